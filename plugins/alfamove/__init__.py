@@ -1,0 +1,57 @@
+"""AlFaMove, after Olkhovsky and Sokolinsky, "AlFaMove: Scalable Implementation of Surface
+Movement Method for Cluster Computing Systems"."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from raylp import Method, Point, Shape, ShardedProblem, option
+from raylp.toolkit import Path, fetch_rows, from_feasible_start, ratio_test, survey, times
+
+from .faces import best_face, walk_all_faces
+from .steepest import walk_steepest
+
+
+class AlFaMove(Method):
+    """Walks the polytope's surface, always along the steepest feasible direction."""
+
+    stages = (survey, fetch_rows, times, best_face, ratio_test)
+    gives_duals = True
+
+    @dataclass(frozen=True)
+    class Options:
+        variant: Literal["default", "paper"] = option(
+            "default", "find the direction by one cone projection, or by trying every face"
+        )
+        projection: Literal["exact", "fejer"] = option(
+            "exact", "paper: project on a face directly, or by Algorithm 1"
+        )
+        max_active: int = option(
+            24,
+            "paper: most hyperplanes through a point, whose subsets are tried",
+            above=0,
+            below=41,
+        )
+
+    options: Options
+
+    def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
+        def walk(lp: ShardedProblem, start: Point) -> Path:
+            if self.options.variant == "default":
+                return walk_steepest(lp, start)
+            return walk_all_faces(lp, start.x, self.options.projection, self.options.max_active)
+
+        return from_feasible_start(lp, start, walk, ("start", "walk"))
+
+    @property
+    def screenable(self) -> bool:
+        return self.options.variant == "default"
+
+    def memory(self, shape: Shape) -> float:
+        rank = min(shape.rows, shape.columns)
+        return 8.0 * rank * (5 * shape.columns + 2 * rank)
+
+    def effort(self, shape: Shape) -> float | None:
+        rank = min(shape.rows, shape.columns)
+        steps = 3 * shape.columns + 3 * rank
+        return steps * (6e-5 + 2e-9 * rank * shape.columns + 5e-10 * shape.entries)

@@ -1,0 +1,50 @@
+"""Linear programs on Ray, with proved answers."""
+
+from raylp.engine.block import RowBlock
+from raylp.engine.method import Method, Point
+from raylp.engine.options import option
+from raylp.engine.reducers import add, best, concatenate, first, maximum, minimum
+from raylp.engine.sharded import Shape, ShardedProblem
+from raylp.engine.stages import PerRow, item_stage, stage
+from raylp.formats.problems import read, write
+from raylp.model.arrays import Vector
+from raylp.model.errors import ClusterError, InputError, PluginError, RaylpError, Stalled
+from raylp.model.problem import Problem
+from raylp.model.result import Certificate, Residuals, Result, Status
+from raylp.pipeline.solve import solve
+from raylp.pipeline.watch import Progress
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Certificate",
+    "ClusterError",
+    "InputError",
+    "Method",
+    "PerRow",
+    "PluginError",
+    "Point",
+    "Problem",
+    "Progress",
+    "RaylpError",
+    "Residuals",
+    "Result",
+    "RowBlock",
+    "Shape",
+    "ShardedProblem",
+    "Stalled",
+    "Status",
+    "Vector",
+    "add",
+    "best",
+    "concatenate",
+    "first",
+    "item_stage",
+    "maximum",
+    "minimum",
+    "option",
+    "read",
+    "solve",
+    "stage",
+    "write",
+]

@@ -1,0 +1,112 @@
+"""Row blocks: what a worker holds, and how a matrix is cut into them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from raylp.model.arrays import (
+    Matrix,
+    StoredMatrix,
+    Vector,
+    is_dense,
+    read_only,
+    stored_entries,
+    with_entries,
+)
+
+_LARGEST_BLOCK = 4_000_000  # entries; bounds the temporaries that a stage makes
+
+
+class RowBlock:
+    """Consecutive rows ``row_lower <= A x <= row_upper``, the first being row ``start``."""
+
+    def __init__(self, A: Matrix, row_lower: Vector, row_upper: Vector, start: int = 0) -> None:
+        self.dense = is_dense(A)
+        self.A: Matrix = read_only(A) if self.dense else A
+        if not self.dense:
+            A.data = read_only(A.data)
+        self.row_lower: Vector = read_only(row_lower)
+        self.row_upper: Vector = read_only(row_upper)
+        self.start = start
+        self.rows: int = A.shape[0]
+        self.scratch: dict[str, Any] = {}
+        """A method's own state beside these rows, kept from one round to the next."""
+
+    @cached_property
+    def AT(self) -> Matrix:  # noqa: N802
+        """``A.T``, which is slow to build anew for a small sparse block."""
+        return self.A.T
+
+    @cached_property
+    def norms(self) -> Vector:
+        """The length of each row; 1 for an empty row, so that it is safe to divide by."""
+        if self.dense:
+            squares = np.einsum("ij,ij->i", self.A, self.A)
+        else:
+            squares = with_entries(self.A, self.A.data**2) @ np.ones(self.A.shape[1])
+        squares[squares == 0] = 1.0
+        return read_only(np.sqrt(squares, out=squares))
+
+    def excess(self, activity: Vector) -> Vector:
+        """How far ``activity`` lies above (positive) or below (negative) the row bounds."""
+        return activity - np.minimum(np.maximum(activity, self.row_lower), self.row_upper)
+
+
+@dataclass(frozen=True)
+class BlockSource:
+    """What a worker needs to build a block: its rows, or where they are stored."""
+
+    A: Matrix
+    index: int
+    row_lower: Vector
+    row_upper: Vector
+    start: int
+
+    def open(self) -> RowBlock:
+        A = self.A.load(self.index) if isinstance(self.A, StoredMatrix) else self.A
+        return RowBlock(A, self.row_lower, self.row_upper, self.start)
+
+
+def cut_rows(A: Matrix, workers: int) -> list[int]:
+    """Block boundaries of equal weight, a row weighing 1 plus its entries."""
+    if isinstance(A, StoredMatrix):
+        return A.cuts
+    rows = A.shape[0]
+    each = max(1, -(-stored_entries(A) // (_LARGEST_BLOCK * workers)))
+    count = min(rows, workers * each)
+    if count <= 1:
+        return [0, rows]
+    if is_dense(A):
+        return [rows * part // count for part in range(count + 1)]
+    weight = A.indptr + np.arange(rows + 1)
+    cuts: list[int] = np.unique(weight.searchsorted(np.linspace(0, weight[-1], count + 1))).tolist()
+    return cuts
+
+
+def block_sources(
+    A: Matrix, row_lower: Vector, row_upper: Vector, cuts: list[int]
+) -> list[BlockSource]:
+    return [
+        BlockSource(
+            A if isinstance(A, StoredMatrix) else row_range(A, start, stop),
+            index,
+            row_lower[start:stop],
+            row_upper[start:stop],
+            start,
+        )
+        for index, (start, stop) in enumerate(pairwise(cuts))
+    ]
+
+
+def row_range(A: Matrix, start: int, stop: int) -> Matrix:
+    """``A[start:stop]`` without a copy of the entries."""
+    if is_dense(A):
+        return A[start:stop]
+    entries = slice(A.indptr[start], A.indptr[stop])
+    pointers = A.indptr[start : stop + 1] - A.indptr[start]
+    shape = (stop - start, A.shape[1])
+    return sparse.csr_array((A.data[entries], A.indices[entries], pointers), shape=shape)

@@ -1,0 +1,67 @@
+"""The local backend: workers are threads of this process, the caller's being the first."""
+
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+
+import numpy as np
+
+from raylp.engine.backend import Backend
+from raylp.engine.machine import usable_cores
+from raylp.engine.worker import Reply, Request, Worker
+from raylp.model.arrays import Matrix, is_dense, stored_entries
+from raylp.model.errors import RaylpError
+
+# Entries below which waking another thread costs more than it saves.
+_DENSE_SHARE = 200_000
+_SPARSE_SHARE = 60_000
+
+_Answers = SimpleQueue[Reply | RaylpError]
+_Inbox = SimpleQueue[tuple[Request, _Answers] | None]
+
+
+class LocalBackend(Backend):
+    name = "local"
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.size = threads or usable_cores()
+        self._workers = [Worker() for _ in range(self.size)]
+        self._threads: dict[int, tuple[threading.Thread, _Inbox]] = {}
+
+    def workers_for(self, A: Matrix) -> int:
+        share = _DENSE_SHARE if is_dense(A) else _SPARSE_SHARE
+        return max(1, min(self.size, stored_entries(A) // share))
+
+    def call(
+        self, requests: dict[int, Request], pulse: Callable[[], None]
+    ) -> list[Reply | RaylpError | None]:
+        (own, request), *others = requests.items()
+        waiting = [self._send(worker, other) for worker, other in others]
+        return [self._workers[own].handle(request), *(answers.get() for answers in waiting)]
+
+    def close(self) -> None:
+        for thread, inbox in self._threads.values():
+            inbox.put(None)
+            thread.join()
+        self._threads.clear()
+        for worker in self._workers:
+            worker.tables.clear()
+
+    def _send(self, worker: int, request: Request) -> _Answers:
+        if worker not in self._threads:
+            inbox: _Inbox = SimpleQueue()
+            args = (self._workers[worker], inbox)
+            thread = threading.Thread(target=_serve, args=args, name="raylp-worker", daemon=True)
+            thread.start()
+            self._threads[worker] = thread, inbox
+        # A queue for each call, so that a reply abandoned by Ctrl-C is never taken for a later one.
+        answers: _Answers = SimpleQueue()
+        self._threads[worker][1].put((request, answers))
+        return answers
+
+
+def _serve(worker: Worker, inbox: _Inbox) -> None:
+    with np.errstate(all="ignore"):
+        while (job := inbox.get()) is not None:
+            request, answers = job
+            answers.put(worker.handle(request))

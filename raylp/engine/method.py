@@ -1,0 +1,70 @@
+"""The plugin contract: a method declares stages and yields points."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+from raylp.engine.options import build_options
+from raylp.engine.sharded import Shape, ShardedProblem
+from raylp.engine.stages import Stage
+from raylp.model.arrays import Vector
+
+
+@dataclass(slots=True, eq=False)
+class Point:
+    """What a method yields. Duals, a ray and a Farkas vector are claims, which are checked."""
+
+    x: Vector
+    y: Vector | None = None
+    """Row duals: positive on a row's lower bound, negative on its upper."""
+    _: KW_ONLY
+    ray: Vector | None = None
+    """A direction along which ``c.x`` falls for ever."""
+    farkas: Vector | None = None
+    """Row weights, signed like ``y``, that add up to a contradiction."""
+    phase: str = ""
+    step: bool = True
+    """False for a point that only adds a claim, and is not counted as an iteration."""
+    takes_updates: bool = False
+    """The method can go on from ``x`` alone, so a tracker may change the data here."""
+    figure: tuple[str, float] | None = None
+    """``("ball", radius)`` or ``("cross", arm length)``, drawn around ``x`` in plots."""
+
+
+class Method(ABC):
+    """Subclass this, declare ``stages`` and ``Options``, and write ``iterate``."""
+
+    name: ClassVar[str]
+    """Defaults to the class's name in lower case."""
+    stages: ClassVar[tuple[Stage[Any], ...]] = ()
+    gives_duals: ClassVar[bool] = False
+    """True promises that the method attaches ``y`` when a point is worth checking, and ends when
+    it can do no more. Otherwise the framework fits duals, and watches for a stall."""
+    Options: ClassVar[type] = dataclass(frozen=True)(type("Options", (), {}))
+    options: Any
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__.lower()
+
+    def __init__(self, options: Mapping[str, object] | None = None) -> None:
+        self.options = build_options(self.name, self.Options, options or {})
+
+    @abstractmethod
+    def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
+        """Yield one point an iteration. ``start.x`` is within its bounds, but may violate rows;
+        ``start.y`` holds the duals of an earlier answer, if there is one."""
+
+    @property
+    def screenable(self) -> bool:
+        """Whether ``screen="auto"`` may run this method on a working set of rows."""
+        return True
+
+    def memory(self, shape: Shape) -> float:
+        """Bytes needed on the driver. A request that cannot fit is refused before it starts."""
+        return 0.0
+
+    def effort(self, shape: Shape) -> float | None:
+        """Rough seconds on one core. ``auto`` takes the least, and skips ``None``."""
+        return None

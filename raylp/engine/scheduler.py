@@ -1,0 +1,247 @@
+"""The one scheduler: places blocks, runs rounds, and rebuilds what lost workers held."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count, pairwise
+from time import perf_counter
+from typing import Any, TypeVar
+
+from raylp.engine.backend import Backend
+from raylp.engine.block import block_sources, cut_rows
+from raylp.engine.stages import PerRow, Stage
+from raylp.engine.worker import Reply, Request, plugin_failure
+from raylp.model.arrays import Matrix, Vector
+from raylp.model.errors import ClusterError, RaylpError
+
+R = TypeVar("R")
+
+MAX_RECOVERIES = 5
+_WAVE = 64  # batches a worker; limits are looked at between the waves of an item stage
+
+
+class ScratchLost(BaseException):
+    """A worker died with a method's state. Not an ``Exception``: no plugin may swallow it."""
+
+
+@dataclass
+class Costs:
+    """Where the rounds' time went, in seconds. What ``wall`` holds besides is transfer."""
+
+    rounds: int = 0
+    wall: float = 0.0
+    slowest_map: float = 0.0
+    reduce: float = 0.0
+    matrix_loads: int = 0
+    recoveries: int = 0
+
+
+@dataclass
+class _Table:
+    """A matrix's blocks, and how to make them again: from data, or from another table."""
+
+    cuts: list[int]
+    workers: int
+    data: tuple[Matrix, Vector, Vector] | None = None
+    recipe: tuple[Stage[Any], tuple[Any, ...]] | None = None
+    has_scratch: bool = False
+
+
+class Scheduler:
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self.costs = Costs()
+        self.pulse: Callable[[], None] = lambda: None
+        """Called before each round; raises when the solve must stop."""
+        self.unused: list[int] = []
+        """Tables to free. Finalisers only note them, as they may fire in mid-round."""
+        self._tables: dict[int, _Table] = {}
+        self._numbers = count(1)
+        self._failures = 0
+
+    def load(self, A: Matrix, row_lower: Vector, row_upper: Vector) -> int:
+        """Cut a matrix into blocks and hand them out. Returns the table's number."""
+        workers = self.backend.workers_for(A)
+        self.costs.matrix_loads += 1
+        return self._create(_Table(cut_rows(A, workers), workers, (A, row_lower, row_upper)))
+
+    def derive(self, parent: int, change: Stage[Any], args: tuple[Any, ...]) -> int:
+        """Have the workers build a table from the blocks that they already hold."""
+        source = self._tables[parent]
+        return self._create(_Table(source.cuts, source.workers, recipe=(change, (parent, *args))))
+
+    def revise(
+        self,
+        table: int,
+        change: Stage[Any],
+        args: tuple[Any, ...],
+        data: tuple[Matrix, Vector, Vector],
+    ) -> None:
+        """Change a loaded table in place. ``data`` is its new content, should a worker be lost."""
+        self._tables[table].data = data
+        pulse, self.pulse = self.pulse, lambda: None  # half a revision would be a wrong problem
+        try:
+            self._exchange(lambda: self._requests("derive", table, change, (table, *args)))
+        finally:
+            self.pulse = pulse
+
+    def run(self, table: int, stage: Stage[R], args: tuple[Any, ...]) -> R:
+        return self._round(table, stage, lambda: self._requests("map_blocks", table, stage, args))
+
+    def run_items(self, stage: Stage[R], items: int, args: tuple[Any, ...]) -> R:
+        """Waves of a fixed size, so that the order of reduction never depends on a clock."""
+        assert stage.batch is not None
+        results: list[R] = []
+        done = 0
+        while done < items:
+            wave = range(done, min(items, done + _WAVE * stage.batch * self.backend.size))
+            results.append(self._wave(stage, wave, args))
+            results = [self._reduce(stage, results)]
+            done = wave.stop
+        return results[0]
+
+    def forget_scratch(self) -> None:
+        """The method that owned the scratch has ended, so losing it no longer matters."""
+        for table in self._tables.values():
+            table.has_scratch = False
+
+    def _wave(self, stage: Stage[R], wave: range, args: tuple[Any, ...]) -> R:
+        def requests() -> dict[int, Request]:
+            workers = min(self.backend.size, -(-len(wave) // (stage.batch or 1)))
+            return {
+                worker: Request("map_items", 0, stage, (wave[start:stop], *args))
+                for worker, (start, stop) in enumerate(_even_parts(len(wave), workers))
+            }
+
+        return self._round(0, stage, requests)
+
+    def _round(self, table: int, stage: Stage[R], requests: Callable[[], dict[int, Request]]) -> R:
+        self.pulse()
+        began = perf_counter()
+        results, seconds, scratch = zip(*self._exchange(requests), strict=True)
+        if any(scratch):
+            self._tables[table].has_scratch = True
+        gathered = perf_counter()
+        result = self._reduce(stage, results)
+        costs, ended = self.costs, perf_counter()
+        costs.rounds += 1
+        costs.slowest_map += max(seconds)
+        costs.reduce += ended - gathered
+        costs.wall += ended - began
+        return result
+
+    def _reduce(self, stage: Stage[R], results: Any) -> R:
+        total: R = results[0]
+        try:
+            for result in results[1:]:
+                total = stage.reduce(total, result)
+        except Exception as error:
+            raise plugin_failure(f"the reducer of stage {stage.name!r}", error) from error
+        return total
+
+    def _create(self, table: _Table) -> int:
+        while self.unused:
+            self._drop(self.unused.pop())
+        number = next(self._numbers)
+        self._exchange(lambda: self._building(number, table))
+        self._tables[number] = table
+        return number
+
+    def _drop(self, number: int) -> None:
+        table = self._tables.pop(number)
+        request = Request("drop", number, None, ())
+        self._exchange(lambda: dict.fromkeys(range(len(self._shares(table))), request))
+
+    def _shares(self, table: _Table) -> list[tuple[int, int]]:
+        """Each worker's first and last-but-one block."""
+        blocks = len(table.cuts) - 1
+        return _even_parts(blocks, min(blocks, table.workers, self.backend.size))
+
+    def _building(self, number: int, table: _Table) -> dict[int, Request]:
+        if table.recipe is not None:
+            return self._spread(Request("derive", number, *table.recipe), table)
+        assert table.data is not None
+        sources = block_sources(*table.data, table.cuts)
+        return {
+            worker: Request("load", number, None, tuple(sources[start:stop]))
+            for worker, (start, stop) in enumerate(self._shares(table))
+        }
+
+    def _requests(
+        self, action: str, table: int, stage: Stage[Any], args: tuple[Any, ...]
+    ) -> dict[int, Request]:
+        return self._spread(Request(action, table, stage, args), self._tables[table])
+
+    def _spread(self, request: Request, table: _Table) -> dict[int, Request]:
+        """The request for each worker, with only that worker's part of a ``PerRow``."""
+        if table.workers == 1:
+            return {0: request}
+        shares = self._shares(table)
+        if PerRow not in map(type, request.args):
+            return dict.fromkeys(range(len(shares)), request)
+        requests = {}
+        for worker, share in enumerate(shares):
+            start, stop = (table.cuts[block] for block in share)
+            args = tuple(
+                PerRow(arg.between(start, stop), start) if type(arg) is PerRow else arg
+                for arg in request.args
+            )
+            requests[worker] = request._replace(args=args)
+        return requests
+
+    def _exchange(self, plan: Callable[[], dict[int, Request]]) -> list[Reply]:
+        """Carry out a plan, which is drawn up again if workers are lost meanwhile."""
+        while True:
+            replies, lost = self._attempt(plan())
+            if not lost:
+                return replies
+            self._recover(lost)
+            if any(reply[2] for reply in replies) or any(
+                table.has_scratch for table in self._tables.values()
+            ):
+                self.forget_scratch()
+                raise ScratchLost
+
+    def _attempt(self, requests: dict[int, Request]) -> tuple[list[Reply], list[int]]:
+        replies, lost = [], []
+        for worker, reply in zip(requests, self.backend.call(requests, self.pulse), strict=True):
+            if reply is None:
+                lost.append(worker)
+            elif isinstance(reply, RaylpError):
+                raise reply
+            else:
+                replies.append(reply)
+        return replies, lost
+
+    def _recover(self, lost: list[int]) -> None:
+        empty: set[int] = set()
+        while lost:
+            self._failures += 1
+            self.costs.recoveries += 1
+            if self._failures > MAX_RECOVERIES:
+                raise ClusterError(f"workers were lost {self._failures} times; giving up")
+            empty.update(lost)
+            if not self.backend.replace(lost):
+                empty = set(range(self.backend.size))
+            lost = self._rebuild(empty)
+
+    def _rebuild(self, workers: set[int]) -> list[int]:
+        """Give these workers their blocks again. Returns any that are lost on the way."""
+        pulse, self.pulse = self.pulse, lambda: None  # the final check needs every block
+        try:
+            for number, table in self._tables.items():
+                requests = self._building(number, table)
+                needed = {worker: requests[worker] for worker in requests if worker in workers}
+                if needed and (lost := self._attempt(needed)[1]):
+                    return lost
+        finally:
+            self.pulse = pulse
+        return []
+
+    def begin(self, pulse: Callable[[], None]) -> None:
+        """Start one solve's accounts, and its allowance of recoveries."""
+        self.pulse = pulse
+        self._failures = 0
+
+
+def _even_parts(size: int, parts: int) -> list[tuple[int, int]]:
+    return list(pairwise(size * part // parts for part in range(parts + 1)))

@@ -1,0 +1,178 @@
+"""The problem as a method sees it: vectors here, the matrix on the workers."""
+
+import copy
+import weakref
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from raylp.engine.block import RowBlock
+from raylp.engine.reducers import first
+from raylp.engine.scheduler import Scheduler
+from raylp.engine.stages import PerRow, Stage, stage
+from raylp.model.arrays import Matrix, Vector, is_dense, read_only, stored_entries, with_entries
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a method may base its estimates on."""
+
+    rows: int
+    columns: int
+    entries: int
+    dense: bool
+
+    @classmethod
+    def of(cls, A: Matrix) -> "Shape":
+        return cls(A.shape[0], A.shape[1], stored_entries(A), is_dense(A))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A problem to minimise, already validated, with its matrix in this process or in files."""
+
+    c: Vector
+    A: Matrix
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+
+
+class _Lease:
+    """Keeps a table, and those that it derives from, alive while any problem uses it."""
+
+    def __init__(self, scheduler: Scheduler, table: int, parent: "_Lease | None" = None) -> None:
+        self.table = table
+        self.parent = parent
+        weakref.finalize(self, scheduler.unused.append, table)
+
+
+class ShardedProblem:
+    """Minimise ``c.x`` over ``row_lower <= A x <= row_upper`` and ``lower <= x <= upper``.
+
+    ``A`` is reached only through stages.
+    """
+
+    def __init__(self, scheduler: Scheduler, program: Program, tol: float) -> None:
+        self._scheduler = scheduler
+        self._lease = _Lease(
+            scheduler, scheduler.load(program.A, program.row_lower, program.row_upper)
+        )
+        self.shape = Shape.of(program.A)
+        self.rows, self.columns = self.shape.rows, self.shape.columns
+        self.tol = tol
+        """The accuracy that the check asks for."""
+        self._take_vectors(program)
+
+    def run(self, stage: Stage[R], *args: Any) -> R:
+        """One round: apply ``stage`` to every row block and reduce the results in row order."""
+        if not isinstance(stage, Stage) or stage.batch is not None:
+            raise TypeError(f"{stage!r} is not a stage over rows; declare it with @stage")
+        return self._scheduler.run(self._lease.table, stage, args)
+
+    def run_items(self, stage: Stage[R], count: int, *args: Any) -> R:
+        """Apply ``stage`` to ``range(count)`` in batches and reduce the results in item order."""
+        if not isinstance(stage, Stage) or stage.batch is None:
+            raise TypeError(f"{stage!r} is not a stage over items; declare it with @item_stage")
+        if count < 1:
+            raise ValueError("an item stage needs at least one item")
+        return self._scheduler.run_items(stage, count, args)
+
+    def pulse(self) -> None:
+        """Let limits take effect inside a long loop that neither yields nor runs a stage."""
+        self._scheduler.pulse()
+
+    def with_objective(self, c: Vector) -> "ShardedProblem":
+        """The same constraints with other costs."""
+        other = copy.copy(self)
+        other.c = read_only(c)
+        return other
+
+    def with_bounds(
+        self, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
+    ) -> "ShardedProblem":
+        """The same matrix, which is not copied, with other bounds."""
+        other = self._derive(_rebound, PerRow(row_lower), PerRow(row_upper))
+        other._take_vectors(Program(self.c, None, row_lower, row_upper, lower, upper))
+        return other
+
+    def with_column(self, column: Vector, lower: float, upper: float) -> "ShardedProblem":
+        """One more variable, at no cost, with ``column`` as its entries in the rows."""
+        other = self._derive(_widen, PerRow(column))
+        other.columns += 1
+        entries = self.shape.entries + self.rows
+        other.shape = Shape(self.rows, other.columns, entries, self.shape.dense)
+        other.c = read_only(np.append(self.c, 0.0))
+        other.lower = read_only(np.append(self.lower, lower))
+        other.upper = read_only(np.append(self.upper, upper))
+        return other
+
+    def scaled(self, rows: Vector, columns: Vector) -> "ShardedProblem":
+        """The problem in ``x / columns``, with each row multiplied by its entry of ``rows``."""
+        other = self._derive(_rescale, PerRow(rows), columns)
+        bounds = self.row_lower * rows, self.row_upper * rows
+        box = self.lower / columns, self.upper / columns
+        other._take_vectors(Program(self.c * columns, None, *bounds, *box))
+        return other
+
+    def _derive(self, change: Stage[RowBlock], *args: Any) -> "ShardedProblem":
+        other = copy.copy(self)
+        table = self._scheduler.derive(self._lease.table, change, args)
+        other._lease = _Lease(self._scheduler, table, self._lease)
+        return other
+
+    def _take_vectors(self, program: Program) -> None:
+        self.c: Vector = read_only(program.c)
+        self.row_lower: Vector = read_only(program.row_lower)
+        self.row_upper: Vector = read_only(program.row_upper)
+        self.lower: Vector = read_only(program.lower)
+        self.upper: Vector = read_only(program.upper)
+
+
+def scheduler_of(lp: ShardedProblem) -> Scheduler:
+    return lp._scheduler
+
+
+def revise(lp: ShardedProblem, program: Program, change: Stage[Any] | None, *args: Any) -> None:
+    """Turn a loaded problem into ``program``; ``change`` brings each block up to date."""
+    if change is not None:
+        data = program.A, program.row_lower, program.row_upper
+        lp._scheduler.revise(lp._lease.table, change, args, data)
+    lp.shape = Shape.of(program.A)
+    lp._take_vectors(program)
+
+
+def rebounded(block: RowBlock, row_lower: Vector, row_upper: Vector) -> RowBlock:
+    """A block with the same rows, and their norms if those are known."""
+    other = RowBlock(block.A, row_lower, row_upper, block.start)
+    if "norms" in vars(block):
+        other.norms = block.norms
+    return other
+
+
+_rebound = stage(reduce=first)(rebounded)
+
+
+@stage(reduce=first)
+def _widen(block: RowBlock, column: Vector) -> RowBlock:
+    if block.dense:
+        A: Matrix = np.column_stack((block.A, column))
+    else:
+        A = sparse.hstack((block.A, sparse.csr_array(column[:, None])), format="csr")
+    return RowBlock(A, block.row_lower, block.row_upper, block.start)
+
+
+@stage(reduce=first)
+def _rescale(block: RowBlock, rows: Vector, columns: Vector) -> RowBlock:
+    A = block.A
+    if block.dense:
+        A = np.multiply(A, columns, order="C")
+        A *= rows[:, None]
+    else:
+        A = with_entries(A, A.data * columns[A.indices] * rows.repeat(np.diff(A.indptr)))
+    return RowBlock(A, block.row_lower * rows, block.row_upper * rows, block.start)

@@ -1,0 +1,82 @@
+"""The worker: holds blocks and applies stages to them. Both backends run this same class."""
+
+import traceback
+from collections.abc import Iterable
+from time import perf_counter
+from typing import Any, NamedTuple
+
+from raylp.engine.block import RowBlock
+from raylp.engine.stages import PerRow
+from raylp.model.errors import PluginError, RaylpError
+
+
+class Request(NamedTuple):
+    """``action`` names a method of ``Worker``; ``table`` is one matrix's set of blocks."""
+
+    action: str
+    table: int
+    stage: Any
+    args: tuple[Any, ...]
+
+
+# Result, seconds of work, and whether the blocks hold scratch. A plain tuple pickles quickest.
+Reply = tuple[Any, float, bool]
+
+
+class Worker:
+    def __init__(self) -> None:
+        self.tables: dict[int, list[RowBlock]] = {}
+
+    def handle(self, request: Request) -> Reply | RaylpError:
+        """Errors are returned, so that no backend mistakes one for a lost worker."""
+        action, table, stage, args = request
+        began = perf_counter()
+        try:
+            result = getattr(self, action)(table, stage, *args)
+        except RaylpError as error:
+            return error
+        except Exception as error:
+            return plugin_failure(f"stage {getattr(stage, 'name', action)!r}", error)
+        scratch = any(block.scratch for block in self.tables.get(table, ()))
+        return result, perf_counter() - began, scratch
+
+    def load(self, table: int, _: None, *sources: Any) -> None:
+        self.tables[table] = [source.open() for source in sources]
+
+    def derive(self, table: int, stage: Any, parent: int, *args: Any) -> None:
+        blocks = self.tables[parent]
+        self.tables[table] = [stage.function(block, *_slices(args, block)) for block in blocks]
+
+    def drop(self, table: int, _: None) -> None:
+        self.tables.pop(table, None)
+
+    def map_blocks(self, table: int, stage: Any, *args: Any) -> Any:
+        blocks = self.tables[table]
+        return _fold(stage, (stage.function(block, *_slices(args, block)) for block in blocks))
+
+    def map_items(self, _: int, stage: Any, items: range, *args: Any) -> Any:
+        batches = (items[at : at + stage.batch] for at in range(0, len(items), stage.batch))
+        return _fold(stage, (stage.function(batch, *args) for batch in batches))
+
+
+def plugin_failure(culprit: str, error: BaseException) -> PluginError:
+    """Name what raised, the exception, and the line that it came from."""
+    message = f"{culprit} raised {type(error).__name__}: {error}"
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    if own:
+        message += f" ({own[-1].filename}, line {own[-1].lineno})"
+    return PluginError(message)
+
+
+def _slices(args: tuple[Any, ...], block: RowBlock) -> list[Any]:
+    stop = block.start + block.rows
+    return [arg.between(block.start, stop) if type(arg) is PerRow else arg for arg in args]
+
+
+def _fold(stage: Any, results: Iterable[Any]) -> Any:
+    each = iter(results)
+    total = next(each)
+    for result in each:
+        total = stage.reduce(total, result)
+    return total

@@ -1,0 +1,72 @@
+"""Checkpoints: the last point of a solve, tied to its problem by a fingerprint."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from raylp.formats.files import write_lines
+from raylp.formats.versioned import read_document
+from raylp.model.arrays import StoredMatrix, Vector, as_vector, is_dense
+from raylp.model.errors import InputError
+from raylp.model.problem import Problem
+
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    fingerprint: str
+    iterations: int
+    x: Vector
+    row_duals: Vector | None
+
+
+def fingerprint(problem: Problem) -> str:
+    """A digest of the problem's numbers. Stored checkpoints hold it, so it must never change."""
+    digest = hashlib.sha256(f"{problem.rows} {problem.columns} {problem.sense}".encode())
+    A = problem.A
+    parts = [problem.c, problem.row_lower, problem.row_upper, problem.lower, problem.upper]
+    if isinstance(A, StoredMatrix):
+        digest.update(A.fingerprint.encode())
+    elif is_dense(A):
+        parts += [A[start : start + 4096] for start in range(0, problem.rows, 4096)]
+    else:
+        parts += [A.indptr, A.indices, A.data]
+    for part in parts:
+        digest.update(np.ascontiguousarray(part + 0, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    y = checkpoint.row_duals
+    used = None if y is None else y.nonzero()[0]
+    document = {
+        "format": "raylp checkpoint",
+        "format_version": VERSION,
+        "fingerprint": checkpoint.fingerprint,
+        "iterations": checkpoint.iterations,
+        "x": checkpoint.x.tolist(),
+        # Sparse, since a tall problem has millions of rows and few duals.
+        "row_duals": None
+        if y is None or used is None
+        else {"rows": len(y), "at": used.tolist(), "values": y[used].tolist()},
+    }
+    write_lines(path, [json.dumps(document)])
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    document = read_document(path, "checkpoint", VERSION)
+    try:
+        if document.get("format") != "raylp checkpoint":
+            raise ValueError("it is some other JSON file")
+        y = None
+        if duals := document["row_duals"]:
+            y = np.zeros(duals["rows"])
+            y[duals["at"]] = as_vector("row_duals", duals["values"], len(duals["at"]))
+        x = as_vector("x", document["x"], None)
+        return Checkpoint(str(document["fingerprint"]), int(document["iterations"]), x, y)
+    except (LookupError, TypeError, ValueError, MemoryError) as error:
+        raise InputError(f"is not a whole raylp checkpoint: {error}", path) from None

@@ -1,0 +1,78 @@
+"""Writing files so that a crash or a mistake loses nothing."""
+
+import bz2
+import gzip
+import lzma
+import os
+import secrets
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from raylp.model.errors import InputError
+
+PACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+
+
+def plain_suffix(path: Path) -> str:
+    """The extension in lower case, under any compression's."""
+    return (path.with_suffix("") if path.suffix.lower() in PACKERS else path).suffix.lower()
+
+
+def temporary_beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+@contextmanager
+def atomic_writer(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes ``path``'s place only once it is whole; compressed if its name says so."""
+    in_place = path.exists() and not path.is_file()  # a pipe or a device must not be replaced
+    target = path if in_place else path.resolve()
+    temporary = target if in_place else temporary_beside(target)
+    try:
+        with temporary.open("wb") as file:
+            if packer := PACKERS.get(path.suffix.lower()):
+                with packer(file, "wb") as packed:
+                    yield packed
+            else:
+                yield file
+            file.flush()
+            if not in_place:
+                os.fsync(file.fileno())
+        if not in_place:
+            temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
+    finally:
+        if not in_place:
+            temporary.unlink(missing_ok=True)
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    with atomic_writer(path) as file:
+        file.writelines(f"{line}\n".encode() for line in lines)
+
+
+def ensure_writable(path: Path) -> None:
+    """Refuse before the work, not after it."""
+    folder = path.resolve().parent
+    if not folder.is_dir():
+        raise InputError(f"cannot be written: there is no folder {folder}", path)
+    if path.is_dir() and path.suffix.lower() != ".shards":
+        raise InputError("cannot be written: it is a folder", path)
+    if not os.access(folder, os.W_OK) and not (path.exists() and not path.is_file()):
+        raise InputError("cannot be written: permission denied", path)
+
+
+def ensure_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """No output may be an input, lie inside one, or be another output."""
+    taken = {path.resolve(): "an input" for path in inputs if path}
+    for path in filter(None, outputs):
+        ensure_writable(path)
+        real = path.resolve()
+        for other, role in taken.items():
+            same = path.exists() and other.exists() and path.samefile(other)
+            if same or real.is_relative_to(other):
+                raise InputError(f"is {role} of this command; write to another file", path)
+        taken[real] = "another output"

@@ -1,0 +1,174 @@
+"""Sharded problems: a folder of row blocks and a manifest, so that no process needs them all."""
+
+import copy
+import hashlib
+import json
+import shutil
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from raylp.engine.block import cut_rows, row_range
+from raylp.engine.machine import usable_memory
+from raylp.formats.files import temporary_beside, write_lines
+from raylp.formats.versioned import read_document
+from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stack_rows, stored_entries
+from raylp.model.errors import InputError
+from raylp.model.problem import Problem
+
+VERSION = 1
+MANIFEST = "manifest.json"
+MIN_BLOCKS = 16
+"""A block is never split, so even a small problem gets enough for several workers."""
+
+
+class Slab(NamedTuple):
+    """Consecutive rows with their bounds."""
+
+    A: Matrix
+    row_lower: Vector
+    row_upper: Vector
+
+
+class ShardedMatrix(StoredMatrix):
+    def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
+        self.folder = folder.absolute()
+        self.dense = bool(manifest["dense"])
+        blocks = manifest["blocks"]
+        self.cuts = np.cumsum([0] + [int(block["rows"]) for block in blocks]).tolist()
+        self.shape = self.cuts[-1], int(manifest["columns"])
+        self.nnz = sum(int(block["entries"]) for block in blocks)
+        self._checksums = {str(name): int(crc) for name, crc in manifest["crc32"].items()}
+        listed = json.dumps(self._checksums, sort_keys=True)
+        self.fingerprint = hashlib.sha256(listed.encode()).hexdigest()
+
+    def load(self, block: int) -> Matrix:
+        shape = self.cuts[block + 1] - self.cuts[block], self.shape[1]
+        stem = f"block-{block:05}"
+        try:
+            if self.dense:
+                return self.array(stem).reshape(shape)
+            parts = tuple(self.array(f"{stem}-{part}") for part in ("data", "indices", "indptr"))
+            matrix = sparse.csr_array(parts, shape=shape)
+            matrix.check_format()
+            return matrix
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"{stem} does not match the manifest: {error}", self.folder) from None
+
+    def array(self, name: str) -> Any:
+        path = self.folder / f"{name}.npy"
+        try:  # mapped first, so that a header which promises too much allocates nothing
+            mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+            values = np.fromfile(path, mapped.dtype, mapped.size, offset=mapped.offset)
+        except FileNotFoundError:
+            cause = "is missing; every node must see the whole folder under this path"
+            raise InputError(cause, path) from None
+        except Exception as error:  # NumPy's header parser raises errors of many kinds
+            raise InputError(f"is damaged: {error}", path) from None
+        if values.dtype.kind not in "fi" or zlib.crc32(values.data) != self._checksums.get(name):
+            raise InputError("is damaged: its checksum differs from the manifest's", path)
+        return values.reshape(mapped.shape)
+
+
+def read_shards(folder: Path) -> Problem:
+    path = folder / MANIFEST
+    if not path.exists():
+        raise InputError(f"is a folder without a {MANIFEST}, so not a sharded problem", folder)
+    manifest = read_document(path, "shards manifest", VERSION)
+    try:
+        A = ShardedMatrix(folder, manifest)
+        c, *bounds = map(A.array, ("c", "row_lower", "row_upper", "lower", "upper"))
+        details = {key: manifest[key] for key in ("name", "row_names", "column_names")}
+        return Problem(c, A, *bounds, manifest["sense"], manifest["offset"], **details)  # type: ignore[misc]
+    except InputError as error:
+        raise InputError(error.cause, error.path or path) from None
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"is damaged: {type(error).__name__} {error}", path) from None
+
+
+def write_shards(problem: Problem, folder: Path) -> None:
+    write_slabs(problem, _slabs(problem), folder)
+
+
+def write_slabs(outline: Problem, slabs: Iterable[Slab], folder: Path) -> None:
+    """Write block by block. ``outline`` gives all but the rows."""
+    if folder.exists() and not (folder.is_dir() and _only_shards(folder)):
+        raise InputError("exists and holds more than a sharded problem; remove it first", folder)
+    temporary, old = temporary_beside(folder), temporary_beside(folder)
+    try:
+        temporary.mkdir()
+        _fill(outline, slabs, temporary)
+        if folder.exists():
+            folder.rename(old)
+        temporary.rename(folder)
+        shutil.rmtree(old, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", folder) from error
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def in_memory(problem: Problem) -> Problem:
+    """The problem with its matrix in this process."""
+    A = problem.A
+    if not isinstance(A, StoredMatrix):
+        return problem
+    if 24 * A.nnz > usable_memory():
+        raise InputError("this sharded problem is too large to hold in one process")
+    whole = copy.copy(problem)
+    whole.A = stack_rows([slab.A for slab in _slabs(problem)])
+    return whole
+
+
+def _only_shards(folder: Path) -> bool:
+    names = [path.name for path in folder.iterdir()]
+    ours = ("block-", "c.npy", "lower.npy", "upper.npy", "row_lower.npy", "row_upper.npy", MANIFEST)
+    return all(name.startswith(ours) for name in names)
+
+
+def _slabs(problem: Problem) -> Iterator[Slab]:
+    A = problem.A
+    for block, (start, stop) in enumerate(pairwise(cut_rows(A, MIN_BLOCKS))):
+        rows = A.load(block) if isinstance(A, StoredMatrix) else row_range(A, start, stop)
+        yield Slab(rows, problem.row_lower[start:stop], problem.row_upper[start:stop])
+
+
+def _fill(outline: Problem, slabs: Iterable[Slab], folder: Path) -> None:
+    checksums: dict[str, int] = {}
+
+    def save(name: str, values: Any) -> None:
+        values = np.ascontiguousarray(values)
+        np.save(folder / f"{name}.npy", values, allow_pickle=False)
+        checksums[name] = zlib.crc32(values.reshape(-1).data)
+
+    blocks, lowers, uppers, dense = [], [], [], True
+    for number, (A, row_lower, row_upper) in enumerate(slabs):
+        if dense := is_dense(A):
+            save(f"block-{number:05}", A)
+        else:
+            for part in ("data", "indices", "indptr"):
+                save(f"block-{number:05}-{part}", getattr(A, part))
+        blocks.append({"rows": A.shape[0], "entries": stored_entries(A)})
+        lowers.append(row_lower)
+        uppers.append(row_upper)
+    save("row_lower", np.concatenate(lowers))
+    save("row_upper", np.concatenate(uppers))
+    for name in ("c", "lower", "upper"):
+        save(name, getattr(outline, name))
+    described = ("name", "sense", "offset", "columns", "row_names", "column_names")
+    manifest = {
+        "format": "raylp shards",
+        "format_version": VERSION,
+        **{key: getattr(outline, key) for key in described},
+        "dense": dense,
+        "blocks": blocks,
+        "crc32": checksums,
+    }
+    write_lines(folder / MANIFEST, [json.dumps(manifest, indent=1)])

@@ -1,0 +1,153 @@
+"""The one place where a file becomes text: decompressed, decoded, with plain line ends."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from raylp.formats import limits
+from raylp.model.errors import InputError
+
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and web pages put in place of a space or a minus sign.
+_LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+_CHUNK = 1 << 22
+
+
+@dataclass
+class Text:
+    """A file's content as UTF-8 with ``\\n`` line ends."""
+
+    path: Path
+    content: bytes
+    warnings: list[str] = field(default_factory=list)
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(cause, self.path, None if line is None else int(line))
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        self.warnings.append(str(self.error(cause, line)))
+
+    def line_at(self, offset: int) -> int:
+        return self.content.count(b"\n", 0, offset) + 1
+
+    @property
+    def last_line(self) -> int:
+        return self.line_at(len(self.content.rstrip()))
+
+
+def read_text(path: Path) -> Text:
+    text = Text(path, b"")
+    text.content = normalised(_read_bytes(path), text)
+    _refuse_long_lines(text)
+    return text
+
+
+def encoding_of(head: bytes) -> str | None:
+    """A wide encoding, if a byte-order mark or the pattern of zero bytes shows one."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 4 and (head[0] == head[2] == 0) != (head[1] == head[3] == 0):
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return None
+
+
+def normalised(raw: bytes, text: Text) -> bytes:
+    if encoding := encoding_of(raw[:4]):
+        try:
+            raw = raw.decode(encoding).encode()
+        except UnicodeError:
+            raise text.error(f"is cut short or damaged: not valid {encoding.upper()}") from None
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (zero := raw.find(b"\0")) >= 0:
+        raise text.error("is not a text file: it holds a zero byte", raw.count(b"\n", 0, zero) + 1)
+    if not raw.isascii():
+        decoded = _decode(raw, text)
+        for lookalike, plain in _LOOKALIKES.items():
+            decoded = decoded.replace(lookalike, plain)
+        raw = decoded.encode()
+    return raw.removesuffix(b"\x1a")  # DOS's end-of-file mark
+
+
+def _decode(raw: bytes, text: Text) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    text.warn("is not UTF-8, so it is read as Windows-1252; check accents in names", line)
+    try:
+        return raw.decode("cp1252")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > limits.FILE_BYTES.value:
+            raise InputError(limits.FILE_BYTES.exceeded("its size in bytes"), path)
+        with path.open("rb") as file:
+            head = file.peek(6)
+            for magic, unpack in _UNPACKERS.items():
+                if head.startswith(magic):
+                    return _decompress(unpack(file), path)
+            if head.startswith(b"PK\x03\x04"):
+                raise InputError("is a zip archive; unpack it, or use gz, bz2 or xz", path)
+            return file.read() if path.is_file() else _drain(file, limits.FILE_BYTES, path)
+    except FileNotFoundError:
+        raise InputError("no such file", path) from None
+    except (EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"is truncated or damaged: {error}", path) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}", path) from None
+
+
+def _decompress(stream: Any, path: Path) -> bytes:
+    """Large content is first measured and thrown away, so that a bomb allocates nothing."""
+    limit = limits.DECOMPRESSED_BYTES
+    with stream:
+        head: bytes = stream.read(min(16 * _CHUNK, limit.value + 1))
+        size = len(head)
+        while size <= limit.value and (chunk := stream.read(_CHUNK)):
+            size += len(chunk)
+        if size > limit.value:
+            raise InputError(limit.exceeded("its decompressed size in bytes"), path)
+        if size == len(head):
+            return head
+        stream.seek(len(head))
+        return head + bytes(stream.read())
+
+
+def _drain(stream: Any, limit: limits.Limit, path: Path) -> bytes:
+    content = bytearray()
+    while chunk := stream.read(_CHUNK):
+        content += chunk
+        if len(content) > limit.value:
+            raise InputError(limit.exceeded("its size in bytes"), path)
+    return bytes(content)
+
+
+def _refuse_long_lines(text: Text) -> None:
+    content, limit, start = text.content, limits.LINE_BYTES.value, 0
+    while len(content) - start > limit:
+        end = content.rfind(b"\n", start, start + limit + 1)
+        if end < 0:
+            cause = limits.LINE_BYTES.exceeded("the line's length in bytes")
+            raise text.error(cause, text.line_at(start))
+        start = end + 1

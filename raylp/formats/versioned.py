@@ -1,0 +1,30 @@
+"""The JSON documents that raylp stores, each of which states its format's version."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from raylp.formats.text import read_text
+from raylp.model.errors import InputError
+
+
+def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path).content)
+    except json.JSONDecodeError as error:
+        raise InputError(f"is not a raylp {kind}: {error.msg}", path, error.lineno) from None
+    except (RecursionError, OverflowError):
+        raise InputError(f"is not a raylp {kind}: it is nested too deeply", path) from None
+    if not isinstance(document, dict) or "format_version" not in document:
+        raise InputError(f"is not a raylp {kind}: it has no format_version", path)
+    require_version(document["format_version"], path, kind, newest)
+    return document
+
+
+def require_version(version: object, path: Path, kind: str, newest: int) -> None:
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"has {kind} format version {version!r}, and this raylp reads up to {newest}; "
+            "a newer raylp may read it",
+            path,
+        )

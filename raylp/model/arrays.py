@@ -1,0 +1,166 @@
+"""Array types, and the checks that turn a caller's data into them."""
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from raylp.model.errors import InputError
+
+Vector: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = Any
+"""A two-dimensional float64 array or a ``scipy.sparse.csr_array``."""
+
+INFINITE = 1e20
+"""Bounds of this size or more are infinite, as in HiGHS and CPLEX."""
+
+
+class StoredMatrix(ABC):
+    """A matrix whose row blocks lie in files, for each worker to load by itself."""
+
+    shape: tuple[int, int]
+    nnz: int
+    dense: bool
+    cuts: list[int]
+    """The first row of each block, then the number of rows."""
+    fingerprint: str
+
+    @abstractmethod
+    def load(self, block: int) -> Matrix:
+        """Read one block of rows."""
+
+
+def is_dense(matrix: Matrix) -> bool:
+    return matrix.dense if isinstance(matrix, StoredMatrix) else isinstance(matrix, np.ndarray)
+
+
+def stored_entries(matrix: Matrix) -> int:
+    return int(matrix.size if isinstance(matrix, np.ndarray) else matrix.nnz)
+
+
+def to_dense(matrix: Matrix) -> Vector:
+    dense: Vector = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    return dense
+
+
+def compact(matrix: Matrix) -> Matrix:
+    """Store a sparse matrix densely when most of it is filled: BLAS is then far quicker."""
+    if not is_dense(matrix) and matrix.nnz > 0.4 * matrix.shape[0] * matrix.shape[1]:
+        return matrix.toarray()
+    return matrix
+
+
+def with_entries(matrix: Matrix, entries: Vector) -> Matrix:
+    """A CSR matrix of the same pattern with other values."""
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def stack_rows(parts: list[Matrix]) -> Matrix:
+    if len(parts) == 1:
+        return parts[0]
+    if all(is_dense(part) for part in parts):
+        return np.concatenate(parts)
+    return sparse.csr_array(sparse.vstack([sparse.csr_array(part) for part in parts], "csr"))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def as_floats(name: str, values: object) -> Vector:
+    """Real numbers as float64, without a copy where none is needed."""
+    if sparse.issparse(values):
+        values = values.toarray()  # type: ignore[attr-defined]
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise InputError(f"{name} must hold real numbers, not {array.dtype.name}")
+        return array.astype(np.float64, copy=False)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def as_vector(name: str, values: object, size: int | None, *, finite: bool = True) -> Vector:
+    """A private, read-only vector; a scalar fills it."""
+    array = as_floats(name, values)
+    if array.ndim == 0:
+        array = np.broadcast_to(array, 1 if size is None else size)
+    elif array.ndim == 2 and 1 in array.shape:
+        array = array.reshape(-1)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be a vector, but has shape {array.shape}")
+    if size is not None and len(array) != size:
+        raise InputError(f"{name} has {len(array)} entries, but {size} are needed")
+    bad = ~np.isfinite(array) if finite else np.isnan(array)
+    if bad.any():
+        first = int(bad.argmax())
+        raise InputError(f"{name}[{first}] is {_spell(array[first])}")
+    return read_only(array.copy())
+
+
+def as_bounds(name: str, values: object, size: int, open_end: float) -> Vector:
+    """A vector of bounds, in which ``None`` and huge values mean ``open_end``."""
+    if values is None:
+        values = open_end
+    elif isinstance(values, list | tuple):
+        values = [open_end if value is None else value for value in values]
+    array = as_vector(name, values, size, finite=False)
+    outward = array if open_end > 0 else -array
+    if outward.min(initial=0.0) <= -INFINITE:
+        first = int(outward.argmin())
+        raise InputError(f"{name}[{first}] is {array[first]:g}, which no value can meet")
+    return read_only(np.where(outward >= INFINITE, open_end, array))
+
+
+def as_matrix(name: str, values: Any, columns: int) -> Matrix:
+    """A dense matrix as a read-only view, a sparse one as a canonical CSR copy."""
+    if isinstance(values, StoredMatrix):
+        matrix: Matrix = values
+    elif sparse.issparse(values):
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"{name} must hold real numbers, not {values.dtype.name}")
+        matrix = sparse.csr_array(values.astype(np.float64, copy=True))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        if max(matrix.nnz, *matrix.shape) < 2**31:  # narrow indices make products quicker
+            matrix.indices = matrix.indices.astype(np.int32, copy=False)
+            matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    else:
+        matrix = as_floats(name, [] if values is None else values)
+        if matrix.shape == (0,):
+            matrix = matrix.reshape(0, columns)
+        if not (matrix.flags.c_contiguous or matrix.flags.f_contiguous):
+            matrix = np.ascontiguousarray(matrix)
+        matrix = read_only(matrix)
+    if len(matrix.shape) != 2:
+        raise InputError(f"{name} must have two dimensions, but has shape {matrix.shape}")
+    if matrix.shape[1] != columns:
+        raise InputError(f"{name} has {matrix.shape[1]} columns, but c has {columns} entries")
+    if not isinstance(matrix, StoredMatrix):
+        _refuse_nonfinite(name, matrix)
+    return matrix
+
+
+def _refuse_nonfinite(name: str, matrix: Matrix) -> None:
+    with np.errstate(all="ignore"):  # one product finds the row, with no mask as large as A
+        suspects = np.flatnonzero(~np.isfinite(matrix @ np.ones(matrix.shape[1])))
+    if len(suspects):
+        row = to_dense(matrix[suspects[:1]])[0]
+        column = int(np.argmax(np.where(np.isnan(row), np.inf, abs(row))))
+        raise InputError(f"{name}[{suspects[0]}, {column}] is {_spell(row[column])}")
+
+
+def _spell(value: float) -> str:
+    if np.isnan(value):
+        return "NaN"
+    return "infinite" if np.isinf(value) else "too large to compute with"

@@ -1,0 +1,64 @@
+"""The errors that raylp raises on purpose."""
+
+import difflib
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from raylp.model.result import Result
+
+
+class RaylpError(Exception):
+    """Base of every error that raylp raises on purpose."""
+
+
+class InputError(RaylpError, ValueError):
+    """A file, an argument or a request that cannot be used, and where it went wrong."""
+
+    def __init__(
+        self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause, path, line)
+        self.cause = cause
+        self.path = None if path is None else os.fspath(path)
+        self.line = line
+
+    def __str__(self) -> str:
+        place = [] if self.path is None else [self.path]
+        if self.line is not None:
+            place.append(f"line {self.line}")
+        return f"{', '.join(place)}: {self.cause}" if place else self.cause
+
+
+class PluginError(RaylpError):
+    """A method or one of its stages raised an exception."""
+
+
+class ClusterError(RaylpError):
+    """Ray could not be reached, or too few of its workers are left."""
+
+    result: "Result | None" = None
+    """The best point so far, if the solve had begun."""
+
+
+class Stalled(RaylpError):  # noqa: N818 - an outcome, not a fault
+    """Raised by a method that can get no further. The message reaches the user."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word the refusal of a name, with the nearest known one."""
+    names = sorted(known)
+    message = f"unknown {kind} {name!r}"
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    if close:
+        return f"{message}; did you mean {close[0]!r}?"
+    return f"{message}; choose from {', '.join(names)}" if names else f"{message}; there are none"
+
+
+def missing_extra(package: str, extra: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
+    return InputError(
+        f'{package} is not installed; in the raylp checkout run: pip install ".[{extra}]" '
+        f"(or, anywhere: pip install {package})"
+    )

@@ -1,0 +1,114 @@
+"""The linear program as the user states it."""
+
+import copy
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raylp.model.arrays import Matrix, as_bounds, as_matrix, as_vector
+from raylp.model.errors import InputError, unknown
+
+_SENSES = {"min": "min", "minimize": "min", "max": "max", "maximize": "max"}
+
+
+class Problem:
+    """``min`` or ``max`` of ``c.x + offset`` over
+    ``row_lower <= A x <= row_upper`` and ``lower <= x <= upper``.
+
+    Scalars broadcast. A dense float64 ``A`` is viewed, not copied, and is never written to.
+    """
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any = None,
+        row_lower: ArrayLike | None = -np.inf,
+        row_upper: ArrayLike | None = np.inf,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = np.inf,
+        sense: str = "min",
+        offset: float = 0.0,
+        *,
+        name: str = "",
+        row_names: Sequence[str] | None = None,
+        column_names: Sequence[str] | None = None,
+    ) -> None:
+        if np.isscalar(c) and len(getattr(A, "shape", ())) == 2:
+            self.c = as_vector("c", c, A.shape[1])
+        else:
+            self.c = as_vector("c", c, None)
+        self.columns = len(self.c)
+        if not self.columns:
+            raise InputError("the problem has no variables")
+        self.A: Matrix = as_matrix("A", A, self.columns)
+        self.rows: int = self.A.shape[0]
+        self.row_lower = as_bounds("row_lower", row_lower, self.rows, -np.inf)
+        self.row_upper = as_bounds("row_upper", row_upper, self.rows, np.inf)
+        self.lower = as_bounds("lower", lower, self.columns, -np.inf)
+        self.upper = as_bounds("upper", upper, self.columns, np.inf)
+        self.sense = _as_sense(sense)
+        self.offset = float(as_vector("offset", offset, 1)[0])
+        self.name = str(name)
+        self.row_names = _as_names("row_names", row_names, self.rows)
+        self.column_names = _as_names("column_names", column_names, self.columns)
+        self.warnings: tuple[str, ...] = ()
+        """What the reader had to assume or leave out."""
+
+    def row_name(self, row: int) -> str:
+        """The row's name; unnamed rows are r1, r2, ..."""
+        return self.row_names[row] if self.row_names else f"r{row + 1}"
+
+    def column_name(self, column: int) -> str:
+        """The variable's name; unnamed variables are x1, x2, ..."""
+        return self.column_names[column] if self.column_names else f"x{column + 1}"
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A problem of the same shape with other data; what is not named is shared."""
+        other = copy.copy(self)
+        rows, columns = self.rows, self.columns
+        checks: dict[str, Any] = {
+            "c": lambda value: as_vector("c", value, columns),
+            "A": lambda value: as_matrix("A", value, columns),
+            "row_lower": lambda value: as_bounds("row_lower", value, rows, -np.inf),
+            "row_upper": lambda value: as_bounds("row_upper", value, rows, np.inf),
+            "lower": lambda value: as_bounds("lower", value, columns, -np.inf),
+            "upper": lambda value: as_bounds("upper", value, columns, np.inf),
+            "sense": _as_sense,
+            "offset": lambda value: float(as_vector("offset", value, 1)[0]),
+        }
+        for key, value in changes.items():
+            if key not in checks:
+                raise InputError(unknown("part of a problem", key, checks))
+            setattr(other, key, checks[key](value))
+        if other.A.shape[0] != rows:
+            raise InputError(f"A has {other.A.shape[0]} rows, but the problem has {rows}")
+        return other
+
+    def __repr__(self) -> str:
+        return f"Problem({self.name!r}, {self.sense}, {self.rows} rows, {self.columns} columns)"
+
+
+def sign_of(problem: Problem) -> float:
+    """The factor that turns the problem's objective into one to minimise."""
+    return -1.0 if problem.sense == "max" else 1.0
+
+
+def _as_sense(sense: object) -> str:
+    word = str(sense).lower().replace("ise", "ize")
+    if word not in _SENSES:
+        raise InputError(unknown("sense", sense, ("min", "max")))
+    return _SENSES[word]
+
+
+def _as_names(kind: str, names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    result = tuple(map(str, names))
+    if len(result) != size:
+        raise InputError(f"{kind} has {len(result)} entries, but {size} are needed")
+    if len(set(result)) != size:
+        raise InputError(f"{kind} holds {Counter(result).most_common(1)[0][0]!r} twice")
+    return result

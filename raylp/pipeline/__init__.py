@@ -1,0 +1,1 @@
+"""One solve's path: presolve, screen, scale, iterate, undo, check."""

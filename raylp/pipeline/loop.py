@@ -1,0 +1,216 @@
+"""The one loop that runs every method, and passes on the points that deserve a verdict."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raylp.engine.method import Method, Point
+from raylp.engine.scheduler import ScratchLost
+from raylp.engine.sharded import ShardedProblem, scheduler_of
+from raylp.engine.worker import plugin_failure
+from raylp.model.arrays import Vector
+from raylp.model.errors import PluginError, RaylpError, Stalled
+from raylp.pipeline.check import measure, with_valid_signs
+from raylp.pipeline.fitting import at_origin, clean_farkas, clean_ray, fit_duals
+from raylp.pipeline.scaling import Scaling, scale
+from raylp.pipeline.watch import Lift, Watch
+from raylp.toolkit.artificial import least_violation
+
+_RUNAWAY = 1e30
+_PATIENCE = 2000  # iterations without progress, on top of as many as led up to them
+_GATE = 100  # the scaled problem must pass too, this loosely: a tiny cost can hide from the check
+
+
+@dataclass
+class Search:
+    """One method at work on a problem. ``claims`` yields points for the caller to judge."""
+
+    method: Method
+    watch: Watch
+    scaled: bool = True
+    reason: str = ""
+    """Why the method last gave up."""
+
+    def claims(self, lp: ShardedProblem, start: Point, lift: Lift) -> Iterator[Point]:
+        scaling = Scaling()
+        if self.scaled and lp.rows and lp.columns:
+            lp, scaling = _despite_losses(lambda: scale(lp))
+        start = scaling.apply(start)
+        start.x = start.x.clip(lp.lower, lp.upper)
+        for claim in self._claims(lp, start, lambda point: lift(scaling.undo(point))):
+            yield scaling.undo(claim)
+
+    def _claims(self, lp: ShardedProblem, start: Point, lift: Lift) -> Iterator[Point]:
+        yield from _without_iterating(lp, start.x)
+        if not (lp.rows and lp.columns):
+            return
+        last = start
+        for last in self._candidates(lp, start, lift):  # noqa: B020
+            yield from _substantiated(lp, last)
+        reason = self.reason
+        feasible = measure(lp, last.x, None).residuals.primal <= lp.tol
+        ran_away = abs(last.x).max() > 1e4 * (1 + abs(start.x).max())
+        if not feasible or ran_away:
+            yield from self._seek_farkas(lp, start.x, lift)
+            yield from self._seek_ray(lp, last.x, lift)
+        self.reason = reason
+
+    def _seek_farkas(self, lp: ShardedProblem, x: Vector, lift: Lift) -> Iterator[Point]:
+        if (relaxed := least_violation(lp, x)) is None:
+            yield Point(x)
+            return
+        aux, start = relaxed
+
+        def shown(point: Point) -> Point:
+            return lift(Point(point.x[:-1]))
+
+        for point in self._candidates(aux, Point(start), shown, "least violation"):
+            yield from _substantiated(lp, Point(point.x[:-1], farkas=point.y))
+            if point.x[-1] <= 1e-3 * lp.tol:
+                yield Point(point.x[:-1])
+                return
+
+    def _seek_ray(self, lp: ShardedProblem, x: Vector, lift: Lift) -> Iterator[Point]:
+        lower, upper = at_origin(lp.lower).clip(-1, 1), at_origin(lp.upper).clip(-1, 1)
+        if not (np.minimum(lp.c * lower, lp.c * upper) < 0).any():
+            return
+        aux = lp.with_bounds(at_origin(lp.row_lower), at_origin(lp.row_upper), lower, upper)
+        origin = Point(np.zeros(lp.columns))
+        for point in self._candidates(aux, origin, lambda _: lift(Point(x)), "ray"):
+            yield from (Point(x, ray=ray) for ray in clean_ray(lp, point.x))
+
+    def _candidates(
+        self, lp: ShardedProblem, start: Point, lift: Lift, phase: str = ""
+    ) -> Iterator[Point]:
+        """Run the method to its end; yield the points with claims, and always the last."""
+        watch, point = self.watch, start
+        referee = None if self.method.gives_duals else _Referee(lp, start.x)
+        self.reason = "it ended without a proof"
+        try:
+            for new in self._points(lp, start):
+                if not abs(new.x).max() < _RUNAWAY:
+                    raise Stalled("its point ran away or became NaN")
+                if new.step:
+                    watch.admit()
+                point = new
+                if phase:
+                    point.phase, point.takes_updates = phase, False
+                watch.record(point, lift)
+                if point.y is not None or point.ray is not None or point.farkas is not None:
+                    yield point
+                elif referee:
+                    yield from referee.look_at(point.x)
+        except Stalled as stalled:
+            self.reason = str(stalled)
+        yield from _with_fitted_duals(lp, point.x)
+        yield Point(point.x)
+
+    def _points(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
+        """The method's points, as private copies. If its scratch is lost, it starts again."""
+        name = f"method {self.method.name!r}"
+        while True:
+            scheduler_of(lp).forget_scratch()
+            try:
+                x = start.x.clip(lp.lower, lp.upper)
+                for point in self.method.iterate(lp, Point(x, start.y)):
+                    start = _validated(name, point, lp)
+                    yield start
+            except ScratchLost:
+                continue
+            except np.linalg.LinAlgError as error:
+                raise Stalled(f"its linear algebra failed: {error}") from error
+            except (RaylpError, MemoryError):
+                raise
+            except Exception as error:
+                raise plugin_failure(name, error) from error
+            return
+
+
+class _Referee:
+    """For a method without duals: fits them at ever longer intervals, and notices a stall."""
+
+    def __init__(self, lp: ShardedProblem, x: Vector) -> None:
+        self.lp, self.before = lp, x
+        self.count, self.next_look, self.last_progress = 0, 1, 0
+        self.violation, self.objective = np.inf, np.inf
+
+    def look_at(self, x: Vector) -> Iterator[Point]:
+        self.count += 1
+        if self.count < self.next_look:
+            return
+        self.next_look = self.count + 1 + self.count // 8
+        lp = self.lp
+        violation, objective = measure(lp, x, None).residuals.primal, float(lp.c @ x)
+        improving = violation <= lp.tol and objective < self.objective - lp.tol * abs(objective)
+        if improving or violation < 0.9 * self.violation:
+            self.last_progress = self.count
+            self.violation = min(violation, self.violation)
+            self.objective = objective if improving else self.objective
+        yield from _with_fitted_duals(lp, x, violation)
+        yield Point(x, ray=x - self.before)
+        self.before = x
+        if self.count > 2 * self.last_progress + _PATIENCE:
+            raise Stalled(f"it made no progress in {self.count - self.last_progress} iterations")
+
+
+def _with_fitted_duals(
+    lp: ShardedProblem, x: Vector, violation: float | None = None
+) -> Iterator[Point]:
+    if violation is None:
+        violation = measure(lp, x, None).residuals.primal
+    if violation <= lp.tol:
+        yield from (Point(x, y) for y in fit_duals(lp, x))
+
+
+def _substantiated(lp: ShardedProblem, point: Point) -> Iterator[Point]:
+    """The point with each of its claims that holds on the scaled problem."""
+    x = point.x
+    if point.farkas is not None:
+        yield from (Point(x, farkas=y) for y in clean_farkas(lp, point.farkas))
+    if point.ray is not None:
+        yield from (Point(x, ray=d) for d in clean_ray(lp, point.ray))
+    if point.y is None:
+        yield Point(x)
+    else:
+        residuals = measure(lp, x, with_valid_signs(lp, point.y)).residuals
+        close = max(residuals.primal, residuals.dual or 0.0) <= _GATE * lp.tol
+        yield Point(x, point.y if close else None)
+
+
+def _without_iterating(lp: ShardedProblem, x: Vector) -> Iterator[Point]:
+    """What needs no method: a problem without rows, or an empty row that cannot hold."""
+    if not lp.rows:
+        ends = np.where(lp.c > 0, lp.lower, np.where(lp.c < 0, lp.upper, x))
+        endless = np.isinf(ends)
+        x = np.where(endless, x, ends)
+        yield Point(x, ray=-lp.c * endless) if endless.any() else Point(x, np.zeros(0))
+    elif not lp.columns:
+        farkas = np.zeros(lp.rows)
+        row = np.maximum(lp.row_lower, -lp.row_upper).argmax()
+        farkas[row] = 1.0 if lp.row_lower[row] > 0 else -1.0
+        yield Point(x, np.zeros(lp.rows), farkas=farkas)
+
+
+def _validated(name: str, point: Point, lp: ShardedProblem) -> Point:
+    if not isinstance(point, Point):
+        raise PluginError(f"{name} yielded {type(point).__name__}; yield raylp.Point(x)")
+    sizes = {"x": lp.columns, "y": lp.rows, "ray": lp.columns, "farkas": lp.rows}
+    point = replace(point)
+    for field, size in sizes.items():
+        if (vector := getattr(point, field)) is not None or field == "x":
+            vector = np.array(vector, dtype=np.float64)
+            if vector.shape != (size,):
+                raise PluginError(f"{name} yielded {field} of shape {vector.shape}, not ({size},)")
+            setattr(point, field, vector)
+    return point
+
+
+def _despite_losses(
+    work: Callable[[], tuple[ShardedProblem, Scaling]],
+) -> tuple[ShardedProblem, Scaling]:
+    while True:
+        try:
+            return work()
+        except ScratchLost:
+            continue

@@ -1,0 +1,117 @@
+"""Scaling rows and columns to similar sizes, in stages. Powers of two keep it exact."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raylp.engine.block import RowBlock
+from raylp.engine.method import Point
+from raylp.engine.reducers import add, concatenate
+from raylp.engine.sharded import ShardedProblem
+from raylp.engine.stages import stage
+from raylp.model.arrays import Vector, with_entries
+
+_PASSES = 4
+
+
+@stage(reduce=(add, add))
+def column_logs(block: RowBlock, columns: Vector) -> tuple[Vector, Vector]:
+    """The sum of log2|entry| and the entry count of each column, once each row's is zero"""
+    if "logs" not in block.scratch:
+        sizes = abs(block.A.data)
+        pattern = with_entries(block.A, np.sign(sizes))
+        logs = with_entries(block.A, np.log2(np.where(sizes > 0, sizes, 1.0)))
+        ones, row_ones, transposed = np.ones(len(columns)), np.ones(block.rows), pattern.T
+        by_row = logs @ ones, np.maximum(pattern @ ones, 1)
+        by_column = logs.T @ row_ones, transposed @ row_ones
+        block.scratch["logs"] = pattern, transposed, *by_row, *by_column
+    pattern, transposed, row_logs, row_counts, own_logs, counts = block.scratch["logs"]
+    return own_logs - transposed @ ((row_logs + pattern @ columns) / row_counts), counts
+
+
+def _row_factors(block: RowBlock, columns: Vector) -> Vector:
+    if block.dense:
+        squares = np.einsum("ij,ij,j->i", block.A, block.A, columns**2)
+    else:
+        squares = with_entries(block.A, block.A.data**2) @ columns**2
+    return 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
+
+
+@stage(reduce=add)
+def column_squares(block: RowBlock, columns: Vector) -> Vector:
+    """The squared length of each column of A @ diag(columns), once its rows have length 1"""
+    rows = _row_factors(block, columns) ** 2
+    if block.dense:
+        squares: Vector = np.einsum("ij,ij,i->j", block.A, block.A, rows)
+    else:
+        squares = with_entries(block.A, block.A.data**2).T @ rows
+    return squares * columns**2
+
+
+@stage(reduce=concatenate)
+def row_factors(block: RowBlock, columns: Vector) -> Vector:
+    """1 / norm(A @ diag(columns), axis=1)"""
+    block.scratch.pop("logs", None)
+    return _row_factors(block, columns)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The scaled problem has the matrix ``rows * A * columns`` and costs ``cost * columns * c``."""
+
+    rows: Vector | float = 1.0
+    columns: Vector | float = 1.0
+    cost: float = 1.0
+
+    def apply(self, point: Point) -> Point:
+        y = None if point.y is None else point.y * self.cost / self.rows
+        return Point(point.x / self.columns, y)
+
+    def undo(self, point: Point) -> Point:
+        figure = point.figure
+        return replace(
+            point,
+            x=point.x * self.columns,
+            y=None if point.y is None else point.y * self.rows / self.cost,
+            ray=None if point.ray is None else point.ray * self.columns,
+            farkas=None if point.farkas is None else point.farkas * self.rows,
+            figure=figure and (figure[0], figure[1] * float(np.min(self.columns))),
+        )
+
+
+def scale(lp: ShardedProblem) -> tuple[ShardedProblem, Scaling]:
+    columns = np.ones(lp.columns)
+    if not lp.shape.dense:
+        # Geometric means first: they find the units of a model, which lengths alone may miss.
+        logs = np.zeros(lp.columns)
+        for _ in range(_PASSES):
+            sums, counts = lp.run(column_logs, logs)
+            logs = -sums / np.maximum(counts, 1)
+        columns = np.exp2(logs)
+    for _ in range(_PASSES if lp.shape.dense else 1):
+        lengths = np.sqrt(lp.run(column_squares, columns))
+        used = lengths > 0
+        change = np.where(used, lengths / _typical(lengths), 1.0)
+        columns /= change if lp.shape.dense else np.sqrt(change)
+        if abs(np.log2(change)).max() < 1:
+            break
+    columns = _power_of_two(columns)
+    rows = _power_of_two(lp.run(row_factors, columns))
+    # The unit of x is free; choose it so that a typical right-hand side is 1.
+    sides = lp.row_lower * rows, lp.row_upper * rows, lp.lower / columns, lp.upper / columns
+    unit = float(_power_of_two(np.array(_typical(abs(np.concatenate(sides))))))
+    rows, columns = rows / unit, columns * unit
+    scaled = lp.scaled(rows, columns)
+    cost = float(_power_of_two(np.array(1 / _typical(abs(scaled.c)))))
+    return scaled.with_objective(scaled.c * cost), Scaling(rows, columns, cost)
+
+
+def _typical(sizes: Vector) -> float:
+    """The median of the sizes that are neither zero nor stand-ins for infinity."""
+    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    sizes = sizes[sizes < 1e12] if (sizes < 1e12).any() else sizes
+    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if len(sizes) else 1.0
+
+
+def _power_of_two(values: Vector) -> Vector:
+    return np.exp2(np.rint(np.log2(values)).clip(-200, 200))

@@ -1,0 +1,35 @@
+"""What methods share. Stages here may be listed in a method's ``stages`` and run as they are."""
+
+from raylp.model.arrays import to_dense
+from raylp.toolkit.artificial import Path, from_feasible_start, least_violation
+from raylp.toolkit.cone import Cone, Face
+from raylp.toolkit.faces import Faces
+from raylp.toolkit.fejer import count_halfspaces, fejer_pull, fejer_rows
+from raylp.toolkit.gram import cholesky_solver, weighted_gram
+from raylp.toolkit.products import Rows, fetch_rows, row_norms, times, transposed_times
+from raylp.toolkit.ratio import longest_steps, ratio_test
+from raylp.toolkit.survey import Surroundings, survey
+
+__all__ = [
+    "Cone",
+    "Face",
+    "Faces",
+    "Path",
+    "Rows",
+    "Surroundings",
+    "cholesky_solver",
+    "count_halfspaces",
+    "fejer_pull",
+    "fejer_rows",
+    "fetch_rows",
+    "from_feasible_start",
+    "least_violation",
+    "longest_steps",
+    "ratio_test",
+    "row_norms",
+    "survey",
+    "times",
+    "to_dense",
+    "transposed_times",
+    "weighted_gram",
+]

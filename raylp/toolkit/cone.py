@@ -1,0 +1,163 @@
+"""Projection of a vector on a cone, kept up to date as faces come and go.
+
+This is the non-negative least-squares method of Lawson and Hanson, warm-started.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from raylp.model.arrays import Indices, Vector
+from raylp.toolkit.basis import DEPENDENT, Basis
+
+_WELL_APART = 1e-7  # rows taken in bulk must be this independent; others can join singly later
+_NOISE = 1e-14
+
+
+class Face(NamedTuple):
+    """One side of a bound or of a row: the plane ``normal.x = level``."""
+
+    key: int
+    """A variable's number, or the number of variables plus a row's."""
+    side: float
+    """+1 for an upper bound, -1 for a lower, 0 for an equality."""
+    level: float
+    normal: Vector | None = None
+    """A row's normal, of length 1; ``None`` for a bound."""
+    norm: float = 1.0
+    """The length of the row as the problem has it."""
+
+
+class Cone:
+    """The steepest direction along ``g`` that the faces added so far allow.
+
+    Only faces that press, with a positive multiplier, are kept: the *support*.
+    """
+
+    def __init__(self, g: Vector, faces: Iterable[Face] = ()) -> None:
+        self._n = len(g)
+        self._basis = Basis(g)
+        self._scale = math.sqrt(g.dot(g))
+        self._faces: dict[int, Face] = {}
+        self._sides = np.zeros(self._n)
+        self._held = np.zeros(self._n)  # the last multipliers that were all of the right sign
+        self._clean_length = self._scale
+        self.changes = 0
+        """Updates since the last factorisation."""
+        self._factor(list(faces), _WELL_APART)
+
+    @property
+    def support(self) -> list[Face]:
+        return list(self._faces.values())
+
+    def direction(self) -> tuple[Vector, float]:
+        """The projection as a unit vector, and its length as a fraction of ``g``'s: 0 if none."""
+        basis = self._basis
+        d = basis.remainder()
+        length = math.sqrt(d.dot(d))
+        if basis.rank < basis.free_count and length < 0.03 * self._clean_length:
+            # d comes from cancellation, so its error must be cleared as it shrinks.
+            basis.refine()
+            d = basis.remainder()
+            length = self._clean_length = math.sqrt(d.dot(d))
+        if basis.rank == basis.free_count or length <= _NOISE * self._scale:
+            return np.zeros(self._n), 0.0
+        d /= length
+        return d, length / self._scale
+
+    def add(self, face: Face) -> bool:
+        """Bring in a face that blocks the direction. False if the support should imply it,
+        which means that rounding has built up."""
+        basis = self._basis
+        if face.normal is None:
+            slot = face.key if basis.free[face.key] and basis.fix(face.key) else None
+        else:
+            slot = basis.add_row(face.normal)
+        if slot is None:
+            return False
+        self._enrol(slot, face)
+        self.changes += 1
+        self._settle()
+        return slot in self._faces
+
+    def remove(self, keys: Indices) -> None:
+        """Let go of faces that no longer count."""
+        leaving = set(keys.tolist())
+        if leaving:
+            for slot in [slot for slot, face in self._faces.items() if face.key in leaving]:
+                self._drop(slot)
+            self._clean_length = self._scale
+            self._settle()
+
+    def refactor(self) -> None:
+        self._factor(self.support, DEPENDENT)
+
+    def onto_faces(self, x: Vector) -> Vector:
+        """The point nearest to ``x`` that lies on every supporting face."""
+        n, basis = self._n, self._basis
+        levels = np.zeros(len(self._sides))
+        levels[list(self._faces)] = [face.level for face in self._faces.values()]
+        x = np.where(basis.free, x, levels[:n])
+        for _ in range(2):
+            x += basis.correction(levels[n:] - basis.normals @ x)
+        return x
+
+    def duals(self, rows: int) -> Vector:
+        """The rows' multipliers as duals of minimising ``-g.x``."""
+        self._basis.refine()
+        y = np.zeros(rows)
+        for slot, face in self._faces.items():
+            weight = self._basis.split[slot]
+            if slot >= self._n and weight * face.side >= 0:
+                y[face.key - self._n] = -weight / face.norm
+        return y
+
+    def _settle(self) -> None:
+        """Move the multipliers towards their least-squares values, dropping each face whose
+        multiplier reaches zero on the way."""
+        while True:
+            target = self._basis.split * self._sides
+            if target[target.argmin()] >= 0:
+                self._held = target
+                return
+            wrong = (target < 0).nonzero()[0]
+            held = self._held[wrong]
+            fractions = held / (held - target[wrong])
+            soonest = fractions.argmin()
+            self._held += fractions[soonest] * (target - self._held)
+            self._drop(int(wrong[soonest]))
+
+    def _enrol(self, slot: int, face: Face) -> None:
+        if (more := len(self._basis.split) - len(self._sides)) > 0:
+            self._sides = np.append(self._sides, np.zeros(more))
+            self._held = np.append(self._held, np.zeros(more))
+        self._faces[slot] = face
+        self._sides[slot] = face.side
+
+    def _drop(self, slot: int) -> None:
+        if slot < self._n:
+            self._basis.release(slot)
+        else:
+            self._basis.drop_row(slot)
+        del self._faces[slot]
+        self._sides[slot] = self._held[slot] = 0.0
+        self.changes += 1
+
+    def _factor(self, faces: list[Face], threshold: float) -> None:
+        n, basis = self._n, self._basis
+        rows = [face for face in faces if face.normal is not None]
+        self._faces = {face.key: face for face in faces if face.normal is None}
+        basis.free[:] = 1.0
+        basis.free[list(self._faces)] = 0.0
+        normals = np.array([face.normal for face in rows]).reshape(len(rows), n)
+        kept = basis.factor(normals, threshold)
+        self._faces.update((n + slot, rows[row]) for slot, row in enumerate(kept.tolist()))
+        self._sides = np.zeros(len(basis.split))
+        self._sides[list(self._faces)] = [face.side for face in self._faces.values()]
+        # Equal tiny multipliers make the most wrongly signed face leave first.
+        self._held = abs(self._sides) * _NOISE * self._scale
+        self._settle()
+        self.changes = 0
+        self._clean_length = self._scale
