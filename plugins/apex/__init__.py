@@ -1,0 +1,56 @@
+"""The apex method, after Sokolinsky and Sokolinskaya, "Apex Method: A New Scalable Iterative
+Method for Linear Programming"."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from raylp import Method, Point, Shape, ShardedProblem, option
+from raylp.toolkit import (
+    fejer_rows,
+    ratio_test,
+    row_norms,
+    times,
+    transposed_times,
+    weighted_gram,
+)
+
+from .metric import project_exactly
+from .newton import LARGEST_FACTOR, violated_gram_times
+from .paper import apex_height, quest_and_target
+
+
+class Apex(Method):
+    """Steps out along the objective and projects back on the polytope, again and again."""
+
+    stages = (
+        *(times, transposed_times, row_norms, weighted_gram, violated_gram_times),
+        *(fejer_rows, apex_height, ratio_test),
+    )
+    gives_duals = True
+
+    @dataclass(frozen=True)
+    class Options:
+        variant: Literal["default", "paper"] = option(
+            "default", "use the metric projection, or the Fejer pseudoprojection"
+        )
+        delta: float = option(1.0, "length of the (first) step along the objective", above=0)
+        eta: float = option(1e4, "paper: height of the apex point above the polytope", above=0)
+        epsilon: float = option(
+            1e-9, "paper: a Fejer step, a move or a gain this small ends its loop", above=0
+        )
+
+    options: Options
+
+    def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
+        options = self.options
+        if options.variant == "default":
+            return project_exactly(lp, start, options.delta)
+        return quest_and_target(lp, start.x, options.delta, options.eta, options.epsilon)
+
+    @property
+    def screenable(self) -> bool:
+        return self.options.variant == "default"
+
+    def memory(self, shape: Shape) -> float:
+        return 32.0 * min(shape.columns, LARGEST_FACTOR) ** 2

@@ -1,0 +1,65 @@
+"""Sphere method 6, after Murty, "Fast Descent Methods for LPs With No Matrix Inversions"."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from raylp import Method, Point, Shape, ShardedProblem, Stalled, option
+from raylp.toolkit import Path, fetch_rows, row_norms, times, transposed_times
+
+from .centred import centre_and_descend
+from .paper import chords_and_descents
+from .polytope import Polytope, curvature, largest_ball
+
+
+class Sm6(Method):
+    """Centres a ball in the polytope, takes several descent steps from it, and keeps the best."""
+
+    stages = (times, transposed_times, curvature, fetch_rows, row_norms)
+    gives_duals = True
+
+    @dataclass(frozen=True)
+    class Options:
+        variant: Literal["default", "paper"] = option(
+            "default", "centre on the log barrier, or by two chord midpoints"
+        )
+        epsilon: float = option(
+            0.1, "the share of the ball's radius kept from the boundary", above=0, below=1
+        )
+
+    options: Options
+
+    def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
+        epsilon = self.options.epsilon
+        polytope = Polytope(lp, start.x)
+        yield Point(polytope.x, step=False)
+        if polytope.inconsistency is not None:
+            yield Point(polytope.x, farkas=polytope.inconsistency, step=False)
+        if polytope.slack.min(initial=np.inf) <= polytope.hair * 1e6:
+            yield from _find_interior(polytope, epsilon)
+        walk = centre_and_descend if self.options.variant == "default" else chords_and_descents
+        yield from walk(polytope, epsilon)
+
+    @property
+    def screenable(self) -> bool:
+        return self.options.variant == "default"
+
+    def memory(self, shape: Shape) -> float:
+        return 48.0 * shape.columns**2
+
+
+def _find_interior(polytope: Polytope, epsilon: float) -> Path:
+    """Descend on how far the sides must be moved out. If that tends to zero, there is no
+    interior, and the sides stay moved by a hair."""
+    ball = largest_ball(polytope)
+    for point in centre_and_descend(ball, epsilon):
+        widening = ball.x[-1]
+        farkas = point.y if widening > polytope.hair else None
+        yield Point(point.x[:-1], farkas=farkas, phase="start", step=point.step)
+        if widening < polytope.hair:
+            break
+    if ball.x[-1] > polytope.lp.tol:
+        raise Stalled("it found no interior point")
+    polytope.x, polytope.slack = ball.x[:-1], ball.slack[:-1] + max(-ball.x[-1], 0.0)

@@ -1,8 +1,10 @@
 """What methods share. Stages here may be listed in a method's ``stages`` and run as they are."""
 
+from raylp.engine.machine import usable_memory
 from raylp.model.arrays import to_dense
 from raylp.toolkit.artificial import Path, from_feasible_start, least_violation
 from raylp.toolkit.cone import Cone, Face
+from raylp.toolkit.constraints import Constraints
 from raylp.toolkit.faces import Faces
 from raylp.toolkit.fejer import count_halfspaces, fejer_pull, fejer_rows
 from raylp.toolkit.gram import cholesky_solver, weighted_gram
@@ -12,6 +14,7 @@ from raylp.toolkit.survey import Surroundings, survey
 
 __all__ = [
     "Cone",
+    "Constraints",
     "Face",
     "Faces",
     "Path",
@@ -31,5 +34,6 @@ __all__ = [
     "times",
     "to_dense",
     "transposed_times",
+    "usable_memory",
     "weighted_gram",
 ]

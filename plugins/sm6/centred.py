@@ -1,0 +1,78 @@
+"""The default: the paper's descent steps, from the centre of the objective plane's section."""
+
+import numpy as np
+
+from raylp import Point, Vector
+from raylp.toolkit import Path
+
+from .conjugate import Metric
+from .descents import best_descent, touching
+from .polytope import Polytope
+
+_TOUCHING = 0.3
+_ITERATIONS = 400
+_NEWTON_STEPS = 40
+_REACH = 1e3  # an unbounded section has its centre this many starting slacks away
+
+
+def centre_and_descend(polytope: Polytope, epsilon: float) -> Path:
+    c, lp = polytope.c, polytope.lp
+    if np.linalg.norm(polytope.along_hull(c)) <= 1e-12 * np.linalg.norm(c):
+        yield Point(polytope.x, polytope.duals(0 * polytope.slack), step=False)
+        return
+    metric, before, idle = Metric(polytope), polytope.x, 0
+    leash, price = 1 / (_REACH * (1 + polytope.slack)), 0.0
+    for _ in range(_ITERATIONS):
+        price, z = _centre(metric, leash, price, 0.1)
+        centre, gap = polytope.x, len(z) / price if price > 0 else np.inf
+        closeness = gap / (1e-2 + abs(c @ centre))
+        y = None
+        if closeness <= (1e-2 if polytope.widened else 10 * lp.tol):
+            price, z = _centre(metric, leash, price, 1e-7)
+            y = polytope.duals(np.maximum(z, 0.0) / price)
+        ball = ("ball", polytope.slack.min(initial=0.0))
+        yield Point(polytope.x, y, phase="descent", figure=ball)
+
+        # The line through the last two centres, and its limit: the tangent of their path.
+        centre, tangent = polytope.x, metric.solve(-c, 1e-3, level=False).d
+        others = [centre - before, tangent]
+        descent = best_descent(polytope, touching(polytope, _TOUCHING), others, epsilon)
+        if descent.endless or abs(descent.move).max() > 1e8:
+            yield Point(centre, ray=descent.move, step=False)
+        idle = idle + 1 if -(c @ descent.move) <= 1e-15 * abs(c @ centre) + 1e-18 else 0
+        if descent.endless or idle > 3:
+            return
+        # Stop a share of the way short, or the next centring would start against a wall.
+        share = 1 - epsilon
+        before, polytope.x = centre, centre + share * descent.move
+        polytope.slack = epsilon * polytope.slack + share * descent.slack
+
+
+def _centre(metric: Metric, leash: Vector, price: float, accuracy: float) -> tuple[float, Vector]:
+    """Damped Newton steps on ``sum(leash * slack - log(slack))`` within the objective plane.
+
+    Returns the plane's multiplier and the sides': ``price * c + combine(z)`` vanishes.
+    """
+    polytope = metric.polytope
+    for _ in range(_NEWTON_STEPS):
+        slack = polytope.slack
+        forces = 1 / slack - leash
+        right = -(polytope.combine(forces) + price * polytope.c)
+        d, rates, change = metric.solve(right, 1e-2, level=True)
+        price, relative = price + change, rates / slack
+        length = _line_search(relative, leash @ rates)
+        polytope.x, polytope.slack = polytope.x + length * d, slack - length * rates
+        if np.linalg.norm(relative) <= accuracy or not length:
+            break
+    return price, forces + relative / slack
+
+
+def _line_search(relative: Vector, pull: float) -> float:
+    """The ``t`` that minimises ``-sum(log(1 - t * relative)) - t * pull``."""
+    if abs(relative).max(initial=0.0) < 0.1:
+        return 1.0
+    low, high = 0.0, 0.99 / max(relative.max(), 1e-2)
+    for _ in range(12):
+        t = (low + high) / 2
+        low, high = (low, t) if (relative / (1 - t * relative)).sum() > pull else (t, high)
+    return low

@@ -1,0 +1,64 @@
+"""The paper's variant: steps C1 and C2 take the midpoints of chords for a centre."""
+
+import numpy as np
+
+from raylp import Point, Stalled, Vector
+from raylp.toolkit import Path
+
+from .descents import best_descent, touching
+from .polytope import Polytope
+
+_TOUCHING = 1e-9
+_SETTLED = 1e-13
+
+
+def chords_and_descents(polytope: Polytope, epsilon: float) -> Path:
+    c = polytope.along_hull(polytope.c)
+    if np.linalg.norm(c) <= 1e-12 * np.linalg.norm(polytope.c):
+        return
+    if not len(polytope.slack):
+        yield Point(polytope.x, ray=-c, step=False)
+        return
+    while True:
+        before = polytope.c @ polytope.x
+        centres = []
+        for _ in ("C1", "C2"):
+            if not _approximate_centre(polytope, c / np.linalg.norm(c)):
+                yield Point(polytope.x, phase="descent")
+                return
+            centres.append(polytope.x)
+        yield Point(polytope.x, step=False, figure=("ball", polytope.slack.min()))
+        inward = touching(polytope, _TOUCHING)
+        descent = best_descent(polytope, inward, [centres[1] - centres[0]], epsilon)
+        if descent.endless:
+            yield Point(polytope.x, ray=descent.move, step=False)
+            return
+        polytope.x, polytope.slack = polytope.x + descent.move, descent.slack
+        yield Point(polytope.x, phase="descent")
+        if before - polytope.c @ polytope.x <= _SETTLED * (1 + abs(before)):
+            raise Stalled("the objective no longer changes")
+
+
+def _approximate_centre(polytope: Polytope, e_c: Vector) -> bool:
+    """Step C1. False if the ball's lowest point is on the boundary, and so is optimal."""
+    radius, inward = polytope.slack.min(), touching(polytope, _TOUCHING)
+    _move(polytope, -radius * e_c)
+    if polytope.slack.min() <= 1e-12 * radius:
+        return False
+    lines = inward - np.outer(e_c, e_c @ inward)  # L_i, which lies in the objective plane
+    lengths = np.linalg.norm(lines, axis=0)
+    lines = lines[:, lengths > 1e-9] / lengths[lengths > 1e-9]
+    if lines.size:
+        rates = polytope.rates(lines)
+        steps = polytope.slack[:, None] / abs(rates)
+        ahead = np.where(rates > 1e-13, steps, np.inf).min(axis=0)
+        behind = np.where(rates < -1e-13, steps, np.inf).min(axis=0)
+        r = int((ahead + behind).argmax())
+        # Section 3: on a chord without an end, go some way towards the open side.
+        middle = np.nan_to_num((ahead[r] - behind[r]) / 2, posinf=radius, neginf=-radius)
+        _move(polytope, middle * lines[:, r])
+    return True
+
+
+def _move(polytope: Polytope, move: Vector) -> None:
+    polytope.x, polytope.slack = polytope.x + move, polytope.slack - polytope.rates(move)
