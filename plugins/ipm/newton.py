@@ -7,7 +7,7 @@ from raylp.toolkit import Constraints
 
 from .systems import system_for
 
-_LEAST_DAMPING = 1e-11
+_LEAST_DAMPING = 1e-12
 _MOST_DAMPING = 1e-5
 _ACCURATE = 1e-7
 _USABLE = 1e-3

@@ -1,15 +1,18 @@
 """The default Targeting: the cross gets one more arm, aimed along the faces within a spacing."""
 
+from itertools import count
+
 import numpy as np
 
-from raylp import Point, ShardedProblem, Stalled, Vector
+from raylp import Point, ShardedProblem, Vector
 from raylp.toolkit import Cone, Path, Surroundings
 
 from .cross import best_of_cohorts
 
 _FINEST = 1e-11
 _FLAT = 1e-11
-_MOVES_BETWEEN_RETURNS = 64
+_SHRINK = 0.03
+_MOVES_BETWEEN_FACTORS = 128
 
 
 def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Path:
@@ -17,13 +20,9 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
     if start.y is not None:
         spacing = _spacing_of_support(around, start.y, spacing)
     cone = around.faces.first_cone(-lp.c, around.faces.slack <= spacing, start.y)
-    moves, offered = 0, False
-    while True:
-        lp.pulse()
-        if around.clearance(x) < spacing:
-            around.scan(x, np.zeros_like(x))
-            spacing = max(min(spacing, around.clearance(x) / 2), _FINEST)
-        d, steepness = _aim(around, cone, spacing)
+    growing, offered = start.y is None, False
+    for moves in count(1):
+        d, steepness = around.faces.steepest(cone, around.faces.slack <= spacing, lp.pulse)
         if 0 < steepness < _FLAT and not offered:
             offered = True
             yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=False)
@@ -32,45 +31,49 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
             if reach == np.inf:
                 yield Point(x, ray=d, step=False)
                 return
-            if reach == 0:  # a scan found a face that the cone did not know
-                if not around.faces.bring_in(cone, around.faces.first(rates)[0]):
-                    raise Stalled("rounding blocks the aimed arm")
-                continue
-            length = min(reach, arm * spacing)
-            x = _best_point(lp, x, length * d, arm, spacing, tried=moves % 16 == 0)
-            spacing *= 2 if length < reach else 1
+            axis = _better_axis(lp, x, reach * d, arm, spacing) if growing else None
+            if axis is None:
+                x = x + reach * d
+                around.faces.advance(rates, reach)
+            else:
+                x = x + axis
+                around.faces.place(x)
+                _let_go(around, cone, spacing)
+            if growing and reach > arm * spacing:
+                spacing *= 2
         else:
             # No direction is left: the optimum is the vertex of the supporting faces, if inside.
             vertex = cone.onto_faces(x)
             distance = float(np.linalg.norm(vertex - x))
             reach = _reach(around, x, (vertex - x) / distance)[1] if distance > 0 else 0.0
-            if distance <= reach * (1 + 1e-9) or spacing <= _FINEST:
+            if distance <= reach + _FINEST or spacing <= _FINEST:
                 yield Point(vertex, cone.duals(lp.rows))
                 cone.refactor()
                 yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=False)
                 if spacing <= _FINEST:
                     return
-            share = min(reach / distance, 1.0) if distance > 0 else 1.0
-            x = x + share * (vertex - x)
-            sides, known = around.faces.sides_of(cone.support)
-            widest = (1 - share) * around.faces.slack[sides[known]].max(initial=0.0)
-            spacing = max(min(spacing, widest) / 2, _FINEST)
-        moves += 1
-        if moves % _MOVES_BETWEEN_RETURNS == 0:
+            x = vertex if distance <= reach else x + reach / distance * (vertex - x)
+            around.faces.place(x)
+            widest = _support_slacks(around, cone).max(initial=0.0)
+            spacing, growing = max(min(spacing, widest) * _SHRINK, _FINEST), False
+            _let_go(around, cone, spacing)
+        if moves % _MOVES_BETWEEN_FACTORS == 0:
             cone.refactor()
-        around.faces.place(x)
         yield Point(x, figure=("cross", arm * spacing))
 
 
-def _aim(around: Surroundings, cone: Cone, spacing: float) -> tuple[Vector, float]:
-    """The steepest direction that the faces within one spacing allow."""
-    faces, support = around.faces, cone.support
-    near = faces.slack <= spacing
-    sides, known = faces.sides_of(support)
-    keys = np.array([face.key for face in support], dtype=np.intp)
-    equalities = np.array([face.side == 0 for face in support], dtype=bool)
-    cone.remove(keys[~(equalities | (known & near[sides]))])
-    return faces.steepest(cone, near)
+def _support_slacks(around: Surroundings, cone: Cone) -> Vector:
+    support = cone.support
+    sides, known = around.faces.sides_of(support)
+    slack = np.where(known, around.faces.slack[sides], np.inf)
+    slack[[face.side == 0 for face in support]] = 0.0
+    return slack
+
+
+def _let_go(around: Surroundings, cone: Cone, spacing: float) -> None:
+    """Of the supporting faces that are more than a spacing away."""
+    keys = np.array([face.key for face in cone.support], dtype=np.intp)
+    cone.remove(keys[_support_slacks(around, cone) > spacing])
 
 
 def _reach(around: Surroundings, x: Vector, d: Vector) -> tuple[Vector, float]:
@@ -84,17 +87,16 @@ def _reach(around: Surroundings, x: Vector, d: Vector) -> tuple[Vector, float]:
     return rates, length
 
 
-def _best_point(
-    lp: ShardedProblem, x: Vector, aimed: Vector, arm: int, spacing: float, tried: bool
-) -> Vector:
-    """The best feasible point of the cross. The axes cost a round and seldom win, so they are
-    only ``tried`` now and then."""
-    if tried:
-        offsets = np.nan_to_num(best_of_cohorts(lp, x, arm, spacing, 0.0)[0])
-        axis = int((lp.c * offsets).argmin())
-        if lp.c[axis] * offsets[axis] < lp.c @ aimed:
-            return x + offsets * (np.arange(len(x)) == axis)
-    return x + aimed
+def _better_axis(
+    lp: ShardedProblem, x: Vector, aimed: Vector, arm: int, spacing: float
+) -> Vector | None:
+    """The move to the best feasible point on the axes, if that beats the aimed arm."""
+    if -(lp.c @ aimed) >= abs(lp.c).max() * arm * spacing:
+        return None
+    offsets = np.nan_to_num(best_of_cohorts(lp, x, arm, spacing, 0.0)[0])
+    axis = (lp.c * offsets).argmin()
+    move: Vector = offsets * (np.arange(len(x)) == axis)
+    return move if lp.c @ move < min(lp.c @ aimed, 0.0) else None
 
 
 def _spacing_of_support(around: Surroundings, y: Vector, otherwise: float) -> float:

@@ -51,15 +51,18 @@ class Sm6(Method):
 
 
 def _find_interior(polytope: Polytope, epsilon: float) -> Path:
-    """Descend on how far the sides must be moved out. If that tends to zero, there is no
-    interior, and the sides stay moved by a hair."""
-    ball = largest_ball(polytope)
+    """Descend on how far the sides must be moved out. If that tends to zero there is no interior,
+    and the sides that close in are equalities in disguise."""
+    ball, hair = largest_ball(polytope), polytope.hair
     for point in centre_and_descend(ball, epsilon):
-        widening = ball.x[-1]
-        farkas = point.y if widening > polytope.hair else None
+        farkas = point.y if ball.x[-1] > hair else None
         yield Point(point.x[:-1], farkas=farkas, phase="start", step=point.step)
-        if widening < polytope.hair:
+        if ball.x[-1] < hair:
             break
-    if ball.x[-1] > polytope.lp.tol:
+    widening, slack = ball.x[-1], ball.slack[:-1]
+    if widening > polytope.lp.tol:
         raise Stalled("it found no interior point")
-    polytope.x, polytope.slack = ball.x[:-1], ball.slack[:-1] + max(-ball.x[-1], 0.0)
+    polytope.x, polytope.slack = ball.x[:-1], slack - widening
+    if widening > -10 * hair:
+        closing = np.flatnonzero(slack < 1e5 * max(widening, hair))
+        polytope.flatten(closing, hair / slack[closing])

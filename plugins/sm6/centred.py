@@ -12,7 +12,6 @@ from .polytope import Polytope
 _TOUCHING = 0.3
 _ITERATIONS = 400
 _NEWTON_STEPS = 40
-_REACH = 1e3  # an unbounded section has its centre this many starting slacks away
 
 
 def centre_and_descend(polytope: Polytope, epsilon: float) -> Path:
@@ -21,16 +20,16 @@ def centre_and_descend(polytope: Polytope, epsilon: float) -> Path:
         yield Point(polytope.x, polytope.duals(0 * polytope.slack), step=False)
         return
     metric, before, idle = Metric(polytope), polytope.x, 0
-    leash, price = 1 / (_REACH * (1 + polytope.slack)), 0.0
+    price = 0.0
     for _ in range(_ITERATIONS):
-        price, z = _centre(metric, leash, price, 0.1)
+        price, z = _centre(metric, price, 0.1)
         centre, gap = polytope.x, len(z) / price if price > 0 else np.inf
         closeness = gap / (1e-2 + abs(c @ centre))
         y = None
         if closeness <= (1e-2 if polytope.widened else 10 * lp.tol):
-            price, z = _centre(metric, leash, price, 1e-7)
+            price, z = _centre(metric, price, 1e-7)
             y = polytope.duals(np.maximum(z, 0.0) / price)
-        ball = ("ball", polytope.slack.min(initial=0.0))
+        ball = ("ball", polytope.slack.min() if len(z) else 0.0)
         yield Point(polytope.x, y, phase="descent", figure=ball)
 
         # The line through the last two centres, and its limit: the tangent of their path.
@@ -40,7 +39,7 @@ def centre_and_descend(polytope: Polytope, epsilon: float) -> Path:
         if descent.endless or abs(descent.move).max() > 1e8:
             yield Point(centre, ray=descent.move, step=False)
         idle = idle + 1 if -(c @ descent.move) <= 1e-15 * abs(c @ centre) + 1e-18 else 0
-        if descent.endless or idle > 3:
+        if descent.endless or idle > 3 or closeness < 1e-15:
             return
         # Stop a share of the way short, or the next centring would start against a wall.
         share = 1 - epsilon
@@ -48,12 +47,12 @@ def centre_and_descend(polytope: Polytope, epsilon: float) -> Path:
         polytope.slack = epsilon * polytope.slack + share * descent.slack
 
 
-def _centre(metric: Metric, leash: Vector, price: float, accuracy: float) -> tuple[float, Vector]:
+def _centre(metric: Metric, price: float, accuracy: float) -> tuple[float, Vector]:
     """Damped Newton steps on ``sum(leash * slack - log(slack))`` within the objective plane.
 
     Returns the plane's multiplier and the sides': ``price * c + combine(z)`` vanishes.
     """
-    polytope = metric.polytope
+    polytope, leash = metric.polytope, metric.polytope.leash
     for _ in range(_NEWTON_STEPS):
         slack = polytope.slack
         forces = 1 / slack - leash

@@ -43,7 +43,9 @@ def best_descent(polytope: Polytope, inward: Vector, others: list[Vector], epsil
         return Descent(0 * c, slack, False)
     directions, starts = directions[:, useful] / lengths[useful], starts[:, useful]
     rates, used = np.hsplit(polytope.rates(np.hstack((directions, starts))), 2)
-    at_start = slack[:, None] - used
+    # With an artificial variable the normals are longer than 1, and a start could overshoot.
+    share = 1 / (used / ((1 - epsilon) * slack[:, None])).max(axis=0, initial=1.0)
+    starts, at_start = starts * share, slack[:, None] - used * share
     room = np.maximum(at_start - epsilon * radius, 0.0)
     steps = np.where(rates > 1e-13, room / rates, np.inf).min(axis=0, initial=np.inf)
     best = int((polytope.c @ starts + steps * (polytope.c @ directions)).argmin())

@@ -8,6 +8,9 @@ from scipy import linalg
 from raylp import PerRow, RowBlock, ShardedProblem, Vector, add, concatenate, stage
 from raylp.toolkit import Constraints, fetch_rows, row_norms, to_dense
 
+_REACH = 100
+_GONE = 1e30  # the slack of a side that no longer counts
+
 
 @stage(reduce=(concatenate, add))
 def curvature(block: RowBlock, d: Vector, weights: Vector) -> tuple[Vector, Vector]:
@@ -30,20 +33,18 @@ class Polytope:
         """Whether a last coordinate moves every side outwards."""
         self.constraints = constraints = Constraints(lp)
         self._norms = np.concatenate((np.ones(self.n), lp.run(row_norms)))[constraints.at]
+        self._flat: tuple[Vector, Vector, Vector] | None = None
         self._enter_hull(x)
         self.slack = (constraints.h - constraints.spread(constraints.values(self.x))) / self._norms
+        self.leash = 1 / (_REACH * (1 + abs(self.slack)))
+        """A slight pull towards each side, which gives an unbounded section a centre."""
 
     def _enter_hull(self, x: Vector) -> None:
-        """The method's one factorisation, before its first iteration."""
         lp, equal = self.lp, self.constraints.equal
         rows = lp.run(fetch_rows, np.flatnonzero(equal[self.n :]))
         self._equalities, self._free = rows.numbers, ~equal[: self.n]
         E, self.x, self.inconsistency = to_dense(rows.A), x.copy(), None
-        basis, self._inverse = np.eye(np.count_nonzero(self._free)), E[:, self._free].T
-        if self._inverse.size:
-            left, sizes, right = linalg.svd(E[:, self._free], lapack_driver="gesvd")
-            rank = np.count_nonzero(sizes > 1e-11 * sizes[0])
-            basis, self._inverse = right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T
+        basis, self._inverse = _null_space_and_inverse(E[:, self._free])
         for _ in range(2):
             self.x[self._free] += self._inverse @ (rows.lower - E @ self.x)
         self.hull = np.zeros((self.n, basis.shape[1]))
@@ -53,6 +54,17 @@ class Polytope:
         if (abs(missed) > self.hair * (1 + abs(rows.lower))).any():
             self.inconsistency = np.zeros(lp.rows)
             self.inconsistency[rows.numbers] = missed
+
+    def flatten(self, sides: Vector, balance: Vector) -> None:
+        """Take sides that no point can leave as equalities. ``balance`` holds positive weights
+        under which their normals cancel."""
+        normals = self.normals(sides).T @ self.hull
+        basis, inverse = _null_space_and_inverse(normals)
+        move = self.hull @ (inverse @ self.slack[sides])
+        self.x, self.slack = self.x + move, np.maximum(self.slack - self.rates(move), self.hair)
+        self._flat = sides, self.hull @ inverse, balance - balance @ normals @ inverse
+        self.hull = self.hull @ basis
+        self.slack[sides], self.leash[sides] = _GONE, 0.0
 
     def along_hull(self, d: Vector) -> Vector:
         return self.hull @ (self.hull.T @ d)
@@ -90,6 +102,13 @@ class Polytope:
 
     def duals(self, z: Vector) -> Vector:
         """Row duals from the sides' multipliers; the equalities take up what is left of ``c``."""
+        if self._flat is not None:
+            sides, inverse, balance = self._flat
+            z = z.copy()
+            z[sides] = 0.0
+            needed = -(self.c + self.combine(z)) @ inverse
+            lift = (-needed / balance)[balance > 0].max(initial=0.0)
+            z[sides] = np.maximum(needed + lift * balance, 0.0)
         weights = self._weights(z)
         y = -weights[self.n :]
         left = self.c[: self.n] + self.constraints.combine(weights)
@@ -107,12 +126,22 @@ class Polytope:
         return np.append(combined, -z.sum()) if self.widened else combined
 
 
+def _null_space_and_inverse(E: Vector) -> tuple[Vector, Vector]:
+    """The method's only factorisation, made before a phase and never in one."""
+    if not E.size:
+        return np.eye(E.shape[1]), E.T
+    left, sizes, right = linalg.svd(E, len(E) < E.shape[1], lapack_driver="gesvd")
+    rank = np.count_nonzero(sizes > 1e-10 * max(sizes[0], 1e-3))
+    return right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T
+
+
 def largest_ball(polytope: Polytope) -> Polytope:
     """Minimise the distance ``t >= -1`` by which all sides are moved out: ``-t`` is a radius."""
     ball = copy.copy(polytope)
     t = 1.0 - 2 * min(polytope.slack.min(), 0.0)
     ball.widened = True
     ball.x, ball.slack = np.append(polytope.x, t), np.append(polytope.slack, 1.0) + t
+    ball.leash = np.append(polytope.leash, 0.0)
     ball.c = np.append(np.zeros(polytope.n), 1.0)
     ball.hull = linalg.block_diag(polytope.hull, 1.0)
     return ball

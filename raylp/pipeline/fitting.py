@@ -34,7 +34,8 @@ def fit_duals(lp: ShardedProblem, x: Vector) -> Iterator[Vector]:
     cone = faces.first_cone(-lp.c, touching)
     for reach in (1e-3, 1e-1, 10.0):
         try:
-            length = faces.steepest(cone, faces.slack <= reach * lp.tol * (1 + abs(x).max()))[1]
+            near = faces.slack <= reach * lp.tol * (1 + abs(x).max())
+            length = faces.steepest(cone, near, lp.pulse)[1]
         except Stalled:
             return
         if length <= lp.tol:

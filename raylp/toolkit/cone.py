@@ -75,9 +75,12 @@ class Cone:
             slot = face.key if basis.free[face.key] and basis.fix(face.key) else None
         else:
             slot = basis.add_row(face.normal)
+            if (more := len(basis.split) - len(self._sides)) > 0:
+                self._sides = np.append(self._sides, np.zeros(more))
+                self._held = np.append(self._held, np.zeros(more))
         if slot is None:
             return False
-        self._enrol(slot, face)
+        self._faces[slot], self._sides[slot] = face, face.side
         self.changes += 1
         self._settle()
         return slot in self._faces
@@ -128,13 +131,6 @@ class Cone:
             soonest = fractions.argmin()
             self._held += fractions[soonest] * (target - self._held)
             self._drop(int(wrong[soonest]))
-
-    def _enrol(self, slot: int, face: Face) -> None:
-        if (more := len(self._basis.split) - len(self._sides)) > 0:
-            self._sides = np.append(self._sides, np.zeros(more))
-            self._held = np.append(self._held, np.zeros(more))
-        self._faces[slot] = face
-        self._sides[slot] = face.side
 
     def _drop(self, slot: int) -> None:
         if slot < self._n:

@@ -1,5 +1,7 @@
 """Bounds and some rows as unit half-spaces in this process, with their slacks at a point."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -13,6 +15,7 @@ TOUCH = 1e-11
 """A point this near to a face lies on it, and may cross it by as much."""
 _SMALL = 20_000  # entries up to which a dense product beats SciPy's sparse one
 _MAX_REPAIRS = 50
+_LARGEST_START = 3e9  # work of a first factorisation, which no time limit can interrupt
 
 
 class Faces:
@@ -103,6 +106,8 @@ class Faces:
             duals = y[self.keys[n:] - n]
             sides[n:count] &= duals < 0
             sides[count + n :] &= duals > 0
+        if np.count_nonzero(sides[n:count] | sides[count + n :]) ** 2 * n > _LARGEST_START:
+            sides[n:count] = sides[count + n :] = False
         if not (sides[n:count].any() or sides[count + n :].any()):
             sides[:n] &= (g >= 0) | self._equal[:n]
             sides[count : count + n] &= g <= 0
@@ -115,9 +120,12 @@ class Faces:
         lower = np.array([face.side < 0 for face in faces], dtype=bool)
         return positions + self.count * lower, self.keys[positions] == keys
 
-    def steepest(self, cone: Cone, near: Mask) -> tuple[Vector, float]:
+    def steepest(
+        self, cone: Cone, near: Mask, pulse: Callable[[], None] = lambda: None
+    ) -> tuple[Vector, float]:
         """Add the sides marked ``near`` to ``cone`` until none of them blocks its direction."""
         for _ in range(20 * self.count + 100):
+            pulse()
             d, length = cone.direction()
             rates = self.rates(d)
             rates *= near
