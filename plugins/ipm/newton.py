@@ -8,6 +8,7 @@ from raylp.toolkit import Constraints
 from .systems import system_for
 
 _LEAST_DAMPING = 1e-12
+_FAINT_DAMPING = 1e-17
 _MOST_DAMPING = 1e-5
 _ACCURATE = 1e-7
 _USABLE = 1e-3
@@ -25,14 +26,15 @@ class Newton:
         self.constraints, self.n = constraints, constraints.n
         self.system = system_for(constraints.lp)
         self.damping = _LEAST_DAMPING
+        self._least = _LEAST_DAMPING
         self._rigid = np.where(constraints.equal[constraints.at], 1.0, 1e-3)
 
     def factor(self, softness: Vector, p: Vector, q: Vector) -> tuple[Vector, Vector]:
         """Factor for ``1/w = softness``, and solve for a first right-hand side, which shows
         how much damping and refinement this factor needs."""
-        self.damping = max(self.damping / 3, _LEAST_DAMPING)
+        self.damping = max(self.damping / 3, self._least)
         while True:
-            self.w = 1 / (softness + self.damping * self._rigid)
+            self.w = 1 / (softness + max(self.damping, 1e-14) * self._rigid)
             totals = self.constraints.total(self.w)
             self._e = 1 / (totals[self.n :] + 1e-30)
             self.system.factor(totals[: self.n] + self.damping, self._e)
@@ -57,6 +59,11 @@ class Newton:
         for _ in range(self._refinements):
             solution += self.system.solve(right - self.system.times(solution))
         return self._expanded(solution, right, q)
+
+    def sharpen(self) -> None:
+        """Give up nearly all damping, which hides a far optimum on a faint slope."""
+        self.damping = self._least = _FAINT_DAMPING
+        self.system.pivoting = True
 
     def _reduced(self, p: Vector, q: Vector) -> Vector:
         right = self.constraints.gather(self.w * q)

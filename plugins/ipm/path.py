@@ -24,8 +24,16 @@ class Step(NamedTuple):
 
 
 def follow_path(lp: ShardedProblem, x: Vector, max_steps: int) -> Iterator[Point]:
-    constraints = Constraints(lp, equalities=True)
-    newton, sides, c, h = Newton(constraints), constraints.sides, lp.c, constraints.h
+    newton = Newton(Constraints(lp, equalities=True))
+    yield from _attempt(lp, newton, x, max_steps)
+    newton.sharpen()
+    yield from _attempt(lp, newton, x, max_steps)
+    raise Stalled("rounding kept it from getting closer")
+
+
+def _attempt(lp: ShardedProblem, newton: Newton, x: Vector, max_steps: int) -> Iterator[Point]:
+    constraints = newton.constraints
+    sides, c, h = constraints.sides, lp.c, constraints.h
     slack = h - constraints.spread(constraints.values(x))
     s, z, kappa = np.maximum(abs(slack[:sides]), 1.0), np.zeros(len(h)), 1.0
     z[:sides] = 1 / s
@@ -78,10 +86,9 @@ def follow_path(lp: ShardedProblem, x: Vector, max_steps: int) -> Iterator[Point
         yield point
         remaining *= 1 - length * (1 - centring)  # of the start's errors, in exact arithmetic
         idle = idle + 1 if length < 0.01 else 0
-        if idle > _PATIENCE or not remaining > 1e-40 or not mu < np.inf:
+        if idle > _PATIENCE or not remaining > 1e-30 or not mu < np.inf:
             break
     yield Point(x, y, farkas=y, ray=x, step=False)
-    raise Stalled("rounding kept it from getting closer")
 
 
 def _gap(value: float, bound: float) -> float:

@@ -1,6 +1,6 @@
 """The Newton system ``[diag(d), A.T; A, -diag(e)] [x; v] = [p; q]``, in three forms."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,9 @@ _BYTES_AN_ENTRY = 16
 
 
 class System(Protocol):
+    pivoting: bool
+    """Asks for a slower factorisation that is stable without damping, where there is one."""
+
     def factor(self, d: Vector, e: Vector) -> None: ...
 
     def solve(self, right: Vector) -> Vector: ...
@@ -38,6 +41,8 @@ def system_for(lp: ShardedProblem) -> System:
 
 class Tall:
     """Eliminates ``v``. The matrix stays on the workers."""
+
+    pivoting = False
 
     def __init__(self, lp: ShardedProblem) -> None:
         self.lp, self.n = lp, lp.columns
@@ -78,6 +83,8 @@ class Wide(Tall):
 class Sparse:
     """Factors the quasi-definite matrix itself, on the driver, in one fixed order."""
 
+    pivoting = False
+
     def __init__(self, lp: ShardedProblem) -> None:
         A, n, size = lp.run(fetch_rows, None).A, lp.columns, lp.columns + lp.rows
         # Row i of A is column n + i of the upper triangle, with the diagonal entry after it.
@@ -91,14 +98,19 @@ class Sparse:
         self._lower = self._upper.T
         self._lower.data = self._upper.data
         _ensure_factor_fits(self._upper)
-        self._factors = None
+        self._factors: Any = None
 
     def factor(self, d: Vector, e: Vector) -> None:
         import qdldl
 
         self._pivots = self._upper.data[self._diagonal] = np.concatenate((d, -e))
         try:
-            if self._factors is None:
+            if self.pivoting:
+                from scipy.sparse.linalg import splu
+
+                whole = self._upper + self._lower - sparse.diags(self._pivots)
+                self._factors = splu(whole.tocsc(), "COLAMD", diag_pivot_thresh=0.1)
+            elif self._factors is None:
                 self._factors = qdldl.Solver(self._upper, upper=True)
             else:
                 self._factors.update(self._upper, upper=True)
@@ -106,7 +118,7 @@ class Sparse:
             raise Stalled("its Newton system could not be factored") from error
 
     def solve(self, right: Vector) -> Vector:
-        solution: Vector = self._factors.solve(right)  # type: ignore[attr-defined]
+        solution: Vector = self._factors.solve(right)
         return solution
 
     def times(self, unknowns: Vector) -> Vector:
