@@ -6,12 +6,15 @@ from raylp.engine.options import option
 from raylp.engine.reducers import add, best, concatenate, first, maximum, minimum
 from raylp.engine.sharded import Shape, ShardedProblem
 from raylp.engine.stages import PerRow, item_stage, stage
+from raylp.formats.families import generate
 from raylp.formats.problems import read, write
+from raylp.interop.scipy import linprog
 from raylp.model.arrays import Vector
 from raylp.model.errors import ClusterError, InputError, PluginError, RaylpError, Stalled
 from raylp.model.problem import Problem
 from raylp.model.result import Certificate, Residuals, Result, Status
 from raylp.pipeline.solve import solve
+from raylp.pipeline.tracker import Tracker
 from raylp.pipeline.watch import Progress
 
 __version__ = "0.1.0"
@@ -34,12 +37,15 @@ __all__ = [
     "ShardedProblem",
     "Stalled",
     "Status",
+    "Tracker",
     "Vector",
     "add",
     "best",
     "concatenate",
     "first",
+    "generate",
     "item_stage",
+    "linprog",
     "maximum",
     "minimum",
     "option",

@@ -87,7 +87,7 @@ def _hyperplanes_through(lp: ShardedProblem, u: Vector, limit: int) -> tuple[Vec
     if (k := np.count_nonzero(both)) > limit:
         raise InputError(
             f"{k} hyperplanes pass through the point, and alfamove's paper variant would try all "
-            f"2^{k} - 1 subsets of them (max_active is {limit}); variant=default walks the same path"
+            f"2^{k} - 1 subsets (max_active is {limit}); variant=default walks the same path"
         )
     normals, two_sided = np.zeros((k, len(u))), np.zeros(k)
     for i, face in enumerate(faces.chosen(touching)):

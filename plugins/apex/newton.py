@@ -37,7 +37,12 @@ def nearest(
         move = _solve(lp, active[: lp.columns] + 1 / delta, active[lp.columns :], -gradient)
         rates = constraints.values(move)
         length = _line_search(
-            lower - values, upper - values, rates, weights, gradient @ move, move @ move / delta
+            lower - values,
+            upper - values,
+            rates,
+            weights,
+            gradient.dot(move),
+            move.dot(move) / delta,
         )
         d, values = d + length * move, values + length * rates
         forces = weights * _excess(values, lower, upper)
@@ -51,7 +56,7 @@ def _excess(values: Vector, lower: Vector, upper: Vector) -> Vector:
 def _line_search(
     lower: Vector, upper: Vector, rates: Vector, weights: Vector, slope: float, curvature: float
 ) -> float:
-    """The exact minimum: the slope is linear between the points where a violation ends or begins."""
+    """The exact minimum: the slope is linear between the points where violations end or begin."""
     if not slope < 0:
         return 0.0
     moving = rates.nonzero()[0]

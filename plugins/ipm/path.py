@@ -15,6 +15,26 @@ _NEARLY = 1e-4  # a certificate this close to exact is worth a check
 _PATIENCE = 12
 
 
+def follow_path(lp: ShardedProblem, x: Vector, max_steps: int) -> Iterator[Point]:
+    newton = Newton(Constraints(lp, equalities=True))
+    yield from _attempt(Iterate(newton, x), max_steps)
+    newton.sharpen()
+    yield from _attempt(Iterate(newton, x), max_steps)
+    raise Stalled("rounding kept it from getting closer")
+
+
+def _attempt(iterate: "Iterate", max_steps: int) -> Iterator[Point]:
+    remaining, idle = 1.0, 0
+    for _ in range(max_steps):
+        removed = iterate.advance()
+        yield iterate.point()
+        remaining *= 1 - removed  # of the start's errors, in exact arithmetic
+        idle = idle + 1 if removed < 0.01 else 0
+        if idle > _PATIENCE or not remaining > 1e-30:
+            break
+    yield Point(iterate.x, iterate.y, farkas=iterate.y, ray=iterate.x, step=False)
+
+
 class Step(NamedTuple):
     x: Vector
     s: Vector
@@ -23,73 +43,83 @@ class Step(NamedTuple):
     kappa: float
 
 
-def follow_path(lp: ShardedProblem, x: Vector, max_steps: int) -> Iterator[Point]:
-    newton = Newton(Constraints(lp, equalities=True))
-    yield from _attempt(lp, newton, x, max_steps)
-    newton.sharpen()
-    yield from _attempt(lp, newton, x, max_steps)
-    raise Stalled("rounding kept it from getting closer")
+class Iterate:
+    """``x``, the sides' slacks ``s``, all multipliers ``z``, and the gap's slack ``kappa``."""
 
+    def __init__(self, newton: Newton, x: Vector) -> None:
+        self.newton, self.constraints = newton, newton.constraints
+        self.lp, self.sides = self.constraints.lp, self.constraints.sides
+        self.x, self.kappa, self.z = x, 1.0, np.zeros(len(self.constraints.h))
+        self._measure_primal()
+        self.s = np.maximum(abs(self.slack[: self.sides]), 1.0)
+        self.z[: self.sides] = 1 / self.s
+        self._measure_dual()
 
-def _attempt(lp: ShardedProblem, newton: Newton, x: Vector, max_steps: int) -> Iterator[Point]:
-    constraints = newton.constraints
-    sides, c, h = constraints.sides, lp.c, constraints.h
-    slack = h - constraints.spread(constraints.values(x))
-    s, z, kappa = np.maximum(abs(slack[:sides]), 1.0), np.zeros(len(h)), 1.0
-    z[:sides] = 1 / s
-    softness, remaining, idle = np.zeros(len(h)), 1.0, 0
-    dual_error = c + constraints.combine(constraints.gather(z))
-    for _ in range(max_steps):
-        signed = z[:sides]
-        softness[:sides] = s / signed
-        x1, z1 = newton.factor(softness, -c, slack)
-        pivot = kappa + z1 @ (z1 / newton.w) + newton.damping * (x1 @ x1)
-        gap = slack @ z + kappa
+    def advance(self) -> float:
+        """One predictor and corrector. Returns the share of the errors that they removed."""
+        s, z, kappa, newton = self.s, self.z[: self.sides], self.kappa, self.newton
+        softness = np.zeros(len(self.z))
+        softness[: self.sides] = s / z
+        self._x1, self._z1 = x1, z1 = newton.factor(softness, -self.lp.c, self.slack)
+        self._pivot = kappa + z1.dot(z1 / newton.w) + newton.damping * x1.dot(x1)
+        products = s * z
+        mu = (products.sum() + kappa) / (self.sides + 1)
 
-        def direction(share: float, excess: Vector, excess_kappa: float) -> Step:
-            """Remove this share of the errors, and this much of each product ``s z``."""
-            q = share * slack
-            q[:sides] += excess / signed - share * s
-            dx, dz = newton.solve(-share * dual_error, q)
-            tau = (share * gap - excess_kappa + c @ dx + slack @ dz) / pivot
-            dz += tau * z1
-            ds = -(excess + s * dz[:sides]) / signed
-            return Step(dx + tau * x1, ds, dz, tau, -excess_kappa - kappa * tau)
+        guess = self._direction(1.0, products, kappa)
+        centring = max((1 - min(self._longest(guess), 1.0)) ** 3, 1e-6)
+        excess = products + guess.s * guess.z[: self.sides] - centring * mu
+        step = self._direction(
+            1 - centring, excess, kappa + guess.tau * guess.kappa - centring * mu
+        )
 
-        def longest(step: Step) -> float:
-            rates = (step.s / s).min(initial=0.0), (step.z[:sides] / signed).min(initial=0.0)
-            return float(-1 / min(*rates, step.tau, step.kappa / kappa, -1e-9))
-
-        products = s * signed
-        mu = (products.sum() + kappa) / (sides + 1)
-        guess = direction(1.0, products, kappa)
-        centring = max((1 - min(longest(guess), 1.0)) ** 3, 1e-6)
-        excess = products + guess.s * guess.z[:sides] - centring * mu
-        step = direction(1 - centring, excess, kappa + guess.tau * guess.kappa - centring * mu)
-        length = min(1.0, _TO_BOUNDARY * longest(step))
+        length = min(1.0, _TO_BOUNDARY * self._longest(step))
         tau = 1 + length * step.tau
-        x = x + length / tau * step.x
-        s, z = (s + length * step.s) / tau, (z + length * step.z) / tau
-        kappa = (kappa + length * step.kappa) / tau
+        self.x = self.x + length / tau * step.x
+        self.s, self.z = (s + length * step.s) / tau, (self.z + length * step.z) / tau
+        self.kappa = (kappa + length * step.kappa) / tau
+        self._measure_primal()
+        self._measure_dual()
+        return length * (1 - centring)
 
-        slack, weights = h - constraints.spread(constraints.values(x)), constraints.gather(z)
-        dual_error = c + constraints.combine(weights)
-        value, bound, y = c @ x, -(h @ z), -weights[lp.columns :]
-        error = max(abs(dual_error).max() / (1 + abs(z).max(initial=0.0)), _gap(value, bound))
-        error = max(error, s @ z[:sides] / (1 + abs(value)))
-        point = Point(x, y if error <= 3 * lp.tol else None, phase="path")
-        if kappa > 1e3 * (s @ z[:sides] + kappa) / (sides + 1) or kappa > 1e6:
-            if bound > 0 and abs(dual_error - c).max() <= _NEARLY * bound:
-                point.farkas = y
-            if value < 0 and (h - slack).max(initial=0.0) <= -_NEARLY * value:
-                point.ray = x
-        yield point
-        remaining *= 1 - length * (1 - centring)  # of the start's errors, in exact arithmetic
-        idle = idle + 1 if length < 0.01 else 0
-        if idle > _PATIENCE or not remaining > 1e-30 or not mu < np.inf:
-            break
-    yield Point(x, y, farkas=y, ray=x, step=False)
+    def point(self) -> Point:
+        """The point, with those claims that are close enough to be worth a check."""
+        c, h, z = self.lp.c, self.constraints.h, self.z
+        value, bound, products = float(c @ self.x), -float(h @ z), float(self.s @ z[: self.sides])
+        gap = max(abs(value - bound), products) / (1 + abs(value) + abs(bound))
+        close = gap <= self.lp.tol
+        close = close and abs(self.dual_error).max() <= 3 * self.lp.tol * (
+            1 + abs(z).max(initial=0)
+        )
+        point = Point(self.x, self.y if close else None, phase="path")
+        if self.kappa > min(1e3 * (products + self.kappa) / (self.sides + 1), 1e6):
+            if bound > 0 and abs(self.dual_error - c).max() <= _NEARLY * bound:
+                point.farkas = self.y
+            if value < 0 and (h - self.slack).max(initial=0.0) <= -_NEARLY * value:
+                point.ray = self.x
+        return point
 
+    def _direction(self, share: float, excess: Vector, excess_kappa: float) -> Step:
+        """Remove this share of the errors, and this much of each product ``s z``."""
+        sides, slack, z = self.sides, self.slack, self.z[: self.sides]
+        q = share * slack
+        q[:sides] += excess / z - share * self.s
+        dx, dz = self.newton.solve(-share * self.dual_error, q)
+        gap = slack.dot(self.z) + self.kappa
+        tau = (share * gap - excess_kappa + self.lp.c.dot(dx) + slack.dot(dz)) / self._pivot
+        dz += tau * self._z1
+        ds = -(excess + self.s * dz[:sides]) / z
+        return Step(dx + tau * self._x1, ds, dz, tau, -excess_kappa - self.kappa * tau)
 
-def _gap(value: float, bound: float) -> float:
-    return abs(value - bound) / (1 + abs(value) + abs(bound))
+    def _longest(self, step: Step) -> float:
+        primal = (step.s / self.s).min(initial=step.tau)
+        dual = (step.z[: self.sides] / self.z[: self.sides]).min(initial=step.kappa / self.kappa)
+        return float(-1 / min(primal, dual, -1e-9))
+
+    def _measure_primal(self) -> None:
+        constraints = self.constraints
+        self.slack = constraints.h - constraints.spread(constraints.values(self.x))
+
+    def _measure_dual(self) -> None:
+        weights = self.constraints.gather(self.z)
+        self.y = -weights[self.lp.columns :]
+        self.dual_error = self.lp.c + self.constraints.combine(weights)

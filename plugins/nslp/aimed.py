@@ -96,7 +96,7 @@ def _better_axis(
     offsets = np.nan_to_num(best_of_cohorts(lp, x, arm, spacing, 0.0)[0])
     axis = (lp.c * offsets).argmin()
     move: Vector = offsets * (np.arange(len(x)) == axis)
-    return move if lp.c @ move < min(lp.c @ aimed, 0.0) else None
+    return move if lp.c @ move < min(float(lp.c @ aimed), 0.0) else None
 
 
 def _spacing_of_support(around: Surroundings, y: Vector, otherwise: float) -> float:

@@ -61,4 +61,4 @@ def target(lp: ShardedProblem, x: Vector, arm: int, spacing: float, margin: floa
         yield Point(x, phase="targeting", figure=("cross", arm * spacing), takes_updates=True)
         if lp.c @ x >= seen:
             raise Stalled("the cross no longer moves towards the optimum")
-        seen = lp.c @ x
+        seen = float(lp.c @ x)

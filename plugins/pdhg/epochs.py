@@ -43,7 +43,7 @@ def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> It
             pull += costs
             pull -= trial - x  # the change in descent
             if measured:
-                coupled = omega * (dx @ dx + 2 * (dx @ pull)) + dy_squared / omega
+                coupled = omega * (dx.dot(dx) + 2 * dx.dot(pull)) + dy_squared / omega
                 error = math.sqrt(max(coupled, 0.0))
                 first = error if k == 1 else first
                 pace.note(math.sqrt(dx @ dx) / tau + math.sqrt(dy_squared) / sigma)

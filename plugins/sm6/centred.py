@@ -59,7 +59,7 @@ def _centre(metric: Metric, price: float, accuracy: float) -> tuple[float, Vecto
         right = -(polytope.combine(forces) + price * polytope.c)
         d, rates, change = metric.solve(right, 1e-2, level=True)
         price, relative = price + change, rates / slack
-        length = _line_search(relative, leash @ rates)
+        length = _line_search(relative, leash.dot(rates))
         polytope.x, polytope.slack = polytope.x + length * d, slack - length * rates
         if np.linalg.norm(relative) <= accuracy or not length:
             break

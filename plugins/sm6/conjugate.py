@@ -36,7 +36,7 @@ class Metric:
         gained, quiet = 0.0, 0
         for _ in range(3 * axes.shape[1] + 10):
             for _ in range(2 if level and c.any() else 0):
-                share = (residual @ c) / (c @ c)
+                share = residual.dot(c) / c.dot(c)
                 residual, multiplier = residual - share * c, multiplier + share
             size = math.sqrt(residual @ residual)
             if quiet == 2 or not size > 1e-100 or (level and axes.shape[1] == 1):
@@ -44,7 +44,7 @@ class Metric:
             p = residual / size
             move = axes @ p
             move_rates, product = polytope.bend(move, weights)
-            bent = move_rates @ (weights * move_rates)
+            bent = move_rates.dot(weights * move_rates)
             if not abs(move_rates).max(initial=0.0) > 1e-14 * abs(move).max():
                 # No side limits this direction.
                 return Solution(d, rates, multiplier) if d.any() else Solution(move, 0 * rates, 0.0)
@@ -54,7 +54,7 @@ class Metric:
             gain = size * length
             gained += gain
             quiet = quiet + 1 if max(gain, size**2) <= accuracy**2 * gained else 0
-            # Stretch the axes along p so that the Hessian is 1 there, and p stands clear of the rest.
+            # Stretch the axes so that along p the Hessian is 1, and uncoupled from the rest.
             change = p / math.sqrt(bent) - q
             dger(1.0, move, change, a=axes, overwrite_a=True)
             residual = residual - size * q

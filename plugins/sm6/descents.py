@@ -25,7 +25,9 @@ def touching(polytope: Polytope, within: float) -> Vector:
     return -polytope.along_hull(polytope.normals(sides))
 
 
-def best_descent(polytope: Polytope, inward: Vector, others: list[Vector], epsilon: float) -> Descent:
+def best_descent(
+    polytope: Polytope, inward: Vector, others: list[Vector], epsilon: float
+) -> Descent:
     """D5.1 from each near touching point, and from the centre along ``-c``, the mean of the GPTC
     directions and ``others``. One product serves them all."""
     c, slack = polytope.along_hull(polytope.c), polytope.slack

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from raylp import PerRow, RowBlock, ShardedProblem, Vector, add, concatenate, stage
-from raylp.toolkit import Constraints, fetch_rows, row_norms, to_dense
+from raylp.toolkit import Constraints, Indices, fetch_rows, row_norms, to_dense
 
 _REACH = 100
 _GONE = 1e30  # the slack of a side that no longer counts
@@ -33,7 +33,7 @@ class Polytope:
         """Whether a last coordinate moves every side outwards."""
         self.constraints = constraints = Constraints(lp)
         self._norms = np.concatenate((np.ones(self.n), lp.run(row_norms)))[constraints.at]
-        self._flat: tuple[Vector, Vector, Vector] | None = None
+        self._flat: tuple[Indices, Vector, Vector] | None = None
         self._enter_hull(x)
         self.slack = (constraints.h - constraints.spread(constraints.values(self.x))) / self._norms
         self.leash = 1 / (_REACH * (1 + abs(self.slack)))
@@ -55,7 +55,7 @@ class Polytope:
             self.inconsistency = np.zeros(lp.rows)
             self.inconsistency[rows.numbers] = missed
 
-    def flatten(self, sides: Vector, balance: Vector) -> None:
+    def flatten(self, sides: Indices, balance: Vector) -> None:
         """Take sides that no point can leave as equalities. ``balance`` holds positive weights
         under which their normals cancel."""
         normals = self.normals(sides).T @ self.hull
@@ -86,7 +86,7 @@ class Polytope:
         rows, product = self.lp.run(curvature, d, PerRow(totals[self.n :]))
         return self._rates(np.concatenate((d, rows)), d), product + totals[: self.n] * d
 
-    def normals(self, sides: Vector) -> Vector:
+    def normals(self, sides: Indices) -> Vector:
         """The outward normals of these sides, as columns."""
         normals = np.zeros((len(self.x), len(sides)))
         real = np.flatnonzero(sides < len(self._norms))

@@ -37,7 +37,7 @@ class RowBlock:
         """A method's own state beside these rows, kept from one round to the next."""
 
     @cached_property
-    def AT(self) -> Matrix:  # noqa: N802
+    def AT(self) -> Matrix:
         """``A.T``, which is slow to build anew for a small sparse block."""
         return self.A.T
 

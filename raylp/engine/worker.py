@@ -45,14 +45,14 @@ class Worker:
 
     def derive(self, table: int, stage: Any, parent: int, *args: Any) -> None:
         blocks = self.tables[parent]
-        self.tables[table] = [stage.function(block, *_slices(args, block)) for block in blocks]
+        self.tables[table] = [stage.function(block, *block_args(args, block)) for block in blocks]
 
     def drop(self, table: int, _: None) -> None:
         self.tables.pop(table, None)
 
     def map_blocks(self, table: int, stage: Any, *args: Any) -> Any:
         blocks = self.tables[table]
-        return _fold(stage, (stage.function(block, *_slices(args, block)) for block in blocks))
+        return _fold(stage, (stage.function(block, *block_args(args, block)) for block in blocks))
 
     def map_items(self, _: int, stage: Any, items: range, *args: Any) -> Any:
         batches = (items[at : at + stage.batch] for at in range(0, len(items), stage.batch))
@@ -69,7 +69,7 @@ def plugin_failure(culprit: str, error: BaseException) -> PluginError:
     return PluginError(message)
 
 
-def _slices(args: tuple[Any, ...], block: RowBlock) -> list[Any]:
+def block_args(args: tuple[Any, ...], block: RowBlock) -> list[Any]:
     stop = block.start + block.rows
     return [arg.between(block.start, stop) if type(arg) is PerRow else arg for arg in args]
 

@@ -142,7 +142,8 @@ def klee_minty(rows: int, columns: int, random: Random) -> Blueprint:
         raise InputError("klee-minty has at most 28 columns: 5^29 would count as infinite")
     i = np.arange(columns)
     A = np.tril(2.0 ** (i[:, None] - i + 1), -1) + np.eye(columns)
-    return Problem(2.0 ** i[::-1], sense="max"), iter([_at_most(A, 5.0 ** (i + 1))])
+    b = np.array([float(5**k) for k in range(1, columns + 1)])
+    return Problem(2.0 ** i[::-1], sense="max"), iter([_at_most(A, b)])
 
 
 FAMILIES: dict[str, Callable[[int, int, Random], Blueprint]] = {

@@ -70,9 +70,9 @@ class _Reader:
         if left.terms or self._only_a_number_follows():
             body, limits = left, [(relation, self._value())]
             following = self._peek()
-            if following.kind != "end" and following.line == self.tokens[self.at - 1].line:
-                if self._peek(1).kind != ":":
-                    raise self._expected("the row to end after its right-hand side")
+            same_line = following.kind != "end" and following.line == self.tokens[self.at - 1].line
+            if same_line and self._peek(1).kind != ":":
+                raise self._expected("the row to end after its right-hand side")
         else:
             body, limits = self._sum(), [(_FLIPPED[relation], left.constant)]
             if self._peek().kind == "relation":
@@ -221,7 +221,7 @@ class _Reader:
         )
 
     def _join_ranges(self, names: list[str]) -> list[str]:
-        """Our writer splits a range in two rows and says so in a comment. Returns the names left."""
+        """Our writer splits a range in two rows, and a comment says so. Returns the other names."""
         halves = set()
         for name in _SECOND_HALF.findall(self.text.content):
             row = self.row_names.get(name.decode(), len(self.rows))

@@ -148,7 +148,7 @@ def read_matrix(text: Text, *, finite: bool = True) -> Matrix:
         values = np.append(values, -values[off] if skew else values[off])
     matrix = sparse.csr_array((values, (i, j)), shape=(rows, columns))
     if matrix.nnz < len(values):
-        at = first_repeat(i * columns + j)
+        at = first_repeat((i * columns + j).astype(np.intp))
         raise text.error(f"duplicate entry for row {i[at] + 1}, column {j[at] + 1}", lines[at])
     return matrix
 

@@ -86,7 +86,7 @@ def read_shards(folder: Path) -> Problem:
         A = ShardedMatrix(folder, manifest)
         c, *bounds = map(A.array, ("c", "row_lower", "row_upper", "lower", "upper"))
         details = {key: manifest[key] for key in ("name", "row_names", "column_names")}
-        return Problem(c, A, *bounds, manifest["sense"], manifest["offset"], **details)  # type: ignore[misc]
+        return Problem(c, A, *bounds, manifest["sense"], manifest["offset"], **details)  # type: ignore[call-arg]
     except InputError as error:
         raise InputError(error.cause, error.path or path) from None
     except (LookupError, TypeError, ValueError, AttributeError) as error:

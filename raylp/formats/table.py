@@ -28,7 +28,8 @@ class Table:
     lines: Indices
 
     def field(self, position: int | Indices) -> Words:
-        return self.words[self.starts + position]
+        words: Words = self.words[self.starts + position]
+        return words
 
     def where(self, keep: Mask) -> "Table":
         return Table(self.text, self.words, self.starts[keep], self.counts[keep], self.lines[keep])

@@ -1,0 +1,1 @@
+"""raylp behind the interfaces of SciPy, CVXPY and PuLP."""

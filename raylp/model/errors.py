@@ -42,7 +42,7 @@ class ClusterError(RaylpError):
     """The best point so far, if the solve had begun."""
 
 
-class Stalled(RaylpError):  # noqa: N818 - an outcome, not a fault
+class Stalled(RaylpError):
     """Raised by a method that can get no further. The message reaches the user."""
 
 

@@ -1,12 +1,12 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import StrEnum
 
 from raylp.model.arrays import Vector
 
 
-class Status(str, Enum):
+class Status(StrEnum):
     """How a solve ended. The first three are proved; the others carry the best point."""
 
     OPTIMAL = "optimal"
@@ -16,9 +16,6 @@ class Status(str, Enum):
     ITERATION_LIMIT = "iteration_limit"
     STALLED = "stalled"
     INTERRUPTED = "interrupted"
-
-    def __str__(self) -> str:
-        return self.value
 
     @property
     def proved(self) -> bool:

@@ -17,7 +17,7 @@ from raylp.pipeline.check import with_valid_signs
 from raylp.toolkit.cone import Cone
 from raylp.toolkit.faces import Faces
 from raylp.toolkit.products import Rows, fetch_rows, row_norms, times, transposed_times
-from raylp.toolkit.survey import Surroundings
+from raylp.toolkit.surroundings import Surroundings
 
 _CHEAP = 5e7  # rows * rows * columns of a projection that takes a fraction of a second
 _AFFORDABLE = 2e10  # and of one that is worth some seconds when nothing else gives a proof
@@ -47,7 +47,7 @@ def clean_farkas(lp: ShardedProblem, y: Vector) -> Iterator[Vector]:
     y = with_valid_signs(lp, y)
     valid = [each for each in _without_noise(y) if prove_infeasible(lp, each)]
     trial = valid[-1] if valid else np.where(abs(y) > _CUTOFFS[0] * abs(y).max(initial=0), y, 0.0)
-    work = min(np.count_nonzero(trial), lp.columns) ** 2 * lp.columns
+    work = min(int(np.count_nonzero(trial)), lp.columns) ** 2 * lp.columns
     if work <= (_CHEAP if valid else _AFFORDABLE) and (valid or _nearly_farkas(lp, trial)):
         basic = _basic_farkas(lp, trial)
         yield from (each for each in _without_noise(basic)[::-1] if prove_infeasible(lp, each))

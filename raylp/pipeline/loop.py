@@ -46,7 +46,7 @@ class Search:
         if not (lp.rows and lp.columns):
             return
         last = start
-        for last in self._candidates(lp, start, lift):  # noqa: B020
+        for last in self._candidates(lp, start, lift):
             yield from _substantiated(lp, last)
         reason = self.reason
         feasible = measure(lp, last.x, None).residuals.primal <= lp.tol

@@ -210,7 +210,8 @@ class _Reduction:
         lower = np.minimum(lower, self.upper)
         self.lower = np.where(conflict, self.lower, lower)
         self.upper = np.where(conflict, self.upper, np.maximum(upper, lower))
-        return rows[usable]
+        taken: Indices = rows[usable]
+        return taken
 
     def _discard(self, gone: Mask, owner: Indices) -> bool:
         if not gone.any():

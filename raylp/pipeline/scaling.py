@@ -114,4 +114,5 @@ def _typical(sizes: Vector) -> float:
 
 
 def _power_of_two(values: Vector) -> Vector:
-    return np.exp2(np.rint(np.log2(values)).clip(-200, 200))
+    powers: Vector = np.exp2(np.rint(np.log2(values)).clip(-200, 200))
+    return powers

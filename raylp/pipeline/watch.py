@@ -108,7 +108,8 @@ class Watch:
             self.iterations += 1
             if self.callbacks:
                 progress = Progress(self, point, lift)
-                if any([callback(progress) for callback in self.callbacks]):
+                answers = [callback(progress) for callback in self.callbacks]
+                if any(answers):
                     raise Stop(Status.INTERRUPTED, "the callback stopped the solve")
         if point.takes_updates and self.at_pause:
             self.at_pause(lift(point))

@@ -53,7 +53,7 @@ def from_feasible_start(
         x = start.x.clip(lp.lower, lp.upper)
         if relaxed := least_violation(lp, x):
             aux, point = relaxed[0], Point(relaxed[1])
-            for point in walk(aux, Point(relaxed[1], start.y)):  # noqa: B020
+            for point in walk(aux, Point(relaxed[1], start.y)):
                 x, reached = point.x[:-1], point.x[-1] <= _REACHED
                 farkas = None if reached else point.y
                 yield Point(x, farkas=farkas, phase=phases[0], step=point.step, figure=point.figure)

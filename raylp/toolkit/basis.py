@@ -119,7 +119,7 @@ class Basis:
         self.free_count += 1
 
     def factor(self, normals: Vector, threshold: float) -> Indices:
-        """Start afresh from these rows. Returns the independent ones in the order of their slots."""
+        """Start afresh from these rows. Returns the independent ones in their slots' order."""
         n, free = self.n, self.free.nonzero()[0]
         self.free_count, self.rank = len(free), 0
         kept = np.zeros(0, dtype=np.intp)

@@ -96,7 +96,8 @@ class Faces:
     def chosen(self, sides: Mask) -> list[Face]:
         """The marked sides as faces, one for each bound or row."""
         upper, lower = sides[: self.count], sides[self.count :]
-        return [self.face(side) for side in np.concatenate((upper, lower & ~upper)).nonzero()[0]]
+        marked = np.flatnonzero(np.concatenate((upper, lower & ~upper)))
+        return [self.face(side) for side in marked.tolist()]
 
     def first_cone(self, g: Vector, near: Mask, y: Vector | None = None) -> Cone:
         """A cone on those of the sides marked ``near`` that are likely to support it: the rows

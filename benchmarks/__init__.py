@@ -1,0 +1,1 @@
+"""raylp beside its peers, in the same run: ``python -m benchmarks SUITE``."""

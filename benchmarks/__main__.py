@@ -1,0 +1,36 @@
+import argparse
+import inspect
+import os
+import platform
+from pathlib import Path
+
+from benchmarks import cluster, dense, files, netlib, papers, sparse, tracking
+from raylp.engine.machine import usable_cores, usable_memory
+
+SUITES = {
+    suite.__name__.replace("_", "-"): suite
+    for module in (netlib, dense, sparse, tracking, files, cluster, papers)
+    for suite in module.SUITES
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        epilog="\n".join(f"{name:14}{inspect.getdoc(suite)}" for name, suite in SUITES.items()),
+    )
+    parser.add_argument("suites", nargs="+", choices=SUITES, metavar="SUITE")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--repeats", type=int, default=5, help="runs that a median is taken over")
+    parser.add_argument("--size", type=float, default=1.0, help="multiplies the numbers of rows")
+    parser.add_argument("--data", type=Path, default=os.environ.get("RAYLP_TEST_DATA"))
+    args = parser.parse_args()
+    memory = usable_memory() / 2**30
+    print(f"{platform.machine()}, {usable_cores()} cores, {memory:.0f} GiB, seed {args.seed}")
+    for name in args.suites:
+        print(f"\n## {name}\n")
+        SUITES[name](args)
+
+
+main()

@@ -1,0 +1,91 @@
+"""What Ray costs and what it buys. Each suite starts a private Ray."""
+
+import tempfile
+from argparse import Namespace
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from statistics import median
+from time import process_time
+
+import numpy as np
+
+import raylp
+from benchmarks.measure import apart, header, line, megabytes, proved, timed
+from raylp.engine.launch import keep_ray, open_backend
+from raylp.engine.registry import find
+from raylp.engine.scheduler import Scheduler
+from raylp.formats.families import blueprint
+from raylp.formats.shards import write_slabs
+from raylp.pipeline.session import Session, program_of
+from raylp.pipeline.settings import Settings
+from raylp.pipeline.solve import start_point
+from raylp.pipeline.watch import Watch
+
+
+def sharded(args: Namespace) -> None:
+    """A 4 GB sharded tall problem on two actors, and the driver's peak memory"""
+    rows, columns = int(5_000_000 * args.size), 100
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "tall.shards")
+        apart(lambda: write_slabs(*blueprint("tall", rows, columns, args.seed), path))
+        Path("/proc/self/clear_refs").write_text("5")
+        seconds, result = timed(lambda: proved(raylp.read(path), "auto", workers=2))
+    peak, size = megabytes("VmHWM"), 8e-6 * rows * columns
+    header("matrix MB", "s, with start-up and loading", "rounds", "driver's peak MB", "share")
+    line(round(size), seconds, result.rounds, round(peak), peak / size)
+
+
+def two_actors(args: Namespace) -> None:
+    """Paper-variant AlFaMove on the cube with n = 18, from the paper's start"""
+    n = 18
+    problem, start = raylp.generate("cube", None, n), 200.0 * (np.arange(n) >= n // 2)
+    method = find("alfamove")({"variant": "paper"})
+    times: dict[int, list[float]] = {1: [], 2: []}
+    with keep_ray(2, None):
+        for workers in (1, 2) * min(args.repeats, 3):
+            settings = Settings(workers=workers, scale=False, presolve=False)
+            with closing(Session(problem, method, settings)) as session:
+                watch = Watch(problem, 0.0, settings, session.measure)
+                seconds, result = timed(partial(session.run, start_point(problem, start), watch))
+            assert result.status == "optimal"
+            times[workers].append(seconds)
+    header("one actor, s", "two actors, s", "speedup")
+    line(median(times[1]), median(times[2]), median(times[1]) / median(times[2]))
+
+
+@raylp.stage(reduce=raylp.first)
+def _nothing(block: raylp.RowBlock) -> None:
+    return None
+
+
+@raylp.stage(reduce=raylp.add)
+def _zeros(block: raylp.RowBlock, size: int) -> np.ndarray:
+    return np.zeros(size)
+
+
+def rounds(args: Namespace) -> None:
+    """An empty round beside a bare Ray call, and the driver's cost for each worker and megabyte"""
+    import ray
+
+    program = program_of(raylp.generate("tall", 64, 2))
+    titles = "actors", "empty round ms", "bare call ms", "ratio", "driver ms", "8 MB from each, ms"
+    header(*titles)
+    with keep_ray(8, None):
+        for workers in (1, 2, 4, 8):
+            with closing(open_backend(workers, None, None)) as backend:
+                lp = raylp.ShardedProblem(Scheduler(backend), program, 1e-7)
+
+                def bare(actors: list = backend.actors) -> None:
+                    ray.get([actor.ping.remote() for actor in actors])
+
+                pairs = [(timed(partial(lp.run, _nothing))[0], timed(bare)[0]) for _ in range(1000)]
+                ours, theirs = map(median, zip(*pairs, strict=True))
+                began = process_time()
+                timed(partial(lp.run, _nothing), 500)
+                busy = (process_time() - began) / 500
+                heavy = timed(partial(lp.run, _zeros, 10**6), 15)[0]
+            line(workers, 1e3 * ours, 1e3 * theirs, ours / theirs, 1e3 * busy, 1e3 * heavy)
+
+
+SUITES = (sharded, two_actors, rounds)

@@ -1,0 +1,111 @@
+"""Timing, peak memory (on Linux) and tables."""
+
+import csv
+import multiprocessing
+import os
+import re
+import signal
+import statistics
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import raylp
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    """The peak, over what the process held before."""
+    value: Any
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median time and the last value. Slow work is repeated less."""
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < 10:
+        began = perf_counter()
+        value = work()
+        times.append(perf_counter() - began)
+    return statistics.median(times), value
+
+
+def megabytes(field: str) -> float:
+    return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 976.6
+
+
+def apart(work: Callable[[], Any], repeats: int = 1, limit: float = 3600) -> Run | None:
+    """Run in a forked process, which gives a clean peak. ``None`` if a run outlasts ``limit``."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+
+    def limited() -> Any:
+        signal.setitimer(signal.ITIMER_REAL, limit)
+        return work()
+
+    def child() -> None:
+        os.setpgrp()
+        Path("/proc/self/clear_refs").write_text("5")
+        before = megabytes("VmRSS")
+        seconds, value = timed(limited, repeats)
+        sender.send(Run(seconds, megabytes("VmHWM") - before, value))
+
+    process = multiprocessing.get_context("fork").Process(target=child)
+    process.start()
+    sender.close()
+    try:
+        return receiver.recv()
+    except EOFError:
+        os.killpg(process.pid, signal.SIGKILL)
+        return None
+    finally:
+        process.join()
+
+
+def violation(problem: raylp.Problem, x: np.ndarray) -> float:
+    """The check's primal residual, worked out without raylp."""
+    values = np.append(problem.A @ x, x)
+    lower = np.append(problem.row_lower, problem.lower)
+    nearest = values.clip(lower, np.append(problem.row_upper, problem.upper))
+    broken = np.flatnonzero(values != nearest)
+    rows, columns = broken[broken < problem.rows], broken[broken >= problem.rows] - problem.rows
+    sizes = np.append(abs(problem.A[rows]) @ abs(x), abs(x[columns]))
+    return float(
+        (abs(values - nearest)[broken] / (1 + abs(nearest[broken]) + sizes)).max(initial=0)
+    )
+
+
+def agrees(found: float | None, expected: float, tol: float = 1e-6) -> bool:
+    return found is not None and abs(found - expected) <= tol * max(1.0, abs(expected))
+
+
+def proved(problem: raylp.Problem, method: str, **settings: Any) -> raylp.Result:
+    result = raylp.solve(problem, method, **settings)
+    if result.status != "optimal":
+        raise SystemExit(f"{method} ended {result.status} on {problem}")
+    return result
+
+
+def data_folder(args: Namespace) -> Path:
+    if args.data is None:
+        raise SystemExit("this suite needs --data or RAYLP_TEST_DATA; see CONTRIBUTING.md")
+    return Path(args.data)
+
+
+def listed(args: Namespace, name: str) -> Iterator[tuple[Path, dict[str, str]]]:
+    folder = data_folder(args) / name
+    with (folder / "expected.tsv").open() as file:
+        yield from ((folder / row["file"], row) for row in csv.DictReader(file, delimiter="\t"))
+
+
+def header(*titles: str) -> None:
+    line(*titles)
+    line(*("---" for _ in titles))
+
+
+def line(*cells: object) -> None:
+    spelled = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print(f"| {' | '.join(spelled)} |", flush=True)

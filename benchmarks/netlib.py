@@ -1,0 +1,71 @@
+"""The Netlib problems against HiGHS, and what a small solve costs."""
+
+import subprocess
+import sys
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+
+import numpy as np
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+import raylp
+from benchmarks.measure import agrees, data_folder, header, line, listed, proved, timed
+from benchmarks.peers import highs
+
+SMALL = 1100  # columns
+_TITLES = ("method", "problems", "optimal", "times HiGHS (geometric mean)", "total s", "not solved")
+
+
+def netlib(args: Namespace) -> None:
+    """auto on all Netlib problems, and alfamove on the small ones"""
+    header(*_TITLES)
+    _against_highs(args, "auto", sys.maxsize, args.repeats)
+    _against_highs(args, "alfamove", SMALL, args.repeats)
+
+
+def small_netlib(args: Namespace) -> None:
+    """The other methods on the Netlib problems of up to 1,100 columns, with 60 s each"""
+    header(*_TITLES)
+    for method in ("ipm", "apex", "nslp", "sm6", "pdhg"):
+        _against_highs(args, method, SMALL, 1)
+
+
+def overhead(args: Namespace) -> None:
+    """A small solve as a whole process, and alfamove on lp_rnd1000-0"""
+    header("what", "s", "beside", "its s", "ratio")
+    example = Path(__file__).parents[1] / "examples" / "workshop.mtx"
+    commands = ("-m", "raylp", "solve", example, "-m", "alfamove"), ("-c", "import scipy.optimize")
+    runs = [partial(subprocess.check_output, [sys.executable, *c], stderr=-2) for c in commands]
+    pairs = [[timed(run)[0] for run in runs] for _ in range(2 * args.repeats)]
+    ours, theirs = map(median, zip(*pairs, strict=True))
+    line("`raylp solve`, whole process", ours, "`import scipy.optimize`", theirs, ours / theirs)
+
+    problem = raylp.read(data_folder(args) / "authors" / "random" / "lp_rnd1000-0.mtx")
+    ours = timed(partial(proved, problem, "alfamove"), args.repeats)[0]
+    matrix, times = np.random.default_rng(args.seed).standard_normal((1000, 1000)), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            times.append(timed(partial(linalg.qr, matrix, mode="r"), args.repeats)[0])
+    line("alfamove on lp_rnd1000-0", ours, "QR, 1,000 x 1,000", min(times), ours / min(times))
+
+
+def _against_highs(args: Namespace, method: str, columns: int, repeats: int) -> None:
+    ratios, missed, total = [], [], 0.0
+    for path, expected in listed(args, "netlib"):
+        if int(expected["columns"]) <= columns:
+            problem = raylp.read(path)
+            seconds, result = timed(partial(raylp.solve, problem, method, time_limit=60), repeats)
+            ratios.append(seconds / timed(highs(problem), args.repeats)[0])
+            total += seconds
+            if result.status != "optimal":
+                missed.append(f"{path.name.split('.')[0]} ({result.status})")
+            elif not agrees(result.objective, float(expected["objective"])):
+                missed.append(f"{path.name.split('.')[0]} (off by more than 1e-6)")
+    count = len(ratios)
+    line(method, count, count - len(missed), geometric_mean(ratios), total, ", ".join(missed))
+
+
+SUITES = (netlib, small_netlib, overhead)

@@ -1,0 +1,3 @@
+from raylp.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,75 @@
+"""The picture of a polytope with a method's path on it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from raylp.cli.polytope import outline
+from raylp.engine.method import Point
+from raylp.engine.sharded import Program
+from raylp.model.arrays import StoredMatrix, Vector
+from raylp.model.problem import Problem
+from raylp.pipeline.presolve import presolve
+from raylp.pipeline.session import program_of
+
+PATH, SHAPE, GOAL = "#d1495b", "#30638e", "#00798c"
+_MOST_ROWS = 2000
+_MOST_FIGURES = 12
+
+Figure = tuple[str, float] | None
+
+
+def low_dimensional(problem: Problem) -> tuple[Program, Callable[[Vector], Vector]] | None:
+    """The problem in two or three variables, if need be without its slack columns."""
+    if isinstance(problem.A, StoredMatrix) or problem.rows > _MOST_ROWS:
+        return None
+    program = program_of(problem)
+    if problem.columns in (2, 3) and not (problem.row_lower == problem.row_upper).all():
+        return program, lambda x: x
+    with np.errstate(all="ignore"):
+        reduced = presolve(program)
+    if reduced and len(reduced.program.c) in (2, 3):
+        return reduced.program, lambda x: reduced.apply(Point(x)).x
+    return (program, lambda x: x) if problem.columns in (2, 3) else None
+
+
+def draw_path(axes: Any, program: Program, path: Vector, figures: list[Figure]) -> None:
+    low, high = path.min(axis=0), path.max(axis=0)
+    span = max((high - low).max(), 1e-3 * abs(path).max()) or 1.0
+    polygons = outline(program, low - 1.5 * span, high + 1.5 * span)
+    corners = np.vstack((path, *polygons))
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    margin = 0.05 * np.maximum(high - low, 1e-3 * span)
+    look = {"facecolor": SHAPE, "edgecolor": SHAPE, "linewidth": 1.2}
+    if path.shape[1] == 2:
+        for polygon in polygons:
+            axes.fill(*polygon.T, **{**look, "facecolor": SHAPE + "22"})
+    else:
+        from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+        axes.add_collection3d(Poly3DCollection(polygons, **{**look, "facecolor": SHAPE + "14"}))
+        axes.set_zlim(low[2] - margin[2], high[2] + margin[2])
+        axes.view_init(elev=22, azim=35)
+    drawn = [(x, figure) for x, figure in zip(path, figures, strict=True) if figure]
+    for x, (kind, size) in drawn[:_MOST_FIGURES]:
+        for line in _ball(x, size) if kind == "ball" else _cross(x, min(size, span / 4)):
+            axes.plot(*line.T, color=GOAL, linewidth=0.8, alpha=0.7)
+    axes.plot(*path.T, color=PATH, marker="o", markersize=3.5, label="path")
+    axes.plot(*path[:1].T, "s", color="black", markersize=5, label="start")
+    axes.plot(*path[-1:].T, "*", color="#edae49", markersize=15, mec="black", label="end")
+    axes.set_xlim(low[0] - margin[0], high[0] + margin[0])
+    axes.set_ylim(low[1] - margin[1], high[1] + margin[1])
+    if drawn:
+        axes.set_aspect("equal")
+    axes.legend(frameon=False, loc="upper right", fontsize="small")
+
+
+def _ball(x: Vector, radius: float) -> list[Vector]:
+    angles, axes = np.linspace(0, 2 * np.pi, 65)[:, None], np.eye(len(x))
+    planes = [(0, 1)] if len(x) == 2 else [(0, 1), (0, 2), (1, 2)]
+    return [x + radius * (np.cos(angles) * axes[i] + np.sin(angles) * axes[j]) for i, j in planes]
+
+
+def _cross(x: Vector, arm: float) -> list[Vector]:
+    return [np.array([x - arm * axis, x + arm * axis]) for axis in np.eye(len(x))]

@@ -1,0 +1,69 @@
+"""``raylp info``."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raylp.cli import arguments
+from raylp.cli.output import number, say_json, show_table
+from raylp.model.arrays import StoredMatrix, Vector, is_dense
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="FILE", help=arguments.PROBLEM_HELP)
+    arguments.add_reading(parser)
+    arguments.add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    problem = arguments.load_problem(args.problem, args)
+    A = problem.A
+    facts: dict[str, Any] = {
+        "name": problem.name,
+        "sense": problem.sense,
+        "offset": problem.offset,
+        "rows": problem.rows,
+        "columns": problem.columns,
+        "nonzeros": int(np.count_nonzero(A) if isinstance(A, np.ndarray) else A.nnz),
+        "storage": "dense" if is_dense(A) else "sparse",
+        "row_kinds": _kinds(problem.row_lower, problem.row_upper),
+        "variable_kinds": _kinds(problem.lower, problem.upper),
+        "cost_sizes": _sizes(problem.c),
+        "row_bound_sizes": _sizes(np.append(problem.row_lower, problem.row_upper)),
+    }
+    if isinstance(A, StoredMatrix):
+        facts["blocks"] = len(A.cuts) - 1
+    else:
+        facts["entry_sizes"] = _sizes(A if is_dense(A) else A.data)
+    if args.json:
+        say_json({**facts, "warnings": problem.warnings})
+    else:
+        show_table(("", ""), [(key.replace("_", " "), _spell(v)) for key, v in facts.items()])
+    return 0
+
+
+def _kinds(lower: Vector, upper: Vector) -> dict[str, int]:
+    below, above = np.isfinite(lower), np.isfinite(upper)
+    kinds = {
+        "equal": lower == upper,
+        "at least": below & ~above,
+        "at most": above & ~below,
+        "ranged": below & above & (lower != upper),
+        "free": ~below & ~above,
+    }
+    return {kind: int(mask.sum()) for kind, mask in kinds.items() if mask.any()}
+
+
+def _sizes(values: Vector) -> list[float]:
+    sizes = abs(values[(values != 0) & np.isfinite(values)])
+    return [float(sizes.min()), float(sizes.max())] if sizes.size else []
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{count:,} {kind}" for kind, count in value.items()) or "-"
+    if isinstance(value, list):
+        return " to ".join(number(size, 3) for size in value) or "-"
+    return value if isinstance(value, str) else number(value)

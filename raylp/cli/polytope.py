@@ -1,0 +1,49 @@
+"""The faces of a polytope in two or three variables, for drawing."""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from raylp.engine.sharded import Program
+from raylp.model.arrays import Vector, to_dense
+
+
+def outline(program: Program, low: Vector, high: Vector) -> list[Vector]:
+    """The polygons of the part within a box: one in two variables, and the faces in three."""
+    n = len(low)
+    rows = np.vstack((np.eye(n), to_dense(program.A)))
+    upper = np.append(np.minimum(program.upper, high), program.row_upper)
+    lower = np.append(np.maximum(program.lower, low), program.row_lower)
+    normals, levels = np.vstack((rows, -rows)), np.append(upper, -lower)
+    lengths = np.linalg.norm(normals, axis=1)
+    real = np.isfinite(levels) & (lengths > 0)
+    normals, levels = normals[real] / lengths[real, None], levels[real] / lengths[real]
+    centre, size = (low + high) / 2, float(np.linalg.norm(high - low))
+    square = size * np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
+    sheets = (
+        [centre + square]
+        if n == 2
+        else [
+            centre + (level - normal @ centre) * normal + square @ null_space(normal[None]).T
+            for normal, level in zip(normals, levels, strict=True)
+        ]
+    )
+    polygons = [_clipped(sheet, normals, levels + 1e-9 * size) for sheet in sheets]
+    return [polygon for polygon in polygons if len(polygon) > 2]
+
+
+def _clipped(polygon: Vector, normals: Vector, levels: Vector) -> Vector:
+    """Sutherland and Hodgman's clipping, by the most violated half-space first."""
+    for _ in levels:
+        excess = polygon @ normals.T - levels
+        if not len(polygon) or excess.max() <= 1e-12 * abs(polygon).max():
+            break
+        heights, kept = excess[:, excess.max(axis=0).argmax()], []
+        for at in range(len(polygon)):
+            before, here = heights[at - 1], heights[at]
+            if before * here < 0:
+                edge = polygon[at] - polygon[at - 1]
+                kept.append(polygon[at - 1] + before / (before - here) * edge)
+            if here <= 0:
+                kept.append(polygon[at])
+        polygon = np.array(kept).reshape(-1, polygon.shape[1])
+    return polygon

@@ -1,0 +1,93 @@
+"""The summary at the end of a solve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from raylp.cli.output import number, say, show_table
+from raylp.formats.solutions import activities
+from raylp.model.arrays import Indices
+from raylp.model.problem import Problem
+from raylp.model.result import Certificate, Residuals, Result, Status
+
+_SHORT = 12
+_STYLES = {
+    Status.OPTIMAL: "bold green",
+    Status.INFEASIBLE: "bold red",
+    Status.UNBOUNDED: "bold red",
+}
+
+
+def headline(result: Result) -> str:
+    value = "" if result.objective is None else f", objective {number(result.objective, 12)}"
+    return f"{result.status}{'' if result.status.proved else ' (not proved)'}{value}"
+
+
+def spell_residuals(residuals: Residuals) -> str:
+    known = ((name, getattr(residuals, name)) for name in ("primal", "dual", "gap"))
+    return ", ".join(f"{name} {value:.1e}" for name, value in known if value is not None)
+
+
+def summarise(problem: Problem, result: Result, *, duals: bool, everything: bool) -> None:
+    say(headline(result), _STYLES.get(result.status, "bold yellow"))
+    where = f"{result.workers} Ray actors" if result.backend == "ray" else "this process"
+    work = f"{result.iterations:,} iterations, {result.rounds:,} rounds, {result.seconds:.3g} s"
+    facts = [("method", f"{result.method}, in {where}"), ("work", work)]
+    if result.status is not Status.INFEASIBLE:
+        facts.append(("residuals", spell_residuals(result.residuals)))
+    facts += [("note", note) for note in result.notes]
+    facts += [("advice", result.message)] * bool(result.message)
+    show_table(("", ""), facts)
+    limit = None if everything else _SHORT
+    if result.certificate:
+        _certificate(problem, result.certificate, limit)
+    else:
+        _point(problem, result, duals, limit)
+
+
+def _point(problem: Problem, result: Result, duals: bool, limit: int | None) -> None:
+    x, y, z = result.x, result.row_duals, result.reduced_costs
+    shown = np.arange(problem.columns)
+    if limit and problem.columns > limit:
+        shown = np.sort(np.argsort(-abs(x), kind="stable")[:limit])
+    costs = z if duals else None
+    rows = [
+        (problem.column_name(j), x[j], *(() if costs is None else (costs[j],)))
+        for j in shown.tolist()
+    ]
+    headers = ("variable", "value", *(() if costs is None else ("reduced cost",)))
+    _listing(headers, rows, problem.columns)
+    if duals and y is not None:
+        values = activities(problem, x)
+        slack = np.minimum(problem.row_upper - values, values - problem.row_lower)
+        binding: Indices = np.flatnonzero(slack <= 1e-6 * (1 + abs(values)))
+        first = np.sort(binding[np.argsort(-abs(y[binding]), kind="stable")[:limit]])
+        prices = [(problem.row_name(i), values[i], y[i]) for i in first.tolist()]
+        _listing(("binding row", "value", "shadow price"), prices, len(binding))
+
+
+def _certificate(problem: Problem, proof: Certificate, limit: int | None) -> None:
+    vector = proof.vector
+    if proof.kind == "ray" and vector is not None:
+        rates = [(problem.column_name(j), vector[j]) for j in proof.columns[:limit]]
+        _listing(("variable that runs away", "rate"), rates, len(proof.columns))
+        return
+    rows = [
+        (problem.row_name(i), problem.row_lower[i], problem.row_upper[i])
+        + (() if vector is None else (vector[i],))
+        for i in proof.rows[:limit]
+    ]
+    weight = () if vector is None else ("weight",)
+    _listing(("conflicting row", "lower", "upper", *weight), rows, len(proof.rows))
+    bounds = [
+        (problem.column_name(j), problem.lower[j], problem.upper[j]) for j in proof.columns[:limit]
+    ]
+    _listing(("conflicting bounds of", "lower", "upper"), bounds, len(proof.columns))
+
+
+def _listing(headers: Sequence[str], rows: Sequence[Sequence[object]], total: int) -> None:
+    if rows:
+        say()
+        show_table(headers, rows)
+    if total > len(rows):
+        say(f"and {total - len(rows):,} more; --all shows them, --output writes them", "dim")

@@ -1,0 +1,70 @@
+"""``raylp scale``."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from raylp.cli import arguments, plots
+from raylp.cli.output import complain, rounded, say, say_json, show_table
+from raylp.engine.launch import keep_ray
+from raylp.engine.options import convert
+from raylp.formats.files import ensure_apart
+from raylp.formats.problems import files_of
+from raylp.model.result import Status
+from raylp.pipeline.speedup import fit_model, time_solve
+
+_PARTS = ("map", "reduce", "transfer", "driver")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="FILE", help=arguments.PROBLEM_HELP)
+    parser.add_argument("--workers", dest="counts", default="1,2", metavar="1,2,...")
+    arguments.add_method(parser, "auto")
+    arguments.add_settings(parser, "workers", "threads")
+    parser.set_defaults(screen="off")  # or most of the work would stay on the driver
+    arguments.add_reading(parser)
+    arguments.add_plot(parser)
+    arguments.add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    settings, method = arguments.settings_of(args), arguments.method_of(args)
+    counts = sorted({convert("workers", word, int, 0) for word in args.counts.split(",")})
+    ensure_apart([args.plot], files_of(args.problem))
+    if args.plot:
+        plots.ensure_drawable(args.plot)
+    problem = arguments.load_problem(args.problem, args)
+    timings = []
+    with keep_ray(counts[-1], settings.address):
+        for count in counts:
+            timings.append(time_solve(problem, method, settings, count))
+            if timings[-1].status == Status.INTERRUPTED:
+                raise KeyboardInterrupt
+    if any(timing.status == Status.TIME_LIMIT for timing in timings):
+        complain("warning", "a time limit makes all runs equally long; use --max-iterations")
+    model, base = fit_model(timings), timings[0]
+    speedups = [base.workers * base.seconds / timing.seconds for timing in timings]
+    best = model.best_workers
+    prediction = {"best_workers": best, "speedup": model.round(1) / model.round(best)}
+    if args.json:
+        measured = [
+            {**timing._asdict(), "speedup": speedup, "efficiency": speedup / timing.workers}
+            for timing, speedup in zip(timings, speedups, strict=True)
+        ]
+        say_json({"measured": measured, "predicted": {**prediction, "model": model._asdict()}})
+    else:
+        say(f"Measured ({', '.join(_PARTS)}: ms a round; status: {base.status})", "bold")
+        rows = [
+            (
+                t.workers,
+                *map(rounded, (t.seconds, speedup, speedup / t.workers)),
+                t.rounds,
+                *(round(1e3 * getattr(t, part), 3) for part in _PARTS),
+            )
+            for t, speedup in zip(timings, speedups, strict=True)
+        ]
+        show_table(("workers", "time", "speedup", "effic.", "rounds", *_PARTS), rows)
+        say("\nPrediction, from the cost model and not measured", "bold")
+        say(f"More than {best} workers will not help; speedup there: {prediction['speedup']:.3g}")
+    if args.plot:
+        plots.plot_scale(args.plot, counts, speedups, model)
+    return 0

@@ -1,0 +1,151 @@
+"""``raylp solve``."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from raylp.cli import arguments, plots
+from raylp.cli.output import complain, say, say_json
+from raylp.cli.progress import showing, tracing
+from raylp.cli.report import headline, summarise
+from raylp.formats.claims import read_claim
+from raylp.formats.config import read_config
+from raylp.formats.files import ensure_apart
+from raylp.formats.problems import files_of
+from raylp.formats.solutions import document, ensure_solution_path, write_solution
+from raylp.model.arrays import Vector
+from raylp.model.errors import ClusterError, InputError
+from raylp.model.problem import Problem
+from raylp.model.result import Status
+from raylp.pipeline.settings import Settings
+from raylp.pipeline.solve import solve, start_point
+from raylp.pipeline.watch import Callback, Progress
+
+EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 4, Status.INTERRUPTED: 130}
+UNPROVED = 5
+
+
+@dataclass
+class Config(Settings):
+    """The keys of a config file. Paths in it are relative to the file."""
+
+    problem: Path | None = None
+    method: str | None = None
+    options: dict[str, str] = field(default_factory=dict)
+    plugin: Path | None = None
+    sense: Literal["min", "max"] | None = None
+    row_sense: Literal["eq", "le", "ge"] = "eq"
+    relax: bool = False
+    start: Path | None = None
+    output: Path | None = None
+    trace: Path | None = None
+    plot: Path | None = None
+    checkpoint: Path | None = None
+    checkpoint_interval: float = 30.0
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "problem", nargs="?", type=Path, metavar="FILE", help=arguments.PROBLEM_HELP
+    )
+    arguments.add_method(parser, "auto")
+    arguments.add_settings(parser)
+    arguments.add_reading(parser)
+    for flags, text in (
+        (["--config"], "a YAML file of these settings; flags beat it"),
+        (["--start"], "a point or an earlier solution to start from"),
+        (["-o", "--output"], "write the solution: .json, .csv or .sol (HiGHS's layout)"),
+        (["--trace"], "write every iteration to a CSV file"),
+        (["--checkpoint"], "save here at intervals, and resume from here"),
+    ):
+        parser.add_argument(*flags, type=Path, metavar="FILE", help=text)
+    parser.add_argument("--checkpoint-interval", metavar="S", help="seconds; default: 30")
+    arguments.add_plot(parser)
+    arguments.add_json(parser)
+    parser.add_argument("--duals", action="store_true", help="show shadow prices and reduced costs")
+    parser.add_argument("--all", action="store_true", help="show every variable and row")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only the result's line")
+
+
+def run(args: Namespace) -> int:
+    _merge_config(args)
+    settings, method = arguments.settings_of(args), arguments.method_of(args)
+    _check_paths(args)
+    problem = arguments.load_problem(args.problem, args)
+    start = _read_start(args.start, problem) if args.start else None
+    history, failure = plots.History(), None
+    with ExitStack() as stack:
+        callbacks: list[Callback] = [history.record] if args.plot else []
+        if args.trace:
+            callbacks.append(stack.enter_context(tracing(args.trace, problem)))
+        if not args.quiet:
+            title = f"{args.problem.name}: {problem.rows:,} rows, {problem.columns:,} columns"
+            callbacks.append(stack.enter_context(showing(title)))
+
+        def callback(progress: Progress) -> None:
+            for each in callbacks:
+                each(progress)
+
+        try:
+            result = solve(
+                problem,
+                method or "auto",
+                start=start,
+                callback=callback if callbacks else None,
+                checkpoint=args.checkpoint,
+                checkpoint_interval=args.checkpoint_interval,
+                **asdict(settings),
+            )
+        except ClusterError as error:
+            if error.result is None:
+                raise
+            result, failure = error.result, error
+    if args.output:
+        write_solution(args.output, problem, result)
+    if args.json:
+        say_json(document(problem, result))
+    elif args.quiet:
+        say(headline(result))
+    else:
+        summarise(problem, result, duals=args.duals, everything=args.all)
+    if args.plot:
+        plots.plot_solve(args.plot, problem, result, history, start_point(problem, start).x)
+    if failure:
+        raise failure
+    return EXIT_CODES.get(result.status, UNPROVED)
+
+
+def _merge_config(args: Namespace) -> None:
+    config = read_config(args.config, Config) if args.config else {}
+    options = config.pop("options", {})
+    if options and args.method and args.method.lower() != config.get("method", args.method).lower():
+        complain(
+            "warning", f"{args.config}: its options are for {config['method']}, and are unused"
+        )
+        options = {}
+    args.set = [f"{key}={value}" for key, value in options.items()] + args.set
+    for key, value in {"checkpoint_interval": Config.checkpoint_interval, **config}.items():
+        if getattr(args, key) is None:
+            setattr(args, key, value)
+    if args.problem is None:
+        raise InputError("name a problem file (see 'raylp solve --help')")
+
+
+def _check_paths(args: Namespace) -> None:
+    outputs = args.output, args.trace, args.plot, args.checkpoint
+    ensure_apart(outputs, (*files_of(args.problem), args.config, args.start, args.plugin))
+    if args.output:
+        ensure_solution_path(args.output)
+    if args.plot:
+        plots.ensure_drawable(args.plot)
+
+
+def _read_start(path: Path, problem: Problem) -> Vector:
+    if (x := read_claim(path).x) is None:
+        raise InputError("holds no point", path)
+    try:
+        return start_point(problem, x).x
+    except InputError as error:
+        raise InputError(error.cause, path) from None

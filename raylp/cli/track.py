@@ -1,0 +1,119 @@
+"""``raylp track``."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from raylp.cli import arguments, plots
+from raylp.cli.output import complain, say_json
+from raylp.cli.solve import UNPROVED
+from raylp.formats.drift import drifting, read_drift
+from raylp.formats.files import ensure_apart
+from raylp.formats.problems import files_of
+from raylp.formats.solutions import VERSION, document
+from raylp.formats.updates import parse_update, update_lines
+from raylp.model.errors import InputError
+from raylp.model.problem import Problem
+from raylp.model.result import Result, Status
+from raylp.pipeline.changes import Editor
+from raylp.pipeline.tracker import Tracker
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="FILE", help=arguments.PROBLEM_HELP)
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--updates", type=Path, metavar="STREAM", help="JSON Lines; - for stdin")
+    source.add_argument("--drift", type=Path, metavar="CONFIG.yaml", help="simulate the updates")
+    parser.add_argument("--budget", dest="time_limit", metavar="S", help="seconds for each update")
+    parser.add_argument(
+        "--chase", action="store_true", help="take the next update at each pause of NSLP's Quest"
+    )
+    parser.add_argument("--duals", action="store_true", help="write duals and reduced costs too")
+    arguments.add_method(parser, "nslp")
+    arguments.add_settings(parser, "time_limit", "presolve")
+    arguments.add_reading(parser)
+    arguments.add_plot(parser)
+
+
+def run(args: Namespace) -> int:
+    settings, method = asdict(arguments.settings_of(args)), arguments.method_of(args, "nslp")
+    ensure_apart([args.plot], (*files_of(args.problem), args.updates, args.drift, args.plugin))
+    if args.plot:
+        plots.ensure_drawable(args.plot)
+    problem = arguments.load_problem(args.problem, args)
+    stream = _Stream(args, problem)
+    settings["budget"] = settings.pop("time_limit")
+    del settings["presolve"]
+    feed = stream.overtake if args.chase else None
+    with Tracker(problem, method or "auto", **settings) as tracker:
+        stream.tracker = tracker
+        try:
+            stream.report(tracker.solve(feed))
+            while (changes := stream.next()) is not None:
+                stream.report(tracker.update(feed=feed, **changes))
+        finally:
+            if args.plot and stream.results:
+                plots.plot_track(args.plot, stream.results)
+    return 2 if stream.refused else UNPROVED if stream.unproved else 0
+
+
+class _Stream:
+    """Reads updates, and writes one line for each. Update 0 is the problem as given."""
+
+    tracker: Tracker
+
+    def __init__(self, args: Namespace, problem: Problem) -> None:
+        self._args, self._editor = args, Editor(problem)
+        self._source: Iterator[tuple[int | None, Any]]
+        if args.drift:
+            updates = drifting(problem, read_drift(args.drift, problem.columns))
+            self._source = ((None, update) for update in updates)
+        else:
+            self._source = update_lines(args.updates)
+        self._count = 0
+        self._label: dict[str, Any] = {"update": 0}
+        self.refused = self.unproved = False
+        self.results: list[tuple[int, float | None, float, bool]] = []
+
+    def next(self) -> dict[str, Any] | None:
+        """The next update that can be used."""
+        for line, update in self._source:
+            self._count += 1
+            label: dict[str, Any] = {"update": self._count, **({"line": line} if line else {})}
+            try:
+                changes = parse_update(update, self._args.updates) if line else update
+                if (name := changes.pop("id", None)) is not None:
+                    label["id"] = name if isinstance(name, int) else str(name)
+                self._editor.changed(self.tracker.problem, changes)
+            except InputError as error:
+                self._refuse(label, error.cause, line)
+            else:
+                self._label = label
+                return changes
+        return None
+
+    def overtake(self) -> dict[str, Any] | None:
+        label, changes = self._label, self.next()
+        if changes is not None:
+            say_json({"format_version": VERSION, **label, "status": "overtaken", "proved": False})
+        return changes
+
+    def report(self, result: Result) -> None:
+        fields = document(self.tracker.problem, result, duals=self._args.duals)
+        del fields["warnings"]
+        say_json({**self._label, "proved": result.status.proved, **fields})
+        self.unproved |= not result.status.proved
+        if self._args.plot:
+            point = result.objective, result.seconds, result.status.proved
+            self.results.append((self._label["update"], *point))
+        if result.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+
+    def _refuse(self, label: dict[str, Any], cause: str, line: int | None) -> None:
+        self.refused = True
+        source = self._args.drift or self._args.updates
+        complain("error", str(InputError(cause, "stdin" if str(source) == "-" else source, line)))
+        refusal = {"status": "refused", "proved": False, "error": cause}
+        say_json({"format_version": VERSION, **label, **refusal})

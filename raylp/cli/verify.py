@@ -1,0 +1,42 @@
+"""``raylp verify``."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+from raylp.cli import arguments
+from raylp.cli.output import say, say_json
+from raylp.cli.report import spell_residuals
+from raylp.cli.solve import UNPROVED
+from raylp.formats.claims import read_claim
+from raylp.formats.solutions import finite
+from raylp.model.errors import InputError
+from raylp.pipeline.verify import verify
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="FILE", help=arguments.PROBLEM_HELP)
+    parser.add_argument(
+        "solution", type=Path, metavar="SOLUTION", help=".json, .csv, .sol or a point"
+    )
+    left_out = "time_limit", "max_iterations", "threads", "screen", "scale", "presolve"
+    arguments.add_settings(parser, *left_out)
+    arguments.add_reading(parser)
+    arguments.add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    settings = arguments.settings_of(args)
+    problem, claim = arguments.load_problem(args.problem, args), read_claim(args.solution)
+    try:
+        holds, reason, residuals = verify(problem, claim, settings)
+    except InputError as error:
+        raise InputError(error.cause, error.path or args.solution) from None
+    if args.json:
+        errors = residuals and {key: finite(value) for key, value in asdict(residuals).items()}
+        say_json({"verified": holds, "status": claim.status, "reason": reason, "residuals": errors})
+    else:
+        say(f"{'verified' if holds else 'not verified'}: {reason}", "green" if holds else "red")
+        if residuals:
+            say(f"residuals: {spell_residuals(residuals)}")
+    return 0 if holds else UNPROVED

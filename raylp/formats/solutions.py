@@ -1,0 +1,166 @@
+"""Writing solutions: as JSON, as CSV, and in HiGHS's layout."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raylp.formats.files import ensure_writable, plain_suffix, write_lines
+from raylp.model.arrays import StoredMatrix, Vector
+from raylp.model.errors import InputError, unknown
+from raylp.model.problem import Problem
+from raylp.model.result import Result, Status
+
+VERSION = 1
+CSV_HEADER = ("kind", "name", "value", "dual", "certificate")
+HIGHS_STATUS = {
+    Status.OPTIMAL: "Optimal",
+    Status.INFEASIBLE: "Infeasible",
+    Status.UNBOUNDED: "Unbounded",
+    Status.TIME_LIMIT: "Time limit reached",
+    Status.ITERATION_LIMIT: "Iteration limit reached",
+    Status.INTERRUPTED: "Interrupted by user",
+    Status.STALLED: "Unknown",
+}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def document(
+    problem: Problem, result: Result, *, names: bool = False, duals: bool = True
+) -> dict[str, Any]:
+    """The result as strict JSON data."""
+    certificate = result.certificate
+    fields = {
+        "format_version": VERSION,
+        "status": result.status.value,
+        "objective": finite(result.objective),
+        "sense": problem.sense,
+        **{key: getattr(result, key) for key in ("method", "iterations", "seconds", "backend")},
+        "workers": result.workers,
+        "rounds": result.rounds,
+        "residuals": {key: finite(value) for key, value in asdict(result.residuals).items()},
+        "x": _listed(result.x),
+        **{key: _listed(getattr(result, key)) for key in ("row_duals", "reduced_costs") if duals},
+        "certificate": certificate
+        and {
+            "kind": certificate.kind,
+            "vector": _listed(certificate.vector),
+            "rows": certificate.rows,
+            "columns": certificate.columns,
+            "row_names": [problem.row_name(i) for i in certificate.rows],
+            "column_names": [problem.column_name(j) for j in certificate.columns],
+        },
+        "message": result.message,
+        "notes": result.notes,
+        "warnings": result.warnings,
+    }
+    if names:
+        fields["column_names"] = [problem.column_name(j) for j in range(problem.columns)]
+        fields["row_names"] = [problem.row_name(i) for i in range(problem.rows)]
+    return fields
+
+
+def ensure_solution_path(path: Path) -> None:
+    if plain_suffix(path) not in _WRITERS:
+        raise InputError(unknown("extension", plain_suffix(path), _WRITERS), path)
+    ensure_writable(path)
+
+
+def write_solution(path: Path, problem: Problem, result: Result) -> None:
+    ensure_solution_path(path)
+    write_lines(path, _WRITERS[plain_suffix(path)](problem, result))
+
+
+def activities(problem: Problem, x: Vector) -> Vector:
+    """``A x``; a sharded matrix passes through block by block."""
+    A = problem.A
+    if isinstance(A, StoredMatrix):
+        return np.concatenate([A.load(block) @ x for block in range(len(A.cuts) - 1)])
+    return np.asarray(A @ x)
+
+
+def finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\r\n").writerow(
+        f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+        for cell in cells
+    )
+    return line.getvalue()[:-2]
+
+
+def _listed(vector: Vector | None) -> list[float | None] | None:
+    if vector is None:
+        return None
+    values: list[float | None] = vector.tolist()
+    return values if np.isfinite(vector).all() else [finite(value) for value in values]
+
+
+def _json_lines(problem: Problem, result: Result) -> Iterator[str]:
+    fields = document(problem, result, names=True).items()
+    lines = (f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in fields)
+    yield "{\n" + ",\n".join(lines) + "\n}"
+
+
+def _csv_lines(problem: Problem, result: Result) -> Iterator[str]:
+    yield csv_line(CSV_HEADER)
+    yield csv_line(("format_version", "", VERSION, None, None))
+    yield csv_line(("status", result.status.value, result.objective, None, None))
+    proof = {result.certificate.kind: result.certificate.vector} if result.certificate else {}
+    sections = (
+        ("variable", problem.column_name, result.x, result.reduced_costs, proof.get("ray")),
+        (
+            "row",
+            problem.row_name,
+            activities(problem, result.x),
+            result.row_duals,
+            proof.get("farkas"),
+        ),
+    )
+    for kind, name, values, *extras in sections:
+        columns = (_listed(each) or [None] * len(values) for each in (values, *extras))
+        for at, cells in enumerate(zip(*columns, strict=True)):
+            yield csv_line((kind, name(at), *cells))
+
+
+def _highs_lines(problem: Problem, result: Result) -> Iterator[str]:
+    def section(columns: Vector, rows: Vector) -> Iterator[str]:
+        for title, name, values in (
+            ("Columns", problem.column_name, columns),
+            ("Rows", problem.row_name, rows),
+        ):
+            yield f"# {title} {len(values)}"
+            for at, value in enumerate(values.tolist()):
+                yield f"{'_'.join(name(at).split())} {value!r}"
+
+    yield from ("Model status", HIGHS_STATUS[result.status], "", "# Primal solution values")
+    if result.status is Status.INFEASIBLE:
+        yield "None"
+    else:
+        yield "Feasible" if result.status.proved or not result.residuals.primal else "Infeasible"
+        yield f"Objective {float(problem.c @ result.x) + problem.offset!r}"
+        yield from section(result.x, activities(problem, result.x))
+    yield from ("", "# Dual solution values")
+    if result.row_duals is None or result.reduced_costs is None:
+        yield "None"
+    else:
+        yield "Feasible" if result.status.proved else "Infeasible"
+        yield from section(result.reduced_costs, result.row_duals)
+    yield from ("", "# Basis", "HiGHS_basis_file v2", "None")
+
+
+_WRITERS: dict[str, Callable[[Problem, Result], Iterator[str]]] = {
+    ".json": _json_lines,
+    ".csv": _csv_lines,
+    ".sol": _highs_lines,
+}

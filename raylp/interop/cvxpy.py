@@ -1,0 +1,76 @@
+"""A solver object for CVXPY: ``problem.solve(solver=Raylp())``."""
+
+from typing import Any
+
+import numpy as np
+
+from raylp.model.arrays import compact
+from raylp.model.errors import missing_extra
+from raylp.model.problem import Problem
+from raylp.model.result import Result, Status
+from raylp.pipeline.choice import MethodLike
+from raylp.pipeline.solve import solve
+
+try:
+    from cvxpy import settings as keys
+    from cvxpy.reductions.solution import Solution, failure_solution
+    from cvxpy.reductions.solvers import utilities
+    from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+except ImportError as error:
+    raise ImportError(missing_extra("cvxpy", "cvxpy").cause) from error
+
+_STATUSES = {
+    Status.OPTIMAL: keys.OPTIMAL,
+    Status.INFEASIBLE: keys.INFEASIBLE,
+    Status.UNBOUNDED: keys.UNBOUNDED,
+    Status.STALLED: keys.SOLVER_ERROR,
+}
+
+
+class Raylp(ConicSolver):  # type: ignore[misc]
+    """``settings`` are those of ``raylp.solve``; so are the extra arguments of ``solve``."""
+
+    def __init__(self, method: MethodLike = "auto", **settings: Any) -> None:
+        super().__init__()
+        self._settings = {"method": method, **settings}
+
+    def name(self) -> str:
+        return "RAYLP"
+
+    def import_solver(self) -> None:
+        """There is nothing more to import."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{raylp, title = {raylp: linear programs on Ray}}"
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> Result:
+        b, equalities = data[keys.B], data[self.DIMS].zero
+        row_lower = np.where(np.arange(len(b)) < equalities, b, -np.inf)
+        problem = Problem(data[keys.C], compact(data[keys.A]), row_lower, b, lower=-np.inf)
+        given = {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
+        cache = {} if solver_cache is None else solver_cache
+        start = cache.get(self.name()) if warm_start else None
+        result = solve(problem, **{"start": start, **self._settings, **given})
+        if result.status is Status.OPTIMAL:
+            cache[self.name()] = result
+        return result
+
+    def invert(self, result: Result, inverse_data: Any) -> Any:
+        status = _STATUSES.get(result.status, keys.USER_LIMIT)
+        about = {
+            keys.SOLVE_TIME: result.seconds,
+            keys.NUM_ITERS: result.iterations,
+            keys.EXTRA_STATS: result,
+        }
+        if status not in keys.SOLUTION_PRESENT:
+            return failure_solution(status, about)
+        duals = {}
+        if result.row_duals is not None:
+            constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+            duals = utilities.get_dual_values(
+                -result.row_duals, utilities.extract_dual_value, constraints
+            )
+        value = result.objective + inverse_data[keys.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: result.x}, duals, about)

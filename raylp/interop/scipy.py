@@ -1,0 +1,148 @@
+"""``raylp.linprog``: SciPy's function, on raylp's methods."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from raylp.model.arrays import INFINITE, Matrix, Vector, as_floats, as_matrix, as_vector, stack_rows
+from raylp.model.errors import InputError
+from raylp.model.problem import Problem
+from raylp.model.result import Result, Status
+from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.settings import Settings
+from raylp.pipeline.solve import solve
+from raylp.pipeline.watch import Progress
+
+_SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
+_OUTCOMES = {
+    Status.OPTIMAL: (0, "Optimization terminated successfully."),
+    Status.ITERATION_LIMIT: (1, "Iteration limit reached."),
+    Status.TIME_LIMIT: (1, "Time limit reached."),
+    Status.INFEASIBLE: (2, "The problem is infeasible."),
+    Status.UNBOUNDED: (3, "The problem is unbounded."),
+    Status.STALLED: (4, "Numerical difficulties:"),
+    Status.INTERRUPTED: (4, "Interrupted:"),
+}
+_TOLERANCES = (
+    "primal_feasibility_tolerance",
+    "dual_feasibility_tolerance",
+    "ipm_optimality_tolerance",
+)
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    method: MethodLike = "auto",
+    callback: Callable[[Any], object] | None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: Any = None,
+    integrality: Any = None,
+) -> Any:
+    """Minimise ``c @ x`` with ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and ``bounds``.
+
+    Arguments and result are those of ``scipy.optimize.linprog``, whose method names mean ``auto``.
+    ``options`` also takes the settings of ``raylp.solve`` and the method's own options.
+    """
+    from scipy.optimize import OptimizeResult
+
+    if integrality is not None and np.any(integrality):
+        raise InputError("raylp solves continuous problems only; leave integrality out")
+    c = as_vector("c", np.squeeze(as_floats("c", c)), None)
+    (A_ub, b_ub), (A_eq, b_eq) = _rows("ub", A_ub, b_ub, len(c)), _rows("eq", A_eq, b_eq, len(c))
+    lower, upper = _bounds(bounds, len(c))
+    # A bound of the wrong infinity is an infeasible problem to SciPy, not an error.
+    empty = (lower >= INFINITE) | (upper <= -INFINITE)
+    problem = Problem(
+        c,
+        stack_rows([A for A in (A_ub, A_eq) if A.shape[0]] or [A_ub]),
+        np.append(np.full(len(b_ub), -np.inf), b_eq),
+        np.append(b_ub, b_eq),
+        np.where(empty, 1.0, lower),
+        np.where(empty, 0.0, upper),
+    )
+
+    def at(x: Vector | None, **more: Any) -> Any:
+        if x is None:
+            return OptimizeResult(x=None, fun=None, slack=None, con=None, **more)
+        values = {"fun": float(c @ x), "slack": b_ub - A_ub @ x, "con": b_eq - A_eq @ x}
+        return OptimizeResult(x=x, **values, **more)
+
+    def on_progress(progress: Progress) -> bool:
+        phase = 2 if progress.residuals.primal <= settings.get("tol", 1e-7) else 1
+        state = {"success": False, "status": 0, "message": "", "complete": False}
+        return callback(at(progress.x, nit=progress.iteration, phase=phase, **state)) is True  # type: ignore[misc]
+
+    method = "auto" if str(method).lower() in _SCIPY_METHODS else method
+    settings = _settings(method, dict(options or {}))
+    result = solve(problem, method, start=x0, callback=callback and on_progress, **settings)
+    code, message = _OUTCOMES[result.status]
+    answer = at(
+        None if code in (2, 3) else result.x,
+        success=code == 0,
+        status=code,
+        message=f"{message} {result.message}".strip(),
+        nit=result.iterations,
+        crossover_nit=0,
+    )
+    for name, (residual, marginals) in _sensitivities(answer, result, problem, len(b_ub)).items():
+        answer[name] = OptimizeResult(residual=residual, marginals=marginals)
+    return answer
+
+
+def _sensitivities(answer: Any, result: Result, problem: Problem, split: int) -> dict[str, Any]:
+    y, z = result.row_duals, result.reduced_costs
+    if y is None or z is None:
+        return dict.fromkeys(("ineqlin", "eqlin", "lower", "upper"), (None, None))
+    return {
+        "ineqlin": (answer.slack, y[:split]),
+        "eqlin": (answer.con, y[split:]),
+        "lower": (result.x - problem.lower, np.maximum(z, 0.0)),
+        "upper": (problem.upper - result.x, np.minimum(z, 0.0)),
+    }
+
+
+def _rows(kind: str, A: Any, b: Any, columns: int) -> tuple[Matrix, Vector]:
+    matrix = as_matrix(f"A_{kind}", A, columns)
+    levels = np.atleast_1d(np.squeeze(as_floats(f"b_{kind}", [] if b is None else b)))
+    if not sparse.issparse(A) and levels.ndim > 1 and not levels.size:
+        levels = levels.reshape(0)
+    return matrix, as_vector(f"b_{kind}", levels, matrix.shape[0])
+
+
+def _bounds(bounds: Any, columns: int) -> tuple[Vector, Vector]:
+    pairs = as_floats("bounds", (0, None) if bounds is None else bounds)
+    pairs = np.atleast_2d(pairs if pairs.size else [0.0, np.nan])
+    if pairs.shape in ((1, 2), (2, 1)):
+        pairs = np.tile(pairs.reshape(2), (columns, 1))
+    if pairs.shape != (columns, 2):
+        raise InputError(f"bounds must be one pair or {columns} pairs, but has shape {pairs.shape}")
+    lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
+    return lower, upper
+
+
+def _settings(method: MethodLike, options: dict[str, Any]) -> dict[str, Any]:
+    from scipy.optimize import OptimizeWarning
+
+    options.pop("disp", None)
+    if "maxiter" in options:
+        options["max_iterations"] = options.pop("maxiter")
+    if tolerances := [options.pop(key) for key in _TOLERANCES if key in options]:
+        options.setdefault("tol", min(filter(None, tolerances), default=1e-7))
+    settings = {f.name: options.pop(f.name) for f in fields(Settings) if f.name in options}
+    if named := named_method(method, None):
+        own = [field.name for field in fields(named.Options) if field.name in options]
+        settings["options"] = {name: options.pop(name) for name in own}
+    if options:
+        warnings.warn(
+            f"Unknown solver options: {', '.join(options)}", OptimizeWarning, stacklevel=3
+        )
+    return settings

@@ -1,0 +1,79 @@
+"""Speedup and efficiency as measured, and the worker count at which they are predicted to peak.
+
+The model is the BSF one of the apex paper, for this scheduler. A round on ``k`` workers takes
+``map / k + fixed + each * k``: the driver sends to the workers, and reduces their answers, one
+after another. That is least at ``k = sqrt(map / each)``.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from raylp.engine.method import Method
+from raylp.model.problem import Problem
+from raylp.pipeline.session import Session
+from raylp.pipeline.settings import Settings
+from raylp.pipeline.solve import start_point
+from raylp.pipeline.watch import Watch
+
+
+class Timing(NamedTuple):
+    """One solve. ``map``, ``reduce``, ``transfer`` and ``driver`` are seconds a round."""
+
+    workers: int
+    status: str
+    seconds: float
+    rounds: int
+    map: float
+    reduce: float
+    transfer: float
+    driver: float
+
+    @property
+    def round(self) -> float:
+        return self.map + self.reduce + self.transfer + self.driver
+
+
+class CostModel(NamedTuple):
+    map: float
+    fixed: float
+    each: float
+
+    def round(self, workers: float) -> float:
+        return self.map / workers + self.fixed + self.each * workers
+
+    @property
+    def best_workers(self) -> int:
+        below = max(1, math.floor(math.sqrt(self.map / self.each)))
+        return min(below, below + 1, key=self.round)
+
+
+def time_solve(problem: Problem, method: Method | None, settings: Settings, workers: int) -> Timing:
+    """Starting Ray, loading the blocks and sending the stages' code are left out."""
+    with closing(Session(problem, method, replace(settings, workers=workers))) as session:
+        for limits in (replace(settings, max_iterations=1), settings):
+            before = replace(session.scheduler.costs)
+            watch = Watch(problem, perf_counter(), limits, session.measure)
+            result = session.run(start_point(problem, None), watch)
+        costs, rounds = session.scheduler.costs, max(result.rounds, 1)
+    wall = costs.wall - before.wall
+    mapping, reducing = costs.slowest_map - before.slowest_map, costs.reduce - before.reduce
+    parts = mapping, reducing, wall - mapping - reducing, result.seconds - wall
+    each = (part / rounds for part in parts)
+    return Timing(workers, result.status.value, result.seconds, result.rounds, *each)
+
+
+def fit_model(timings: Sequence[Timing]) -> CostModel:
+    workers = np.array([timing.workers for timing in timings])
+    overhead = np.array([timing.reduce + timing.transfer for timing in timings])
+    each = np.polyfit(workers, overhead, 1)[0] if len(set(workers)) > 1 else 0.0
+    if each <= 0:  # no slope shows, so assume the worst: all overhead grows with the workers
+        each = (overhead / workers).mean()
+    fixed = max((overhead - each * workers).mean(), 0.0) + np.mean([t.driver for t in timings])
+    fewest = min(timings)
+    return CostModel(fewest.map * fewest.workers, float(fixed), float(each))

@@ -1,0 +1,155 @@
+"""``raylp.Tracker``: one problem, solved again each time that its data change."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, Self, cast
+
+import numpy as np
+
+from raylp.engine.method import Point
+from raylp.engine.sharded import revise
+from raylp.model.errors import InputError
+from raylp.model.problem import Problem
+from raylp.model.result import Result, Status
+from raylp.pipeline.changes import Editor, differences, patch
+from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.session import Session, program_of
+from raylp.pipeline.settings import Settings
+from raylp.pipeline.solve import require_problem, start_point
+from raylp.pipeline.watch import Callback, Stop, Watch
+from raylp.toolkit.fejer import fejer_pull
+
+Feed = Callable[[], Mapping[str, Any] | None]
+"""Returns the changes that have come in since it was last called, if any."""
+
+_PATIENCE = 25  # updates in which Quest must gain on the polytope
+
+
+class Tracker:
+    """Keeps the workers and their blocks between solves, sends them only what changed, and starts
+    from the last answer. ``budget`` is the time limit of each solve, in seconds."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: MethodLike = "nslp",
+        workers: int | None = None,
+        *,
+        tol: float = 1e-7,
+        budget: float | None = None,
+        max_iterations: int | None = None,
+        address: str | None = None,
+        threads: int | None = None,
+        screen: str = "auto",
+        options: Mapping[str, object] | None = None,
+        callback: Callback | None = None,
+        scale: bool = True,
+    ) -> None:
+        require_problem(problem)
+        if isinstance(problem.A, np.ndarray):  # the caller may change theirs in place
+            problem = problem.replace(A=problem.A.copy())
+        limits = tol, budget, max_iterations
+        # No presolve: a row that is idle now may matter after an update.
+        settings = Settings(*limits, workers, address, threads, cast(Any, screen), scale, False)
+        self._session = Session(problem, named_method(method, options), settings)
+        self._editor, self._callback = Editor(problem), callback
+        self._start = start_point(problem, None)
+        self._closed = False
+
+    @property
+    def problem(self) -> Problem:
+        """The problem with every update so far."""
+        return self._session.problem
+
+    def solve(self, feed: Feed | None = None) -> Result:
+        """Solve the problem as it stands.
+
+        ``feed`` is asked for changes wherever the method can take them in mid-solve, as NSLP can
+        every L steps of its Quest. The result is that of the newest data.
+        """
+        return self._solve(perf_counter(), feed)
+
+    def update(self, *, feed: Feed | None = None, **changes: Any) -> Result:
+        """Change the data, and solve. A refused update changes nothing.
+
+        ``c``, ``lower``, ``upper``, ``row_lower`` and ``row_upper`` take a whole vector, or a
+        mapping from names or numbers to values. ``A`` takes a matrix, ``rows`` a mapping from rows
+        to their new entries, and ``entries`` a list of ``(row, variable, value)``.
+        """
+        began = perf_counter()
+        self._apply(changes)
+        return self._solve(began, feed)
+
+    def close(self) -> None:
+        self._closed = True
+        self._session.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _apply(self, changes: Mapping[str, Any]) -> None:
+        self._require_open()
+        session = self._session
+        problem = self._editor.changed(session.problem, changes)
+        args = differences(session.problem, problem)
+        session.problem = problem
+        revise(session.lp, program_of(problem), None if args is None else patch, *(args or ()))
+
+    def _solve(self, began: float, feed: Feed | None) -> Result:
+        self._require_open()
+        session = self._session
+        watch = Watch(session.problem, began, session.settings, session.measure)
+        if self._callback:
+            watch.callbacks.append(self._callback)
+        chase = _Chase(session, feed) if feed else None
+        watch.at_pause = chase.at_pause if chase else None
+        while True:
+            result = session.run(self._start, watch)
+            if chase is None or chase.pending is None:
+                break
+            (self._start, changes), chase.pending = chase.pending, None
+            self._apply(changes)
+            watch.problem = session.problem
+        if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+            duals = self._start.y  # an unproved point has none, and the last ones are a fair guess
+            self._start = start_point(session.problem, result)
+            self._start.y = duals if self._start.y is None else self._start.y
+        if chase and chase.taken:
+            return replace(
+                result, notes=(*result.notes, f"took {chase.taken} updates in mid-solve")
+            )
+        return result
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise InputError("this tracker is closed")
+
+
+class _Chase:
+    """Hands a method new data at its pauses, and notices when the polytope outruns it."""
+
+    def __init__(self, session: Session, feed: Feed) -> None:
+        self.session, self.feed = session, feed
+        self.pending: tuple[Point, Mapping[str, Any]] | None = None
+        self.taken = self._idle = 0
+        self._nearest = np.inf
+
+    def at_pause(self, point: Point) -> None:
+        distance = fejer_pull(self.session.lp, point.x).farthest
+        if distance < 0.99 * self._nearest or distance <= self.session.settings.tol:
+            self._nearest, self._idle = distance, 0
+        if self._idle >= _PATIENCE:
+            raise Stop(
+                Status.STALLED,
+                f"it cannot catch the polytope, which is {distance:.3g} away and has moved as fast "
+                f"as the method for {self._idle} updates; take more steps between updates",
+            )
+        if (changes := self.feed()) is not None:
+            self.pending = Point(point.x), changes
+            self.taken += 1
+            self._idle += 1
+            raise Stop(Status.INTERRUPTED, "new data came")

@@ -1,0 +1,47 @@
+"""Checks of whole solves."""
+
+from typing import Any
+
+from raylp.engine.method import Method
+from raylp.model.result import Result, Status
+from raylp.pipeline.solve import solve
+from raylp.testing.recording import guarded
+from raylp.testing.samples import Sample, samples
+
+_ITERATIONS = 50_000
+_COMPARED_ITERATIONS = 25
+
+
+def check_solves_small_problems(method: Method) -> None:
+    """Small problems end optimal, with the right objective."""
+    for sample in samples():
+        result = _solve(sample, method, max_iterations=_ITERATIONS)
+        if result.status is not Status.OPTIMAL or not _close(result.objective, sample.objective):
+            raise AssertionError(
+                f"{sample.title} ended {result.status} at {result.objective}, and its optimum is "
+                f"{sample.objective} ({result.residuals}). Minimise lp.c, keep x within lp.lower "
+                "and lp.upper, respect both row bounds, and yield y positive on a lower bound."
+            )
+
+
+def check_ray_agrees(method: Method) -> None:
+    """Two Ray actors reach the same point as this process."""
+    sample = samples()[-1]
+    here = _solve(sample, method, max_iterations=_COMPARED_ITERATIONS, threads=1)
+    there = _solve(sample, method, max_iterations=_COMPARED_ITERATIONS, workers=2)
+    if not _close(here.objective, there.objective):
+        raise AssertionError(
+            f"{sample.title} gives {here.objective} here and {there.objective} on Ray. A stage "
+            "runs in another process: pass all that it needs, and return all that it finds."
+        )
+
+
+def _solve(sample: Sample, method: Method, **settings: Any) -> Result:
+    result: Result = guarded(
+        "the solve", lambda: solve(sample.problem, method, time_limit=60, **settings)
+    )
+    return result
+
+
+def _close(left: float | None, right: float | None) -> bool:
+    return left is not None and right is not None and abs(left - right) <= 1e-5 * (1 + abs(right))

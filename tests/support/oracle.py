@@ -1,0 +1,74 @@
+"""HiGHS as an independent oracle, and checks of raylp's proofs that use none of its code."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+_STATUSES = {"Optimal": "optimal", "Infeasible": "infeasible", "Unbounded": "unbounded"}
+
+
+def quiet_highs():
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    return solver
+
+
+def highs_solve(problem):
+    """The status, or None if HiGHS gives no verdict, and the objective."""
+    solver, lp, A = quiet_highs(), highspy.HighsLp(), sparse.csc_array(problem.A)
+    solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("small_matrix_value", 1e-12)
+    for kind in ("primal", "dual"):
+        solver.setOptionValue(f"{kind}_feasibility_tolerance", 1e-9)
+    lp.num_row_, lp.num_col_ = A.shape
+    lp.sense_ = highspy.ObjSense.kMaximize if problem.sense == "max" else highspy.ObjSense.kMinimize
+    lp.col_cost_, lp.offset_ = problem.c, problem.offset
+    lp.col_lower_, lp.col_upper_ = problem.lower, problem.upper
+    lp.row_lower_, lp.row_upper_ = problem.row_lower, problem.row_upper
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
+    solver.passModel(lp)
+    return outcome(solver)
+
+
+def outcome(solver):
+    solver.run()
+    status = solver.modelStatusToString(solver.getModelStatus())
+    return _STATUSES.get(status), solver.getObjectiveValue()
+
+
+def close(found, expected, tol=1e-6):
+    return abs(found - expected) <= tol * max(1.0, abs(expected))
+
+
+def assert_optimal(problem, result):
+    assert result.status == "optimal", result
+    status, objective = highs_solve(problem)
+    assert status == "optimal"
+    assert close(result.objective, objective), (result.objective, objective)
+    assert_feasible(problem, result.x)
+    sizes = 1 + abs(problem.c) + abs(problem.A).T @ abs(result.row_duals)
+    leftover = problem.c - problem.A.T @ result.row_duals - result.reduced_costs
+    assert (abs(leftover) <= 1e-6 * sizes).all()
+
+
+def assert_feasible(problem, x):
+    values, sizes = problem.A @ x, 1 + abs(problem.A) @ abs(x)
+    nearest = values.clip(problem.row_lower, problem.row_upper)
+    assert (abs(values - nearest) <= 1e-7 * (sizes + abs(nearest))).all()
+    assert (problem.lower <= x).all() and (x <= problem.upper).all()
+
+
+def assert_farkas(problem, y):
+    combined = problem.A.T @ y
+    combined[abs(combined) <= 1e-10 * (abs(problem.A).T @ abs(y))] = 0.0
+    at_least = y[y > 0] @ problem.row_lower[y > 0] + y[y < 0] @ problem.row_upper[y < 0]
+    up, down = combined > 0, combined < 0
+    assert at_least > combined[up] @ problem.upper[up] + combined[down] @ problem.lower[down]
+
+
+def assert_ray(problem, d):
+    rates, noise = problem.A @ d, 1e-10 * (abs(problem.A) @ abs(d))
+    assert np.isinf(problem.row_upper[rates > noise]).all()
+    assert np.isinf(problem.row_lower[rates < -noise]).all()
+    assert np.isinf(problem.upper[d > 0]).all() and np.isinf(problem.lower[d < 0]).all()
+    assert (problem.c @ d > 0) == (problem.sense == "max")
