@@ -1,0 +1,40 @@
+# raylp on your own machines, over SSH. Edit the addresses and the user; see docs/cluster.md.
+cluster_name: raylp
+
+provider:
+  type: local
+  head_ip: 192.0.2.10
+  worker_ips: [192.0.2.11, 192.0.2.12]
+
+auth:
+  ssh_user: ubuntu
+  # Ray copies this key to the head, which starts the workers with it.
+  ssh_private_key: ~/.ssh/id_ed25519
+
+auth_mode: token
+
+# Relative to the folder that `ray up` runs in. Fill it with: pip wheel --no-deps -w dist .
+file_mounts:
+  ~/raylp-dist: ./dist
+
+setup_commands:
+  - test -x ~/raylp-env/bin/pip || python3 -m venv ~/raylp-env
+  # The newest wheel, since rsync leaves older ones in place.
+  - ~/raylp-env/bin/pip install --quiet "ray[default]==2.61.0" "$(ls -t ~/raylp-dist/raylp-*.whl | head -1)"
+  - ~/raylp-env/bin/pip install --quiet --force-reinstall --no-deps "$(ls -t ~/raylp-dist/raylp-*.whl | head -1)"
+  # `ray exec` and `ray down` run bare commands in a fresh shell.
+  - grep -qs raylp-env ~/.bashrc || echo 'export PATH=~/raylp-env/bin:$PATH RAY_USAGE_STATS_ENABLED=0' >> ~/.bashrc
+
+head_setup_commands: []
+worker_setup_commands: []
+
+head_start_ray_commands:
+  - ray stop
+  # Ray's first autoscaler is the one that supports a fixed list of machines.
+  - >-
+    RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --dashboard-host=127.0.0.1
+    --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ray stop
+  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -1,0 +1,56 @@
+# raylp on AWS. Checked against Ray's schema, not run; see docs/cluster.md.
+cluster_name: raylp
+
+provider:
+  type: aws
+  region: us-east-1
+  cache_stopped_nodes: false  # `ray down` terminates the machines, so that they cost nothing more
+
+auth:
+  ssh_user: ubuntu
+
+max_workers: 2
+head_node_type: head
+available_node_types:
+  head:
+    resources: {}
+    node_config: &machine
+      InstanceType: m6i.2xlarge
+      # Canonical's current Ubuntu 24.04 image, in any region
+      ImageId: resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: {VolumeSize: 100}
+  worker:
+    min_workers: 2
+    max_workers: 2
+    resources: {}
+    node_config: *machine
+
+auth_mode: token
+
+# Relative to the folder that `ray up` runs in. Fill it with: pip wheel --no-deps -w dist .
+file_mounts:
+  ~/raylp-dist: ./dist
+
+setup_commands:
+  - sudo apt-get -o DPkg::Lock::Timeout=300 update && sudo apt-get -o DPkg::Lock::Timeout=300 install -y python3-venv
+  - test -x ~/raylp-env/bin/pip || python3 -m venv ~/raylp-env
+  # The newest wheel, since rsync leaves older ones in place.
+  - ~/raylp-env/bin/pip install --quiet "ray[default]==2.61.0" boto3 "$(ls -t ~/raylp-dist/raylp-*.whl | head -1)"
+  - ~/raylp-env/bin/pip install --quiet --force-reinstall --no-deps "$(ls -t ~/raylp-dist/raylp-*.whl | head -1)"
+  # `ray exec` and `ray down` run bare commands in a fresh shell.
+  - grep -qs raylp-env ~/.bashrc || echo 'export PATH=~/raylp-env/bin:$PATH RAY_USAGE_STATS_ENABLED=0' >> ~/.bashrc
+
+head_setup_commands: []
+worker_setup_commands: []
+
+head_start_ray_commands:
+  - ray stop
+  - >-
+    ray start --head --port=6379 --dashboard-host=127.0.0.1
+    --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ray stop
+  - ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

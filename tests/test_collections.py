@@ -1,0 +1,78 @@
+"""The public problem collections, and the project's own hard cases."""
+
+import highspy
+import numpy as np
+import pytest
+from scipy import sparse
+from support.data import DATA, collection, listed
+from support.oracle import assert_farkas, assert_feasible, close, quiet_highs
+from support.random_lps import METHODS
+
+import raylp
+
+
+def small(row):
+    return int(row["columns"]) <= 1100
+
+
+def assert_solves(path, expected, method):
+    problem = raylp.read(path)
+    result = raylp.solve(problem, method)
+    assert result.status == "optimal", result
+    assert close(result.objective, float(expected["objective"]))
+    assert_feasible(problem, result.x)
+
+
+@pytest.mark.parametrize("method", ["alfamove", "apex", "nslp", "sm6"])
+@pytest.mark.parametrize(("path", "expected"), collection("authors"))
+def test_the_authors_problems(path, expected, method):
+    assert_solves(path, expected, method)
+
+
+@pytest.mark.parametrize("method", ["alfamove", "apex"])
+@pytest.mark.parametrize(("path", "expected"), collection("netlib", small))
+def test_small_netlib(path, expected, method):
+    assert_solves(path, expected, method)
+
+
+@pytest.mark.parametrize(("path", "expected"), collection("netlib"))
+def test_auto_solves_netlib(path, expected):
+    assert_solves(path, expected, "auto")
+
+
+@pytest.mark.parametrize(("path", "expected"), collection("netlib"))
+def test_netlib_is_read_as_highs_reads_it(path, expected):
+    problem, solver = raylp.read(path), quiet_highs()
+    solver.readModel(str(path))
+    lp, matrix = solver.getLp(), solver.getLp().a_matrix_
+    A = sparse.csc_array((matrix.value_, matrix.index_, matrix.start_), problem.A.shape)
+    assert abs(A - problem.A).max() <= 1e-9  # HiGHS drops smaller entries
+    ours = problem.c, problem.lower, problem.upper, problem.row_lower, problem.row_upper
+    theirs = lp.col_cost_, lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_
+    assert all(map(np.array_equal, ours, theirs))
+    assert (problem.offset, problem.sense == "min") == (
+        lp.offset_,
+        lp.sense_ == highspy.ObjSense.kMinimize,
+    )
+
+
+@pytest.mark.parametrize(("path", "expected"), collection("infeasible"))
+def test_auto_proves_infeasibility(path, expected):
+    problem = raylp.read(path)
+    result = raylp.solve(problem)
+    assert result.status == "infeasible"
+    assert_farkas(problem, result.certificate.vector)
+
+
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+@pytest.mark.parametrize(("path", "expected"), listed(DATA / "cases"))
+def test_cases(cli, path, expected, method):
+    run = cli("solve", path, "--method", method, "--json", "--output", "answer.json")
+    assert expected["must_mention"] in run.err.lower()
+    assert (
+        run.code == {"optimal": 0, "error": 2, "infeasible": 3, "unbounded": 4}[expected["status"]]
+    )
+    if expected["status"] == "optimal":
+        assert close(run.json["objective"], float(expected["objective"]))
+    if expected["status"] != "error":
+        assert cli("verify", path, "answer.json").code == 0

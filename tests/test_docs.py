@@ -1,0 +1,52 @@
+"""Every ``sh`` and ``python`` block of the docs runs, page by page and in order.
+
+``bash`` blocks need a cluster, the network or a long time; the benchmarks get a short run here.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support.data import ROOT
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+
+
+def blocks(page, languages):
+    return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh|python")], ids=lambda p: p.name)
+def test_the_blocks_run(page, tmp_path):
+    for name in ("examples", "configs"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for language, code in blocks(page, "sh|python"):
+        shell = ["bash", "-euo", "pipefail"] if language == "sh" else [sys.executable]
+        run = subprocess.run([*shell, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+        assert run.returncode == 0, f"{code}\n{run.stdout}\n{run.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_readmes_first_command_solves_the_example():
+    last_part = (
+        blocks(ROOT / "README.md", "bash")[0][1].rpartition("&&")[2].replace(".venv/bin/", "")
+    )
+    assert subprocess.check_output(last_part.split(), cwd=ROOT).startswith(b"optimal")
+
+
+def test_the_tutorial_shows_the_example_as_it_is():
+    shown = [code for _, code in blocks(ROOT / "docs" / "plugins.md", "python")]
+    assert (ROOT / "examples" / "seesaw.py").read_text() in shown
+
+
+def test_the_benchmarks_run():
+    suites = "growth", "tracking", "reading", "klee-minty"
+    command = [sys.executable, "-m", "benchmarks", *suites, "--size", "0.02", "--repeats", "1"]
+    assert "100 of 100" in subprocess.check_output(command, cwd=ROOT, text=True)

@@ -1,0 +1,141 @@
+"""All six methods against HiGHS, and what the framework gives each of them."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support.oracle import assert_farkas, assert_optimal, assert_ray
+from support.random_lps import METHODS, judged
+
+import raylp
+from raylp.formats.families import FAMILIES
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_random_problems_get_right_verdicts(method):
+    proved = sum(judged(seed, method) for seed in range(120))
+    assert proved >= (120 if method in ("alfamove", "apex", "ipm") else 116)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_random_problems_get_right_verdicts_when_screened(method):
+    assert sum(judged(seed, method, screen="on") for seed in range(200, 248)) >= 45
+
+
+@pytest.mark.parametrize("method", ["auto", "alfamove", "apex", "nslp", "sm6"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_families(family, method):
+    problem = raylp.generate(family, 200 if family == "sparse" else 1500, 12, seed=3)
+    assert_optimal(problem, raylp.solve(problem, method))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_screening_is_reported_and_changes_no_answer(method):
+    problem = raylp.generate("tall", 3000, 6, seed=1)
+    for screen in ("auto", "off"):
+        result = raylp.solve(problem, method, screen=screen)
+        assert_optimal(problem, result)
+        assert any("screening" in note for note in result.notes) == (screen == "auto")
+
+
+def test_screening_proves_infeasible_and_unbounded():
+    tall = raylp.generate("tall", 5000, 8, seed=2)
+    problem = tall.replace(row_upper=tall.row_upper - 10)
+    assert_farkas(problem, raylp.solve(problem).certificate.vector)
+    problem = tall.replace(A=tall.A * -np.sign(tall.A @ tall.c)[:, None])
+    result = raylp.solve(problem)
+    assert result.status == "unbounded"
+    assert_ray(problem, result.certificate.vector)
+
+
+def test_one_row_among_many_can_bound_the_problem():
+    A = np.column_stack((-np.ones(4000), np.linspace(-1, 1, 4000)))
+    A[2345] = 1, 0
+    problem = raylp.Problem([1, 0], A, row_upper=7, lower=-np.inf, sense="max")
+    assert raylp.solve(problem).objective == pytest.approx(7)
+
+
+def test_ipm_on_a_wide_dense_problem():
+    random = np.random.default_rng(0)
+    A = random.standard_normal((20, 600))
+    b = A @ random.random(600)
+    problem = raylp.Problem(random.random(600), A, b, b)
+    assert_optimal(problem, raylp.solve(problem, "ipm"))
+
+
+def test_apex_uses_conjugate_gradients_on_many_columns():
+    problem = raylp.generate("sparse", 1500, 9000)
+    assert_optimal(problem, raylp.solve(problem, "apex", presolve=False))
+
+
+def test_auto_says_why():
+    result = raylp.solve(raylp.generate("sparse", 30_000, 30_000), max_iterations=1)
+    assert result.method == "pdhg"
+    assert "auto chose pdhg" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("method", ["alfamove", "ipm", "sm6"])
+def test_a_factor_that_cannot_fit_is_refused(method, monkeypatch):
+    for place in ("raylp.pipeline.choice", "raylp_plugins.ipm.systems"):
+        monkeypatch.setattr(f"{place}.usable_memory", lambda: 1e9)
+    with pytest.raises(raylp.InputError, match=r"GB.*method pdhg can do it"):
+        raylp.solve(raylp.generate("sparse", 30_000, 30_000), method)
+
+
+def test_a_banded_problem_of_any_size_is_not_refused():
+    n = 60_000
+    A = sparse.diags_array([1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
+    result = raylp.solve(raylp.Problem(1.0, A, row_lower=1), "ipm")
+    assert result.objective == pytest.approx(n / 2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_limits_and_callbacks(method):
+    problem = raylp.generate("tall", 300, 20)
+    limited = raylp.solve(problem, method, max_iterations=2)
+    assert (limited.status, limited.iterations) == ("iteration_limit", 2)
+    assert raylp.solve(problem, method, time_limit=0).status == "time_limit"
+    stopped = raylp.solve(problem, method, callback=lambda progress: progress.iteration == 3)
+    assert (stopped.status, stopped.iterations) == ("interrupted", 3)
+    assert stopped.objective == pytest.approx(problem.c @ stopped.x)
+    assert_optimal(problem, raylp.solve(problem, method, start=stopped))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_run_repeats_bit_for_bit(method):
+    problem = raylp.generate("tall", 12_000, 40)
+    first, second = (
+        raylp.solve(problem, method, threads=2, screen="off", max_iterations=4) for _ in range(2)
+    )
+    assert first.x.tobytes() == second.x.tobytes()
+
+
+def test_a_false_claim_is_no_verdict():
+    class Liar(raylp.Method):
+        gives_duals = True
+
+        def iterate(self, lp, start):
+            ones = np.ones(lp.rows)
+            yield raylp.Point(start.x, -ones, ray=-lp.c, farkas=-ones)
+
+    result = raylp.solve(raylp.generate("tall", 50, 4), Liar)
+    assert result.status == "stalled"
+    assert result.certificate is None
+
+
+def test_a_conflict_is_named_with_few_rows():
+    tall = raylp.generate("tall", 60, 5)
+    A = np.vstack((tall.A, [1, 1, 0, 0, 0], [-1, -1, 0, 0, 0]))
+    upper = np.append(tall.row_upper + 100, [1, -2])
+    result = raylp.solve(raylp.Problem(tall.c, A, row_upper=upper, lower=-np.inf), "ipm")
+    assert len(result.certificate.rows) <= 6
+    assert {60, 61} & set(result.certificate.rows)
+
+
+def test_duals_are_the_change_in_the_objective():
+    for sense in ("min", "max"):
+        problem = raylp.generate("tall", 40, 4).replace(sense=sense)
+        base = raylp.solve(problem, "alfamove")
+        row = int(abs(base.row_duals).argmax())
+        moved = problem.replace(row_upper=problem.row_upper + 1e-5 * (np.arange(40) == row))
+        change = raylp.solve(moved, "alfamove").objective - base.objective
+        assert change / 1e-5 == pytest.approx(base.row_duals[row], rel=1e-5)

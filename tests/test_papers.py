@@ -1,0 +1,168 @@
+"""The paper variants, step by step against examples worked out from the papers' formulas."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from numpy.testing import assert_allclose
+from support.oracle import assert_optimal
+
+import raylp
+
+AS_PRINTED = {"scale": False, "presolve": False}
+ROOT2 = np.sqrt(2)
+
+
+def walk(problem, method, start=None, limit=None, **options):
+    points = []
+    result = raylp.solve(
+        problem,
+        method,
+        start=start,
+        max_iterations=limit,
+        options={"variant": "paper", **options},
+        callback=lambda progress: points.append(progress.x),
+        **AS_PRINTED,
+    )
+    return np.array(points), result
+
+
+def box(c, upper):
+    """max c.x over 0 <= x <= upper, with the upper sides as rows."""
+    return raylp.Problem(c, np.eye(len(c)), row_upper=upper, sense="max")
+
+
+@pytest.mark.parametrize("projection", ["exact", "fejer"])
+def test_alfamove_steps(projection):
+    # Along c = (1, 2) to the top side at (1, 2), and then along c's projection on that side.
+    points, result = walk(box([1, 2], [4, 2]), "alfamove", projection=projection)
+    assert_allclose(points, [[1, 2], [4, 2]], atol=1e-12)
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("n", range(5, 10))
+def test_alfamove_takes_the_papers_steps_on_klee_minty(n):
+    problem = raylp.generate("klee-minty", None, n)
+    paper, default = (walk(problem, "alfamove", variant=v) for v in ("paper", "default"))
+    for _, result in (paper, default):
+        assert (result.status, result.iterations) == ("optimal", 2 * n - 1)
+        assert abs(result.objective / 5**n - 1) < 1e-12
+    assert_allclose(paper[0], default[0], atol=1e-10 * 5**n)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_both_variants_of_alfamove_walk_one_path(seed):
+    random = np.random.default_rng(seed)
+    A, c = random.standard_normal((30, 6)), random.standard_normal(6)
+    problem = raylp.Problem(c, A, row_upper=random.uniform(1, 2, 30), lower=-1, upper=1)
+    paper, default = (walk(problem, "alfamove", variant=v) for v in ("paper", "default"))
+    assert_allclose(paper[0], default[0], atol=1e-9)
+    assert_optimal(problem, paper[1])
+
+
+def test_alfamove_refuses_too_many_faces():
+    with pytest.raises(raylp.InputError, match="variant=default"):
+        walk(raylp.generate("cube", None, 40), "alfamove")
+
+
+def test_apex_steps():
+    # (0, 0) is inside. The top side blocks e_c = (0, 1) at height 2, so the apex is (0, 2 + eta).
+    # It violates y <= 2 and y - x <= 1, whose projections are (0, 2) and (1.5, 2.5) for eta = 2.
+    # Their mean (0.75, 2.25) violates both again: (0.75, 2) and (1, 2) give (0.875, 2), which
+    # violates the second alone, and is projected to (0.9375, 1.9375).
+    problem = raylp.Problem(
+        [0, 1], [[0, 1], [-1, 1]], row_upper=[2, 1], upper=[5, None], sense="max"
+    )
+    points, _ = walk(problem, "apex", eta=2, delta=0.05)
+    assert_allclose(points[:2], [[0, 0], [0.9375, 1.9375]])
+    # Target: u + delta e_c projects on the slanted side, so the move along it ends at the corner.
+    assert_allclose(points[2], [1, 2])
+
+
+def test_sm6_steps():
+    # From (1, 3) in [0, 10]^2, minimising y. C1: the ball of radius 1 has its lowest point at
+    # (1, 2), and the chord through it has its middle at (5, 2). C2 then finds radius 2, whose
+    # lowest point (5, 0) is on the boundary, and so is optimal.
+    points, result = walk(box([0, -1], [10, 10]), "sm6", start=[1, 3])
+    assert_allclose(points, [[5, 0]], atol=1e-12)
+    assert result.status == "optimal"
+
+    # Minimising x + y from (2, 8) in [0, 20]^2. C1 goes down by the radius 2, and the chord on
+    # x + y = 10 - 2 sqrt(2) has its middle at x = y = 5 - sqrt(2) = r. C2 goes down by r, to
+    # x = y = r (1 - 1 / sqrt(2)). The best descents end a tenth of that from both sides.
+    centre = (5 - ROOT2) * (1 - 1 / ROOT2)
+    points, _ = walk(box([-1, -1], [20, 20]), "sm6", start=[2, 8], limit=1)
+    assert_allclose(points, [[centre / 10, centre / 10]])
+
+
+def test_sm6_factors_nothing_in_its_iterations(monkeypatch):
+    def forbidden(*args, **kwargs):
+        raise AssertionError("a matrix was factored")
+
+    def forbid_from_now_on(progress):
+        names = "solve inv pinv lstsq qr svd cholesky eigh eig lu lu_factor cho_factor ldl"
+        for module in (np.linalg, scipy.linalg):
+            for name in filter(lambda name: hasattr(module, name), names.split()):
+                monkeypatch.setattr(module, name, forbidden)
+        for name in ("dpotrf", "dgeqp3", "dgeqrf", "dgetrf", "dgesv", "dtrtri"):
+            monkeypatch.setattr(scipy.linalg.lapack, name, forbidden)
+        monkeypatch.setattr("qdldl.Solver", forbidden)
+        monkeypatch.setattr("scipy.sparse.linalg.splu", forbidden)
+
+    problem = raylp.generate("equalities", 200, 20)
+    result = raylp.solve(problem, "sm6", callback=forbid_from_now_on)
+    assert result.status == "optimal" and result.iterations > 5
+    with pytest.raises(raylp.PluginError, match="a matrix was factored"):
+        raylp.solve(problem, "ipm")
+
+
+def test_nslp_quest_steps():
+    # m = 4 half-spaces. (6, 1) violates x <= 2 alone, and a step takes lambda / m of the way.
+    points, _ = walk(box([1, 1], [2, 2]), "nslp", start=[6, 1], limit=2, steps=1)
+    assert_allclose(points, [[5, 1], [4.25, 1]])
+
+
+def test_nslp_targeting_steps():
+    # K = 4 and s = 1. From (0, 0) the cohorts' best points are (2, 0) and (0, 2), with mean (1, 1).
+    # Then (3, 1) and (1, 2) give (2, 1.5). There the second cohort has only worse points, of
+    # which (2, 0.5) is the best, and with (3, 1.5) it gives (2.5, 1).
+    points, result = walk(box([1, 1], [3, 2]), "nslp", points=4)
+    assert_allclose(points, [[1, 1], [2, 1.5], [2.5, 1]])
+    assert result.status == "stalled"
+
+
+def chase(speed):
+    """A strip that begins 300 away, and moves off by ``speed`` every L = 1 step.
+
+    Its near side is there twice, so of m = 3 half-spaces two pull, and with lambda = 1.9 a
+    Fejer step overshoots into the strip.
+    """
+    rows = [[1, 0], [1, 0]]
+    problem = raylp.Problem([1, 0], rows, [300, 300], [310, np.inf], lower=-np.inf)
+    options = {"variant": "paper", "steps": 1, "relaxation": 1.9}
+    phases, moves = set(), iter(range(1, 200))
+
+    def feed():
+        if "targeting" in phases or (count := next(moves, None)) is None:
+            return None
+        shift = speed * count
+        return {"row_lower": problem.row_lower + shift, "row_upper": problem.row_upper + shift}
+
+    def note(progress):
+        phases.add(progress.phase)
+
+    with raylp.Tracker(problem, options=options, scale=False, callback=note) as tracker:
+        return tracker.solve(feed), phases
+
+
+def test_theorem_1_quest_catches_a_slow_polytope():
+    result, phases = chase(speed=0.5)
+    assert "targeting" in phases
+    assert result.residuals.primal <= 1e-7
+    assert any("in mid-solve" in note for note in result.notes)
+
+
+def test_theorem_1_quest_says_that_it_cannot_catch_a_fast_one():
+    result, phases = chase(speed=100)
+    assert phases == {"quest"}
+    assert result.status == "stalled"
+    assert "cannot catch the polytope" in result.message
