@@ -32,7 +32,7 @@ QUICK_TO_NOTICE = {
 
 @pytest.fixture(scope="module")
 def cluster():
-    """A head without CPUs and one worker node. Like raylp's private Ray, it calls nothing outside."""
+    """A head without CPUs and one worker node. It calls nothing outside."""
     folder = tempfile.mkdtemp(prefix="rt", dir="/tmp")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RAY_TMPDIR", folder)
@@ -77,15 +77,22 @@ def sabotaged(name, attacks):
 
 def kill_one(actors):
     ray.kill(actors[-1])
+    await_a_death(actors)
+
+
+def await_a_death(actors):
     with pytest.raises(ray.exceptions.RayActorError):
         while True:
-            ray.get(actors[-1].ping.remote())
+            ray.get([actor.ping.remote() for actor in actors])
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_lost_actor_and_then_a_lost_node(cluster, spare, method):
-    # alfamove and nslp need the workers again only for the check, so the first comes early.
-    attacks = {0: kill_one, 4: lambda _: cluster.remove_node(spare, allow_graceful=False)}
+    def kill_a_node(actors):
+        cluster.remove_node(spare, allow_graceful=False)
+        await_a_death(actors)
+
+    attacks = {0: kill_one, 4: kill_a_node}
     result = raylp.solve(PROBLEM, sabotaged(method, attacks), workers=2)
     assert_optimal(PROBLEM, result)
     assert result.workers == 1 and any("recovered" in note for note in result.notes)

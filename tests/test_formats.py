@@ -44,8 +44,8 @@ def test_round_trips_lose_nothing(tmp_path, suffix):
     for seed in range(40):
         problem = random_lp(seed)[0]
         problem = problem.replace(c=problem.c / 3, A=problem.A / 7)
-        raylp.write(problem, tmp_path / f"p{suffix}")
-        assert_same(raylp.read(tmp_path / f"p{suffix}"), problem)
+        raylp.write(problem, tmp_path / f"p{seed}{suffix}")
+        assert_same(raylp.read(tmp_path / f"p{seed}{suffix}"), problem)
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
@@ -119,7 +119,7 @@ def test_relax_drops_integrality_with_a_word(cli):
         ("workshop_b.mtx", None, "missing"),
         ("workshop_b.mtx", lambda text: text.replace("4 1\n200", "3 1"), "size mismatch"),
         ("workshop.mtx", lambda text: text[:-20], "line"),
-        ("workshop.mtx", lambda text: text.replace("4 7 16", "4 7 16000000000"), "16,000,000,000"),
+        ("workshop.mtx", lambda text: text.replace("4 7 16", "4 7 16000000000"), "promised"),
         ("workshop_c.mtx", lambda text: text.replace("-50", "nan"), "line 4"),
     ],
 )

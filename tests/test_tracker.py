@@ -85,7 +85,8 @@ def test_the_stream_goes_on_past_infeasible_and_malformed_updates(cli, tmp_path)
     statuses = "optimal optimal refused refused optimal infeasible optimal"
     assert [line["status"] for line in lines(run)] == statuses.split()
     assert "u.jsonl, line 2: unknown variable 'sofas'" in run.err and "line 4: not JSON" in run.err
-    assert lines(run)[-1]["objective"] == pytest.approx(62 * 32 + 48 * 22 / 3)
+    # 31 tables at 62 leave 26 of wood for 8 2/3 shelves at 48.
+    assert lines(run)[-1]["objective"] == pytest.approx(31 * 62 + 26 / 3 * 48)
     assert run.code == 2 and (tmp_path / "track.svg").exists()
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from raylp import Vector
 from raylp.toolkit import Constraints
 
-from .systems import system_for
+from .systems import Tall, system_for
 
 _LEAST_DAMPING = 1e-12
 _FAINT_DAMPING = 1e-17
@@ -13,6 +13,7 @@ _MOST_DAMPING = 1e-5
 _ACCURATE = 1e-7
 _USABLE = 1e-3
 _REFINEMENTS = 3
+_MILD = 1e6  # weights up to which a Cholesky factor is accurate without a test
 
 
 class Newton:
@@ -41,6 +42,8 @@ class Newton:
             right = self._reduced(p, q)
             solution, size = self.system.solve(right), abs(p).max() + 1e-3
             self._refinements, error = 0, np.inf
+            if type(self.system) is Tall and totals.max() < _MILD:
+                return self._expanded(solution, right, q)
             while True:
                 residual = right - self.system.times(solution)
                 before, error = error, abs(residual[: self.n]).max() / size

@@ -54,6 +54,8 @@ class Iterate:
         self.s = np.maximum(abs(self.slack[: self.sides]), 1.0)
         self.z[: self.sides] = 1 / self.s
         self._measure_dual()
+        dear = self.lp.shape.dense and min(self.lp.rows, self.lp.columns) > 150
+        self._corrections = 3 if dear else 0  # they pay where a factor costs many solves
 
     def advance(self) -> float:
         """One predictor and corrector. Returns the share of the errors that they removed."""
@@ -68,9 +70,20 @@ class Iterate:
         guess = self._direction(1.0, products, kappa)
         centring = max((1 - min(self._longest(guess), 1.0)) ** 3, 1e-6)
         excess = products + guess.s * guess.z[: self.sides] - centring * mu
-        step = self._direction(
-            1 - centring, excess, kappa + guess.tau * guess.kappa - centring * mu
-        )
+        excess_kappa = kappa + guess.tau * guess.kappa - centring * mu
+        step = self._direction(1 - centring, excess, excess_kappa)
+        for _ in range(self._corrections):
+            # Gondzio's corrector: mend the products that would stop a longer step.
+            reach = self._longest(step)
+            if reach > 0.9:
+                break
+            trial, goal = min(1.0, 1.5 * reach + 0.2), max(centring, 0.1) * mu
+            ahead = (s + trial * step.s) * (z + trial * step.z[: self.sides])
+            excess = excess + np.minimum(ahead - ahead.clip(0.1 * goal, 10 * goal), 10 * goal)
+            better = self._direction(1 - centring, excess, excess_kappa)
+            if self._longest(better) <= reach:
+                break
+            step = better
 
         length = min(1.0, _TO_BOUNDARY * self._longest(step))
         tau = 1 + length * step.tau

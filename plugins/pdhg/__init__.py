@@ -31,8 +31,9 @@ class Pdhg(Method):
         )
         y = np.zeros(lp.rows) if start.y is None else start.y / rows
         scaled = lp.scaled(rows, columns)
+        x = np.empty(lp.columns)
         for point in run_epochs(scaled, start.x / columns, y, self.options.check_every):
-            point.x = point.x * columns
+            point.x = np.multiply(point.x, columns, out=x)
             if point.y is not None:
                 point.y = point.y * rows
             if point.ray is not None and point.farkas is not None:

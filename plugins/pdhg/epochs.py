@@ -19,41 +19,40 @@ _PATIENCE = 20_000
 def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> Iterator[Point]:
     eta, weight, pace = 0.99 / _norm(lp), PrimalWeight(), Pace()
     capped = bool((lp.upper < np.inf).any())
+    lower = lp.lower if lp.lower.any() else 0.0
     while True:
         omega = weight.omega
         tau, sigma = eta / omega, eta * omega
-        # descent is -tau * (c - A.T y). It is linear in y, so it is anchored just as y is.
+        # descent = -tau * (c - A.T y) is linear in y, so it is anchored just as y is.
         costs = -tau * lp.c
         descent = costs + tau * lp.run(set_anchor, PerRow(y), sigma)
-        x0, y0 = x, y
-        trial = x + descent
-        anchor, first, last = trial.copy(), np.inf, np.inf
-        x = x.copy()
+        x0, y0, descent0, x = x, y, descent.copy(), x.copy()
+        stepped, reflected = np.empty_like(x), np.empty_like(x)
+        first = last = np.inf
         for k in count(1):
             pace.steps += 1
-            measured = k == 1 or k % check_every == 0
-            stepped = np.maximum(trial, lp.lower)
+            measured, share = k == 1 or k % check_every == 0, k / (k + 1)
+            np.add(x, descent, out=stepped)
+            np.maximum(stepped, lower, out=stepped)
             if capped:
                 np.minimum(stepped, lp.upper, out=stepped)
-            dx = stepped - x
-            reflected = stepped + dx
-            share = k / (k + 1)
+            np.subtract(stepped, x, out=reflected)
+            reflected += stepped
             pull, dy_squared = lp.run(dual_step, reflected, share, measured)
-            pull *= eta * eta
-            pull += costs
-            pull -= trial - x  # the change in descent
             if measured:
-                coupled = omega * (dx.dot(dx) + 2 * dx.dot(pull)) + dy_squared / omega
+                dx, turn = stepped - x, eta**2 * pull + costs - descent
+                coupled = omega * (dx.dot(dx) + 2 * dx.dot(turn)) + dy_squared / omega
                 error = math.sqrt(max(coupled, 0.0))
                 first = error if k == 1 else first
-                pace.note(math.sqrt(dx @ dx) / tau + math.sqrt(dy_squared) / sigma)
-            # Reflect both halves, and draw them towards the anchor.
-            trial -= x
-            trial += reflected
-            daxpy(pull, trial, a=2.0)
-            trial *= share
-            daxpy(anchor, trial, a=1 - share)
-            x = daxpy(x0, share * reflected, a=1 - share)
+                residual = math.sqrt(dx.dot(dx)) / tau + math.sqrt(dy_squared) / sigma
+                pace.note(residual)
+            # Reflect both halves and draw them towards the anchor, in place: this is the hot loop.
+            descent *= -share
+            daxpy(pull, descent, a=2 * share * eta**2)
+            daxpy(costs, descent, a=2 * share)
+            daxpy(descent0, descent, a=1 - share)
+            np.multiply(reflected, share, out=x)
+            daxpy(x0, x, a=1 - share)
 
             point = Point(stepped, phase="descent")
             checking = k % check_every == 0
@@ -62,8 +61,10 @@ def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> It
                 or last < error <= _NECESSARY * first
                 or k >= _ARTIFICIAL * pace.steps
             )
-            if restart or (checking and pace.time_to_look()):
-                point.y = y = lp.run(latest_duals)
+            close = checking and _nearly_solved(lp, residual, stepped, y) and pace.time_to_look()
+            if restart or close:
+                y = lp.run(latest_duals)
+                point.y = y if close else None
                 if restart and pace.stuck:
                     point.ray, point.farkas = stepped - x0, y - y0
             yield point
@@ -72,6 +73,12 @@ def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> It
                 x = stepped
                 weight.balance(float(np.linalg.norm(x - x0)), float(np.linalg.norm(y - y0)))
                 break
+
+
+def _nearly_solved(lp: ShardedProblem, residual: float, x: Vector, y: Vector) -> bool:
+    """A check costs several steps, and cannot pass before even the mean residual is small."""
+    size = 1 + max(abs(x).max(), abs(y).max())
+    return bool(residual <= lp.tol * size * math.sqrt(lp.rows + lp.columns))
 
 
 class PrimalWeight:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from raylp.engine.worker import Reply, Request
+from raylp.engine.worker import Reply, Request, Worker
 from raylp.model.arrays import Matrix
 from raylp.model.errors import RaylpError
 
@@ -12,6 +12,8 @@ class Backend(ABC):
     name: str
     size: int
     """The number of workers."""
+    own_worker: Worker | None = None
+    """The first worker, if it runs in the caller's thread."""
 
     def workers_for(self, A: Matrix) -> int:
         """How many workers are worth using on this matrix."""

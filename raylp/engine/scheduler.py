@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from raylp.engine.backend import Backend
 from raylp.engine.block import block_sources, cut_rows
 from raylp.engine.stages import PerRow, Stage
-from raylp.engine.worker import Reply, Request, plugin_failure
+from raylp.engine.worker import Reply, Request, Worker, plugin_failure
 from raylp.model.arrays import Matrix, Vector
 from raylp.model.errors import ClusterError, RaylpError
 
@@ -85,6 +85,8 @@ class Scheduler:
             self.pulse = pulse
 
     def run(self, table: int, stage: Stage[R], args: tuple[Any, ...]) -> R:
+        if self._tables[table].workers == 1 and (worker := self.backend.own_worker):
+            return self._run_here(worker, Request("map_blocks", table, stage, args))  # type: ignore[no-any-return]
         return self._round(table, stage, lambda: self._requests("map_blocks", table, stage, args))
 
     def run_items(self, stage: Stage[R], items: int, args: tuple[Any, ...]) -> R:
@@ -103,6 +105,15 @@ class Scheduler:
         """The method that owned the scratch has ended, so losing it no longer matters."""
         for table in self._tables.values():
             table.has_scratch = False
+
+    def _run_here(self, worker: Worker, request: Request) -> Any:
+        """A small problem's rounds take microseconds, and nothing can be lost in them."""
+        self.pulse()
+        self.costs.rounds += 1
+        reply = worker.handle(request)
+        if isinstance(reply, RaylpError):
+            raise reply
+        return reply[0]
 
     def _wave(self, stage: Stage[R], wave: range, args: tuple[Any, ...]) -> R:
         def requests() -> dict[int, Request]:

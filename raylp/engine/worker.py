@@ -52,6 +52,8 @@ class Worker:
 
     def map_blocks(self, table: int, stage: Any, *args: Any) -> Any:
         blocks = self.tables[table]
+        if len(blocks) == 1:
+            return stage.function(blocks[0], *block_args(args, blocks[0]))
         return _fold(stage, (stage.function(block, *block_args(args, block)) for block in blocks))
 
     def map_items(self, _: int, stage: Any, items: range, *args: Any) -> Any:

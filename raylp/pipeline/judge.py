@@ -46,7 +46,9 @@ class Judge:
             self.best = answer
         feasible = self.best.residuals.primal <= lp.tol
         if point.farkas is not None:
-            self.certificate = prove_infeasible(lp, with_valid_signs(lp, point.farkas))
+            weights = with_valid_signs(lp, point.farkas)
+            plain = weights * (abs(weights) > 1e-13 * abs(weights).max(initial=0.0))
+            self.certificate = prove_infeasible(lp, plain) or prove_infeasible(lp, weights)
             if self.certificate:
                 self.verdict = Status.INFEASIBLE
                 return True

@@ -1,7 +1,7 @@
 """The one loop that runs every method, and passes on the points that deserve a verdict."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -89,7 +89,7 @@ class Search:
         self.reason = "it ended without a proof"
         try:
             for new in self._points(lp, start):
-                if not abs(new.x).max() < _RUNAWAY:
+                if not new.x.dot(new.x) < _RUNAWAY**2:
                     raise Stalled("its point ran away or became NaN")
                 if new.step:
                     watch.admit()
@@ -195,15 +195,23 @@ def _without_iterating(lp: ShardedProblem, x: Vector) -> Iterator[Point]:
 def _validated(name: str, point: Point, lp: ShardedProblem) -> Point:
     if not isinstance(point, Point):
         raise PluginError(f"{name} yielded {type(point).__name__}; yield raylp.Point(x)")
-    sizes = {"x": lp.columns, "y": lp.rows, "ray": lp.columns, "farkas": lp.rows}
-    point = replace(point)
-    for field, size in sizes.items():
-        if (vector := getattr(point, field)) is not None or field == "x":
-            vector = np.array(vector, dtype=np.float64)
-            if vector.shape != (size,):
-                raise PluginError(f"{name} yielded {field} of shape {vector.shape}, not ({size},)")
-            setattr(point, field, vector)
-    return point
+
+    def copied(field: str, values: Vector, size: int) -> Vector:
+        vector = np.array(values, dtype=np.float64)
+        if vector.shape != (size,):
+            raise PluginError(f"{name} yielded {field} of shape {vector.shape}, not ({size},)")
+        return vector
+
+    return Point(
+        copied("x", point.x, lp.columns),
+        None if point.y is None else copied("y", point.y, lp.rows),
+        ray=None if point.ray is None else copied("ray", point.ray, lp.columns),
+        farkas=None if point.farkas is None else copied("farkas", point.farkas, lp.rows),
+        phase=point.phase,
+        step=point.step,
+        takes_updates=point.takes_updates,
+        figure=point.figure,
+    )
 
 
 def _despite_losses(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from raylp.engine.backend import Backend
 from raylp.engine.launch import open_backend
 from raylp.engine.local import LocalBackend
 from raylp.engine.machine import single_threaded_blas
@@ -33,7 +34,13 @@ def program_of(problem: Problem) -> Program:
 
 
 class Session:
-    def __init__(self, problem: Problem, method: Method | None, settings: Settings) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method | None,
+        settings: Settings,
+        backend: Backend | None = None,
+    ) -> None:
         self.problem, self.settings = problem, settings
         self._notes: list[str] = []
         program = program_of(problem)
@@ -45,7 +52,7 @@ class Session:
         reduced = self.presolved.program if self.presolved else program
         self._plan(method, Shape.of(reduced.A))
         with ExitStack() as stack:
-            backend = open_backend(settings.workers, settings.address, settings.threads)
+            backend = backend or open_backend(settings.workers, settings.address, settings.threads)
             stack.callback(backend.close)
             self.scheduler = self._local = Scheduler(backend)
             if not isinstance(backend, LocalBackend):

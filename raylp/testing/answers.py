@@ -1,10 +1,15 @@
 """Checks of whole solves."""
 
-from typing import Any
+from contextlib import closing
+from time import perf_counter
 
+from raylp.engine.local import LocalBackend
 from raylp.engine.method import Method
 from raylp.model.result import Result, Status
-from raylp.pipeline.solve import solve
+from raylp.pipeline.session import Session
+from raylp.pipeline.settings import Settings
+from raylp.pipeline.solve import start_point
+from raylp.pipeline.watch import Watch
 from raylp.testing.recording import guarded
 from raylp.testing.samples import Sample, samples
 
@@ -15,7 +20,7 @@ _COMPARED_ITERATIONS = 25
 def check_solves_small_problems(method: Method) -> None:
     """Small problems end optimal, with the right objective."""
     for sample in samples():
-        result = _solve(sample, method, max_iterations=_ITERATIONS)
+        result = _solve(sample, method, _ITERATIONS)
         if result.status is not Status.OPTIMAL or not _close(result.objective, sample.objective):
             raise AssertionError(
                 f"{sample.title} ended {result.status} at {result.objective}, and its optimum is "
@@ -27,8 +32,8 @@ def check_solves_small_problems(method: Method) -> None:
 def check_ray_agrees(method: Method) -> None:
     """Two Ray actors reach the same point as this process."""
     sample = samples()[-1]
-    here = _solve(sample, method, max_iterations=_COMPARED_ITERATIONS, threads=1)
-    there = _solve(sample, method, max_iterations=_COMPARED_ITERATIONS, workers=2)
+    here = _solve(sample, method, _COMPARED_ITERATIONS)
+    there = _solve(sample, method, _COMPARED_ITERATIONS, workers=2)
     if not _close(here.objective, there.objective):
         raise AssertionError(
             f"{sample.title} gives {here.objective} here and {there.objective} on Ray. A stage "
@@ -36,10 +41,17 @@ def check_ray_agrees(method: Method) -> None:
         )
 
 
-def _solve(sample: Sample, method: Method, **settings: Any) -> Result:
-    result: Result = guarded(
-        "the solve", lambda: solve(sample.problem, method, time_limit=60, **settings)
-    )
+def _solve(sample: Sample, method: Method, iterations: int, workers: int | None = None) -> Result:
+    """Without ``workers`` in this process, even where Ray is running."""
+    problem = sample.problem
+    settings = Settings(time_limit=60, max_iterations=iterations, workers=workers)
+    with closing(
+        Session(problem, method, settings, None if workers else LocalBackend())
+    ) as session:
+        watch = Watch(problem, perf_counter(), settings, session.measure)
+        result: Result = guarded(
+            "the solve", lambda: session.run(start_point(problem, None), watch)
+        )
     return result
 
 

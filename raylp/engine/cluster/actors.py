@@ -22,6 +22,7 @@ from raylp.model.errors import ClusterError, RaylpError
 
 START_SECONDS = 60
 REPLACE_SECONDS = 10
+_START_ATTEMPTS = 5
 _POLL_SECONDS = 0.25
 _INLINE_BYTES = 100_000  # Ray would store a larger argument once for each actor
 
@@ -96,9 +97,7 @@ class RayBackend(Backend):
                 return [_outcome(reference, pulse) for reference in pending]
 
     def replace(self, lost: list[int]) -> bool:
-        for worker in lost:
-            ray.kill(self._seats[worker].actor)
-            self._seats[worker] = _Seat(self._actor_class.remote())
+        self._reseat(lost)
         missing = self._absent(lost, REPLACE_SECONDS)
         for worker in sorted(missing, reverse=True):
             ray.kill(self._seats.pop(worker).actor)
@@ -119,11 +118,23 @@ class RayBackend(Backend):
             )
         self.size = workers or _free_cores(cores)
         self._seats = [_Seat(self._actor_class.remote()) for _ in range(self.size)]
-        if missing := self._absent(list(range(self.size)), START_SECONDS):
+        deadline, missing = time.monotonic() + START_SECONDS, list(range(self.size))
+        for _ in range(_START_ATTEMPTS):  # an actor may be placed on a node that has just died
+            missing = self._absent(missing, deadline - time.monotonic())
+            if not missing or time.monotonic() > deadline:
+                break
+            time.sleep(1)
+            self._reseat(missing)
+        if missing:
             raise ClusterError(
                 f"{len(missing)} of {self.size} workers did not start within {START_SECONDS} s: "
                 "the cluster's CPUs are busy, or raylp is not installed on every node"
             )
+
+    def _reseat(self, workers: list[int]) -> None:
+        for worker in workers:
+            ray.kill(self._seats[worker].actor)
+            self._seats[worker] = _Seat(self._actor_class.remote())
 
     def _absent(self, workers: list[int], seconds: float) -> list[int]:
         """Those that do not answer in time. Ray itself would wait for a free CPU for ever."""

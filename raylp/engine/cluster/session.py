@@ -2,13 +2,15 @@
 
 import logging
 import os
+import secrets
 import shutil
 import signal
 import socket
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -53,6 +55,7 @@ def _private(workers: int | None) -> Iterator[None]:
     folder = tempfile.mkdtemp(prefix="raylp", dir=None if short else "/tmp")
     settings = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
     try:
+        _ensure_token()
         with ExitStack() as stack:
             stack.enter_context(_environment(settings))
             stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
@@ -66,6 +69,16 @@ def _private(workers: int | None) -> Iterator[None]:
     finally:
         ray.shutdown()
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _ensure_token() -> None:
+    """Ray would make the same file, and announce it on standard error."""
+    if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
+        path = Path.home() / ".ray" / "auth_token"
+        with suppress(OSError):  # it exists, or Ray will say why it cannot
+            path.parent.mkdir(exist_ok=True)
+            with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+                file.write(secrets.token_hex(32))
 
 
 @contextmanager
