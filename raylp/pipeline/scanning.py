@@ -1,0 +1,78 @@
+"""One pass over all rows, to find those that a working set lacks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from raylp.engine.block import RowBlock
+from raylp.engine.reducers import concatenate
+from raylp.engine.sharded import ShardedProblem
+from raylp.engine.stages import stage
+from raylp.model.arrays import Indices, Vector
+
+_CANDIDATES = 32  # for each column
+
+
+@stage(reduce=(concatenate, concatenate))
+def scan(
+    block: RowBlock, x: Vector, is_ray: bool, known: Indices, width: int
+) -> tuple[Indices, Vector]:
+    """The worst row of every `width`, and its signed distance. Rows in `known` are passed over."""
+    distance = block.A @ x
+    if is_ray:
+        outward = np.where(distance > 0, block.row_upper, block.row_lower)
+        distance = np.where(np.isinf(outward), -np.inf, abs(distance))
+    elif block.row_lower.max(initial=-np.inf) == -np.inf:
+        distance -= block.row_upper
+    else:
+        distance = np.maximum(distance - block.row_upper, block.row_lower - distance)
+    distance /= block.norms
+    inside = slice(*known.searchsorted([block.start, block.start + block.rows]))
+    distance[known[inside] - block.start] = -np.inf
+    worst = _highest_of_every(width, distance)
+    return block.start + worst, distance[worst]
+
+
+class Candidates(NamedTuple):
+    """Rows in ascending order, with how far each is violated."""
+
+    numbers: Indices
+    scores: Vector
+
+    @property
+    def violated(self) -> int:
+        return int(np.count_nonzero(self.scores > 0))
+
+    @property
+    def farthest(self) -> float:
+        return float(self.scores.max(initial=-np.inf))
+
+    def worst(self, count: int) -> Indices:
+        return self.numbers[np.argsort(-self.scores)[:count]]
+
+    def spread(self, count: int) -> Indices:
+        """Violated rows from all over the matrix. On a fine grid the worst ones are near copies
+        of each other."""
+        places = _highest_of_every(max(1, len(self.scores) // count), self.scores)
+        return self.numbers[places[self.scores[places] > 0]]
+
+
+def candidates(
+    lp: ShardedProblem, x: Vector, known: Indices, *, is_ray: bool = False
+) -> Candidates:
+    width = max(1, lp.rows // (_CANDIDATES * lp.columns + 64))
+    numbers, scores = lp.run(scan, x, is_ray, known, width)
+    order = np.argsort(scores)
+    ranked = scores[order]
+    # Copies of a row score alike, and one will do. Ties at a round point are no such sign.
+    copies = np.diff(ranked, append=np.inf) <= 1e-12 * abs(ranked)
+    if np.count_nonzero(~copies) < lp.columns:
+        copies[:] = False
+    kept = np.sort(order[~copies & (ranked > -np.inf)])
+    return Candidates(numbers[kept], scores[kept])
+
+
+def _highest_of_every(width: int, values: Vector) -> Indices:
+    whole = len(values) - len(values) % width
+    places = values[:whole].reshape(-1, width).argmax(axis=1) + np.arange(0, whole, width)
+    return np.append(places, whole + values[whole:].argmax()) if whole < len(values) else places
