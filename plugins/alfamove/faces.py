@@ -24,7 +24,7 @@ def walk_all_faces(lp: ShardedProblem, u: Vector, projection: str, max_active: i
             return
         length = longest_steps(lp, u, d[:, None])[0]
         if length == np.inf:
-            yield Point(u, ray=d, step=False)
+            yield Point(u, ray=d, step=0)
         if not 0 < length < np.inf:
             return
         u = u + length * d

@@ -22,7 +22,7 @@ def walk_steepest(lp: ShardedProblem, start: Point) -> Path:
             break
         if steepness < _FLAT and not offered:
             offered = True
-            yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=False)
+            yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=0)
         rates = faces.rates(d)
         side, length = faces.first(rates)
         if not (scanned or length == 0 or length <= around.clearance(x)):
@@ -30,7 +30,7 @@ def walk_steepest(lp: ShardedProblem, start: Point) -> Path:
             scanned = True
             continue
         if length == np.inf:
-            yield Point(x, ray=d, step=False)
+            yield Point(x, ray=d, step=0)
             break
         if length > 0:
             x = x + length * d
@@ -43,6 +43,6 @@ def walk_steepest(lp: ShardedProblem, start: Point) -> Path:
         if length > 0 and steps % _STEPS_BETWEEN_RETURNS == 0:
             x = cone.onto_faces(x)
             faces.place(x)
-    yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=False)
+    yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=0)
     cone.refactor()
-    yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=False)
+    yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=0)

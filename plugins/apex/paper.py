@@ -29,7 +29,7 @@ def quest_and_target(
         # Both start from the projection, since it and u may lie outside by a Fejer step.
         further = longest_steps(lp, u + d, d[:, None])[0]
         if further == np.inf:
-            yield Point(u, ray=d, step=False)
+            yield Point(u, ray=d, step=0)
             return
         u = u + (1 + further) * d
         yield Point(u, phase="target")

@@ -25,7 +25,7 @@ class InteriorPoint(Method):
     options: Options
 
     def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
-        return follow_path(lp, start.x, self.options.max_steps)
+        return follow_path(lp, start, self.options.max_steps)
 
     def memory(self, shape: Shape) -> float:
         if not shape.dense:

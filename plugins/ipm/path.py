@@ -15,11 +15,11 @@ _NEARLY = 1e-4  # a certificate this close to exact is worth a check
 _PATIENCE = 12
 
 
-def follow_path(lp: ShardedProblem, x: Vector, max_steps: int) -> Iterator[Point]:
+def follow_path(lp: ShardedProblem, start: Point, max_steps: int) -> Iterator[Point]:
     newton = Newton(Constraints(lp, equalities=True))
-    yield from _attempt(Iterate(newton, x), max_steps)
+    yield from _attempt(Iterate(newton, start), max_steps)
     newton.sharpen()
-    yield from _attempt(Iterate(newton, x), max_steps)
+    yield from _attempt(Iterate(newton, Point(start.x)), max_steps)
     raise Stalled("rounding kept it from getting closer")
 
 
@@ -32,7 +32,7 @@ def _attempt(iterate: "Iterate", max_steps: int) -> Iterator[Point]:
         idle = idle + 1 if removed < 0.01 else 0
         if idle > _PATIENCE or not remaining > 1e-30:
             break
-    yield Point(iterate.x, iterate.y, farkas=iterate.y, ray=iterate.x, step=False)
+    yield Point(iterate.x, iterate.y, farkas=iterate.y, ray=iterate.x, step=0)
 
 
 class Step(NamedTuple):
@@ -46,13 +46,15 @@ class Step(NamedTuple):
 class Iterate:
     """``x``, the sides' slacks ``s``, all multipliers ``z``, and the gap's slack ``kappa``."""
 
-    def __init__(self, newton: Newton, x: Vector) -> None:
+    def __init__(self, newton: Newton, start: Point) -> None:
         self.newton, self.constraints = newton, newton.constraints
         self.lp, self.sides = self.constraints.lp, self.constraints.sides
-        self.x, self.kappa, self.z = x, 1.0, np.zeros(len(self.constraints.h))
+        self.x, self.kappa, self.z = start.x, 1.0, np.zeros(len(self.constraints.h))
         self._measure_primal()
         self.s = np.maximum(abs(self.slack[: self.sides]), 1.0)
         self.z[: self.sides] = 1 / self.s
+        if start.y is not None and start.y.any() and self.sides:
+            self._warm(start.y)
         self._measure_dual()
         dear = self.lp.shape.dense and min(self.lp.rows, self.lp.columns) > 150
         self._corrections = 3 if dear else 0  # they pay where a factor costs many solves
@@ -110,6 +112,16 @@ class Iterate:
             if value < 0 and (h - self.slack).max(initial=0.0) <= -_NEARLY * value:
                 point.ray = self.x
         return point
+
+    def _warm(self, y: Vector) -> None:
+        """Begin from an earlier answer, as far from the boundary as it now lies outside."""
+        slack, constraints = self.slack[: self.sides], self.constraints
+        z = constraints.spread(np.append(np.zeros(self.lp.columns), -y))
+        floor = min(max(-slack.min(), 1e-3), 1.0)
+        self.kappa = 0.1 * floor * float(y @ y / abs(y).sum())
+        self.s = np.maximum(slack, floor)
+        z[: self.sides] = np.maximum(z[: self.sides], self.kappa / self.s)
+        self.z = z
 
     def _direction(self, share: float, excess: Vector, excess_kappa: float) -> Step:
         """Remove this share of the errors, and this much of each product ``s z``."""

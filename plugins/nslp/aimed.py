@@ -25,11 +25,11 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
         d, steepness = around.faces.steepest(cone, around.faces.slack <= spacing, lp.pulse)
         if 0 < steepness < _FLAT and not offered:
             offered = True
-            yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=False)
+            yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=0)
         if steepness > 0:
             rates, reach = _reach(around, x, d)
             if reach == np.inf:
-                yield Point(x, ray=d, step=False)
+                yield Point(x, ray=d, step=0)
                 return
             axis = _better_axis(lp, x, reach * d, arm, spacing) if growing else None
             if axis is None:
@@ -49,7 +49,7 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
             if distance <= reach + _FINEST or spacing <= _FINEST:
                 yield Point(vertex, cone.duals(lp.rows))
                 cone.refactor()
-                yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=False)
+                yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=0)
                 if spacing <= _FINEST:
                     return
             x = vertex if distance <= reach else x + reach / distance * (vertex - x)

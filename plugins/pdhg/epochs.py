@@ -13,6 +13,7 @@ from raylp import PerRow, Point, ShardedProblem, Stalled, Vector
 from .stages import dual_step, gram_times, latest_duals, set_anchor
 
 _SUFFICIENT, _NECESSARY, _ARTIFICIAL = 0.2, 0.5, 0.36
+_LONG = 50_000
 _PATIENCE = 20_000
 
 
@@ -20,6 +21,8 @@ def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> It
     eta, weight, pace = 0.99 / _norm(lp), PrimalWeight(), Pace()
     capped = bool((lp.upper < np.inf).any())
     lower = lp.lower if lp.lower.any() else 0.0
+    # Handing over a long point costs a tenth of a step.
+    report_every, unreported = 10 if lp.columns > _LONG else 1, 0
     while True:
         omega = weight.omega
         tau, sigma = eta / omega, eta * omega
@@ -54,8 +57,10 @@ def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> It
             np.multiply(reflected, share, out=x)
             daxpy(x0, x, a=1 - share)
 
-            point = Point(stepped, phase="descent")
-            checking = k % check_every == 0
+            checking, unreported = k % check_every == 0, unreported + 1
+            if unreported < report_every and not checking:
+                continue
+            point, unreported = Point(stepped, phase="descent", step=unreported), 0
             restart = checking and (
                 error <= _SUFFICIENT * first
                 or last < error <= _NECESSARY * first

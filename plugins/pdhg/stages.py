@@ -17,6 +17,7 @@ class Duals:
     current: Vector
     latest: Vector
     """The last plain PDHG step, which is what converges."""
+    floored: bool
 
 
 @stage(reduce=(concatenate, add))
@@ -36,7 +37,8 @@ def gram_times(block: RowBlock, x: Vector) -> Vector:
 @stage(reduce=add)
 def set_anchor(block: RowBlock, y: Vector, sigma: float) -> Vector:
     """Begin an epoch at PerRow(y); returns A.T @ y"""
-    block.scratch["duals"] = Duals(sigma, y / sigma, y / sigma, y / sigma)
+    floored = bool((block.row_lower > -np.inf).any())
+    block.scratch["duals"] = Duals(sigma, y / sigma, y / sigma, y / sigma, floored)
     product: Vector = block.AT @ y
     return product
 
@@ -45,10 +47,11 @@ def set_anchor(block: RowBlock, y: Vector, sigma: float) -> Vector:
 def dual_step(block: RowBlock, x: Vector, weight: float, measured: bool) -> tuple[Vector, float]:
     """Step, reflect and anchor the duals; returns A.T @ y / sigma and the step's squared length"""
     duals = block.scratch["duals"]
-    shifted = block.A @ x
+    shifted, latest = block.A @ x, duals.latest
     shifted -= duals.current
-    latest = np.maximum(shifted, block.row_lower)
-    np.minimum(latest, block.row_upper, out=latest)
+    np.minimum(shifted, block.row_upper, out=latest)
+    if duals.floored:
+        np.maximum(latest, block.row_lower, out=latest)
     latest -= shifted
     change = np.subtract(latest, duals.current, out=shifted)
     length = duals.sigma**2 * float(change @ change) if measured else 0.0
@@ -56,7 +59,7 @@ def dual_step(block: RowBlock, x: Vector, weight: float, measured: bool) -> tupl
     change -= duals.anchor
     change *= weight
     change += duals.anchor
-    duals.current, duals.latest = change, latest
+    duals.current = change
     return block.AT @ latest, length
 
 

@@ -34,9 +34,9 @@ class Sm6(Method):
     def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
         epsilon = self.options.epsilon
         polytope = Polytope(lp, start.x)
-        yield Point(polytope.x, step=False)
+        yield Point(polytope.x, step=0)
         if polytope.inconsistency is not None:
-            yield Point(polytope.x, farkas=polytope.inconsistency, step=False)
+            yield Point(polytope.x, farkas=polytope.inconsistency, step=0)
         if polytope.slack.min(initial=np.inf) <= polytope.hair * 1e6:
             yield from _find_interior(polytope, epsilon)
         walk = centre_and_descend if self.options.variant == "default" else chords_and_descents

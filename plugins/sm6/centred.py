@@ -17,7 +17,7 @@ _NEWTON_STEPS = 40
 def centre_and_descend(polytope: Polytope, epsilon: float) -> Path:
     c, lp = polytope.c, polytope.lp
     if np.linalg.norm(polytope.along_hull(c)) <= 1e-12 * np.linalg.norm(c):
-        yield Point(polytope.x, polytope.duals(0 * polytope.slack), step=False)
+        yield Point(polytope.x, polytope.duals(0 * polytope.slack), step=0)
         return
     metric, before, idle = Metric(polytope), polytope.x, 0
     price = 0.0
@@ -37,7 +37,7 @@ def centre_and_descend(polytope: Polytope, epsilon: float) -> Path:
         others = [centre - before, tangent]
         descent = best_descent(polytope, touching(polytope, _TOUCHING), others, epsilon)
         if descent.endless or abs(descent.move).max() > 1e8:
-            yield Point(centre, ray=descent.move, step=False)
+            yield Point(centre, ray=descent.move, step=0)
         idle = idle + 1 if -(c @ descent.move) <= 1e-15 * abs(c @ centre) + 1e-18 else 0
         if descent.endless or idle > 3 or closeness < 1e-15:
             return

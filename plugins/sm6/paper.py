@@ -17,7 +17,7 @@ def chords_and_descents(polytope: Polytope, epsilon: float) -> Path:
     if np.linalg.norm(c) <= 1e-12 * np.linalg.norm(polytope.c):
         return
     if not len(polytope.slack):
-        yield Point(polytope.x, ray=-c, step=False)
+        yield Point(polytope.x, ray=-c, step=0)
         return
     while True:
         before = polytope.c @ polytope.x
@@ -27,11 +27,11 @@ def chords_and_descents(polytope: Polytope, epsilon: float) -> Path:
                 yield Point(polytope.x, phase="descent")
                 return
             centres.append(polytope.x)
-        yield Point(polytope.x, step=False, figure=("ball", polytope.slack.min()))
+        yield Point(polytope.x, step=0, figure=("ball", polytope.slack.min()))
         inward = touching(polytope, _TOUCHING)
         descent = best_descent(polytope, inward, [centres[1] - centres[0]], epsilon)
         if descent.endless:
-            yield Point(polytope.x, ray=descent.move, step=False)
+            yield Point(polytope.x, ray=descent.move, step=0)
             return
         polytope.x, polytope.slack = polytope.x + descent.move, descent.slack
         yield Point(polytope.x, phase="descent")

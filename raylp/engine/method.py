@@ -24,8 +24,8 @@ class Point:
     farkas: Vector | None = None
     """Row weights, signed like ``y``, that add up to a contradiction."""
     phase: str = ""
-    step: bool = True
-    """False for a point that only adds a claim, and is not counted as an iteration."""
+    step: int = 1
+    """The iterations since the last point: 0 for one that only adds a claim."""
     takes_updates: bool = False
     """The method can go on from ``x`` alone, so a tracker may change the data here."""
     figure: tuple[str, float] | None = None

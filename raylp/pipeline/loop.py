@@ -91,8 +91,7 @@ class Search:
             for new in self._points(lp, start):
                 if not new.x.dot(new.x) < _RUNAWAY**2:
                     raise Stalled("its point ran away or became NaN")
-                if new.step:
-                    watch.admit()
+                watch.admit(new.step)
                 point = new
                 if phase:
                     point.phase, point.takes_updates = phase, False

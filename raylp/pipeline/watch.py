@@ -97,15 +97,15 @@ class Watch:
         if perf_counter() > self._deadline:
             raise Stop(Status.TIME_LIMIT, "the time was up; allow more, or try another method")
 
-    def admit(self) -> None:
+    def admit(self, steps: int) -> None:
         """Call before an iteration is counted, so that the last allowed one may still be proved."""
-        if self.iterations >= self._max_iterations:
+        if self.iterations + steps > self._max_iterations:
             raise Stop(Status.ITERATION_LIMIT, "the iterations ran out; allow more of them")
 
     def record(self, point: Point, lift: Lift) -> None:
         self._latest = point, lift
         if point.step:
-            self.iterations += 1
+            self.iterations += point.step
             if self.callbacks:
                 progress = Progress(self, point, lift)
                 answers = [callback(progress) for callback in self.callbacks]

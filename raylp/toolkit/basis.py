@@ -9,6 +9,7 @@ from raylp.model.arrays import Indices, Vector
 
 DEPENDENT = 1e-12
 """A unit normal with less than this outside the span lies in it."""
+_SHAKY = 1e-4
 _ORTHOGONALISE_AGAIN = 0.01  # squared length that is left; below it cancellation has cost digits
 
 
@@ -32,6 +33,8 @@ class Basis:
         self.normals = np.zeros((0, self.n))
         self.split = g.copy()
         self.vacant: list[int] = []
+        self.shaky = False
+        """Set when an update may have cost digits: what came or went was nearly dependent."""
 
     def remainder(self) -> Vector:
         return self.split[: self.n] * self.free
@@ -62,6 +65,7 @@ class Basis:
             square = part.dot(part)
         if square < DEPENDENT**2:
             return None
+        self.shaky |= square < _SHAKY
         np.multiply(vector, 1 / math.sqrt(square), out=self.vectors[self.rank])
         blas.daxpy(vector, self.split, a=-part.dot(self.split[:n]) / square)
         self.rank += 1
@@ -74,6 +78,7 @@ class Basis:
         vectors = self.vectors[: self.rank]
         weights = vectors[:, slot].copy()
         size = math.sqrt(weights.dot(weights))
+        self.shaky |= size * size * _SHAKY > 1
         own = weights.dot(vectors)
         blas.daxpy(own, self.split, a=-self.split[slot] / own[slot])
         shift = math.copysign(size, weights[-1])
@@ -100,6 +105,7 @@ class Basis:
                 spanned[variable] += 1.0
             if square < DEPENDENT**2:
                 return False
+            self.shaky |= square < _SHAKY
             length = math.sqrt(square)
             blas.daxpy(spanned, self.split, a=pull / square)
             self._update(1 / (length * (1 + length)), weights, spanned)
@@ -113,6 +119,7 @@ class Basis:
             weights = vectors[:, variable].copy()
             spanned = weights.dot(vectors)
             square = 1 + weights.dot(weights)
+            self.shaky |= square * _SHAKY > 1
             blas.daxpy(spanned, self.split, a=-self.split[variable] / square)
             self._update(-1 / (square + math.sqrt(square)), weights, spanned)
         self.free[variable] = 1.0

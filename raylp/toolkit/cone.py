@@ -13,6 +13,7 @@ from raylp.model.arrays import Indices, Vector
 from raylp.toolkit.basis import DEPENDENT, Basis
 
 _WELL_APART = 1e-7  # rows taken in bulk must be this independent; others can join singly later
+_DRIFT = 1e-12
 _NOISE = 1e-14
 
 
@@ -65,6 +66,12 @@ class Cone:
         if basis.rank == basis.free_count or length <= _NOISE * self._scale:
             return np.zeros(self._n), 0.0
         d /= length
+        if self.changes and basis.shaky:
+            basis.shaky = False
+            rows = [slot - self._n for slot in self._faces if slot >= self._n]
+            if abs(basis.normals[rows] @ d).max(initial=0.0) > _DRIFT:
+                self.refactor()
+                return self.direction()
         return d, length / self._scale
 
     def add(self, face: Face) -> bool:
