@@ -11,6 +11,7 @@ from .cross import best_of_cohorts
 
 _FINEST = 1e-11
 _FLAT = 1e-11
+_AXIS_MOVES = 16  # later the axes seldom win, and each win costs the cone its support
 _SHRINK = 0.03
 _MOVES_BETWEEN_FACTORS = 128
 
@@ -31,7 +32,8 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
             if reach == np.inf:
                 yield Point(x, ray=d, step=0)
                 return
-            axis = _better_axis(lp, x, reach * d, arm, spacing) if growing else None
+            early = growing and moves <= _AXIS_MOVES
+            axis = _better_axis(lp, x, reach * d, arm, spacing) if early else None
             if axis is None:
                 x = x + reach * d
                 around.faces.advance(rates, reach)
@@ -47,7 +49,7 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
             distance = float(np.linalg.norm(vertex - x))
             reach = _reach(around, x, (vertex - x) / distance)[1] if distance > 0 else 0.0
             if distance <= reach + _FINEST or spacing <= _FINEST:
-                yield Point(vertex, cone.duals(lp.rows))
+                yield Point(vertex, cone.duals(lp.rows), figure=("cross", arm * spacing))
                 cone.refactor()
                 yield Point(cone.onto_faces(x), cone.duals(lp.rows), step=0)
                 if spacing <= _FINEST:

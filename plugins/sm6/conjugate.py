@@ -31,6 +31,8 @@ class Metric:
         taking ``multiplier * c`` from the right-hand side."""
         polytope, axes = self.polytope, self.axes
         weights = polytope.slack**-2.0
+        # Along a line that no side limits the barrier is flat, and rounding would run off on it.
+        stiffness = 1e-8 * weights[weights > 1e-40].min(initial=1.0)
         d, rates, multiplier = np.zeros(len(right)), np.zeros(len(weights)), 0.0
         residual, c = right @ axes, polytope.c @ axes
         gained, quiet = 0.0, 0
@@ -44,10 +46,8 @@ class Metric:
             p = residual / size
             move = axes @ p
             move_rates, product = polytope.bend(move, weights)
-            bent = move_rates.dot(weights * move_rates)
-            if not abs(move_rates).max(initial=0.0) > 1e-14 * abs(move).max():
-                # No side limits this direction.
-                return Solution(d, rates, multiplier) if d.any() else Solution(move, 0 * rates, 0.0)
+            product += stiffness * move
+            bent = move_rates.dot(weights * move_rates) + stiffness * move.dot(move)
             q, length = product @ axes / bent, size / bent
             d += length * move
             rates += length * move_rates

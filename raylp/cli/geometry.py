@@ -37,7 +37,9 @@ def low_dimensional(problem: Problem) -> tuple[Program, Callable[[Vector], Vecto
 def draw_path(axes: Any, program: Program, path: Vector, figures: list[Figure]) -> None:
     low, high = path.min(axis=0), path.max(axis=0)
     span = max((high - low).max(), 1e-3 * abs(path).max()) or 1.0
-    polygons = outline(program, low - 1.5 * span, high + 1.5 * span)
+    polygons = outline(program, low - 20 * span, high + 20 * span)
+    if np.ptp(np.vstack((path, *polygons)), axis=0).max() > 19 * span:  # too large to show whole
+        polygons = outline(program, low - span, high + span)
     corners = np.vstack((path, *polygons))
     low, high = corners.min(axis=0), corners.max(axis=0)
     margin = 0.05 * np.maximum(high - low, 1e-3 * span)
@@ -51,6 +53,7 @@ def draw_path(axes: Any, program: Program, path: Vector, figures: list[Figure]) 
         axes.add_collection3d(Poly3DCollection(polygons, **{**look, "facecolor": SHAPE + "14"}))
         axes.set_zlim(low[2] - margin[2], high[2] + margin[2])
         axes.view_init(elev=22, azim=35)
+        axes.set_box_aspect(None, zoom=0.88)
     drawn = [(x, figure) for x, figure in zip(path, figures, strict=True) if figure]
     for x, (kind, size) in drawn[:_MOST_FIGURES]:
         for line in _ball(x, size) if kind == "ball" else _cross(x, min(size, span / 4)):
@@ -62,7 +65,9 @@ def draw_path(axes: Any, program: Program, path: Vector, figures: list[Figure]) 
     axes.set_ylim(low[1] - margin[1], high[1] + margin[1])
     if drawn:
         axes.set_aspect("equal")
-    axes.legend(frameon=False, loc="upper right", fontsize="small")
+    axes.legend(
+        frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small"
+    )
 
 
 def _ball(x: Vector, radius: float) -> list[Vector]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from raylp.model.errors import InputError
+from raylp.model.errors import InputError, NotNumbersError
 
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -82,7 +82,8 @@ def as_floats(name: str, values: object) -> Vector:
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
-            raise InputError(f"{name} must hold real numbers, not {array.dtype.name}")
+            kind = "text" if array.dtype.kind in "US" else array.dtype.name
+            raise NotNumbersError(f"{name} must hold real numbers, not {kind}")
         return array.astype(np.float64, copy=False)
     except InputError:
         raise

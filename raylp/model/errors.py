@@ -31,6 +31,10 @@ class InputError(RaylpError, ValueError):
         return f"{', '.join(place)}: {self.cause}" if place else self.cause
 
 
+class NotNumbersError(InputError, TypeError):
+    """Data that are not real numbers. Code written for NumPy or SciPy expects a ``TypeError``."""
+
+
 class PluginError(RaylpError):
     """A method or one of its stages raised an exception."""
 

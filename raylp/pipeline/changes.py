@@ -11,7 +11,16 @@ from raylp.engine.block import RowBlock
 from raylp.engine.reducers import first
 from raylp.engine.sharded import rebounded
 from raylp.engine.stages import PerRow, stage
-from raylp.model.arrays import Indices, Matrix, StoredMatrix, Vector, as_vector, is_dense, to_dense
+from raylp.model.arrays import (
+    Indices,
+    Matrix,
+    StoredMatrix,
+    Vector,
+    as_floats,
+    as_vector,
+    is_dense,
+    to_dense,
+)
 from raylp.model.errors import InputError, unknown
 from raylp.model.problem import Problem
 
@@ -57,7 +66,9 @@ class Editor:
         values = [open_end if value is None else value for value in new.values()]
         vector = old.copy()
         places = [self._place(kind, key) for key in new]
-        vector[places] = as_vector(part, values, len(places), finite=part == "c")
+        if (numbers := as_floats(part, values)).ndim != 1:
+            raise InputError(f"{part} takes one number for each {kind}")
+        vector[places] = numbers
         return vector
 
     def _edited(self, A: Matrix, rows: Any, entries: Any) -> Matrix:
