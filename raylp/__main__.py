@@ -1,3 +1,3 @@
-from raylp.cli.main import main
+from raylp.cli.main import entry
 
-raise SystemExit(main())
+entry()

@@ -1,5 +1,7 @@
 """All six methods against HiGHS, and what the framework gives each of them."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -139,3 +141,18 @@ def test_duals_are_the_change_in_the_objective():
         moved = problem.replace(row_upper=problem.row_upper + 1e-5 * (np.arange(40) == row))
         change = raylp.solve(moved, "alfamove").objective - base.objective
         assert change / 1e-5 == pytest.approx(base.row_duals[row], rel=1e-5)
+
+
+def test_a_limit_ends_the_wait_for_a_long_call():
+    release = threading.Event()
+
+    class Slow(raylp.Method):
+        def iterate(self, lp, start):
+            yield lp.wait_for(release.wait)
+
+    try:
+        assert (
+            raylp.solve(raylp.generate("tall", 9, 2), Slow, time_limit=0.2).status == "time_limit"
+        )
+    finally:
+        release.set()

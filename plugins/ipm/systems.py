@@ -16,6 +16,7 @@ from raylp.toolkit import (
 )
 
 _BYTES_AN_ENTRY = 16
+_SLOW_FROM = 5000  # unknowns, from which one factorisation may outlast a time limit
 
 
 class System(Protocol):
@@ -98,12 +99,19 @@ class Sparse:
         self._lower = self._upper.T
         self._lower.data = self._upper.data
         _ensure_factor_fits(self._upper)
+        self._lp = lp
         self._factors: Any = None
 
     def factor(self, d: Vector, e: Vector) -> None:
+        self._pivots = self._upper.data[self._diagonal] = np.concatenate((d, -e))
+        if len(self._pivots) > _SLOW_FROM:
+            self._lp.wait_for(self._factor)
+        else:
+            self._factor()
+
+    def _factor(self) -> None:
         import qdldl
 
-        self._pivots = self._upper.data[self._diagonal] = np.concatenate((d, -e))
         try:
             if self.pivoting:
                 from scipy.sparse.linalg import splu

@@ -44,7 +44,7 @@ class Polytope:
         rows = lp.run(fetch_rows, np.flatnonzero(equal[self.n :]))
         self._equalities, self._free = rows.numbers, ~equal[: self.n]
         E, self.x, self.inconsistency = to_dense(rows.A), x.copy(), None
-        basis, self._inverse = _null_space_and_inverse(E[:, self._free])
+        basis, self._inverse = _null_space_and_inverse(lp, E[:, self._free])
         for _ in range(2):
             self.x[self._free] += self._inverse @ (rows.lower - E @ self.x)
         self.hull = np.zeros((self.n, basis.shape[1]))
@@ -59,7 +59,7 @@ class Polytope:
         """Take sides that no point can leave as equalities. ``balance`` holds positive weights
         under which their normals cancel."""
         normals = self.normals(sides).T @ self.hull
-        basis, inverse = _null_space_and_inverse(normals)
+        basis, inverse = _null_space_and_inverse(self.lp, normals)
         move = self.hull @ (inverse @ self.slack[sides])
         self.x, self.slack = self.x + move, np.maximum(self.slack - self.rates(move), self.hair)
         self._flat = sides, self.hull @ inverse, balance - balance @ normals @ inverse
@@ -126,11 +126,11 @@ class Polytope:
         return np.append(combined, -z.sum()) if self.widened else combined
 
 
-def _null_space_and_inverse(E: Vector) -> tuple[Vector, Vector]:
+def _null_space_and_inverse(lp: ShardedProblem, E: Vector) -> tuple[Vector, Vector]:
     """The method's only factorisation, made before a phase and never in one."""
     if not E.size:
         return np.eye(E.shape[1]), E.T
-    left, sizes, right = linalg.svd(E, len(E) < E.shape[1], lapack_driver="gesvd")
+    left, sizes, right = lp.wait_for(lambda: np.linalg.svd(E, len(E) < E.shape[1]))
     rank = np.count_nonzero(sizes > 1e-10 * max(sizes[0], 1e-3))
     return right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T
 

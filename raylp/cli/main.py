@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from raylp import __version__
 from raylp.cli.output import complain
+from raylp.engine.aside import abandoned
 from raylp.model.errors import InputError, RaylpError, unknown
 
 COMMANDS = {
@@ -30,6 +31,15 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def entry() -> NoReturn:
+    """The program. Everything is written by now, so it need not wait for abandoned work."""
+    code = main()
+    if abandoned():
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -108,7 +108,7 @@ def plot_track(path: Path, results: Sequence[tuple[int, float | None, float, boo
             )
         _finish(left, "update", "objective")
         right.plot(updates, 1e3 * seconds, ".-", color=GOAL, label="time to the answer")
-        _finish(right, "update", "milliseconds", yscale="log")
+        _finish(right, "update", "milliseconds", ylim=(0, None))
 
 
 def plot_scale(path: Path, counts: list[int], speedups: list[float], model: CostModel) -> None:

@@ -64,7 +64,7 @@ def run(args: Namespace) -> int:
         ]
         show_table(("workers", "time", "speedup", "effic.", "rounds", *_PARTS), rows)
         say("\nPrediction, from the cost model and not measured", "bold")
-        say(f"More than {best} workers will not help; speedup there: {prediction['speedup']:.3g}")
+        say(f"More workers than {best} will not help; speedup there: {prediction['speedup']:.3g}")
     if args.plot:
         plots.plot_scale(args.plot, counts, speedups, model)
     return 0

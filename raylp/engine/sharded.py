@@ -2,12 +2,14 @@
 
 import copy
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from raylp.engine.aside import run_aside
 from raylp.engine.block import RowBlock
 from raylp.engine.reducers import first
 from raylp.engine.scheduler import Scheduler
@@ -86,6 +88,10 @@ class ShardedProblem:
     def pulse(self) -> None:
         """Let limits take effect inside a long loop that neither yields nor runs a stage."""
         self._scheduler.pulse()
+
+    def wait_for(self, work: Callable[[], R]) -> R:
+        """``work()``, during which limits take effect: for one long call that releases the GIL."""
+        return run_aside(work, self.pulse)
 
     def with_objective(self, c: Vector) -> "ShardedProblem":
         """The same constraints with other costs."""

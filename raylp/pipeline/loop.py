@@ -45,12 +45,13 @@ class Search:
         yield from _without_iterating(lp, start.x)
         if not (lp.rows and lp.columns):
             return
-        last = start
+        last, ran_away = start, False
         for last in self._candidates(lp, start, lift):
+            ran_away |= last.ray is not None
             yield from _substantiated(lp, last)
         reason = self.reason
         feasible = measure(lp, last.x, None).residuals.primal <= lp.tol
-        ran_away = abs(last.x).max() > 1e4 * (1 + abs(start.x).max())
+        ran_away |= abs(last.x).max() > 1e4 * (1 + abs(start.x).max())
         if not feasible or ran_away:
             yield from self._seek_farkas(lp, start.x, lift)
             yield from self._seek_ray(lp, last.x, lift)

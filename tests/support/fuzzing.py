@@ -9,7 +9,7 @@ import warnings
 import raylp
 from support.data import DATA
 
-_WORDS = b"""nan inf -inf 1e999 1e-999 0 -1 1,5 1D3 99999999999999999999 2147483648 + - <= >= = : 
+_WORDS = b"""nan inf -inf 1e999 1e-999 0 -1 1,5 1D3 99999999999999999999 2147483648 + - <= >= = :
     [ ] ^ * \\ % ROWS COLUMNS RHS RANGES BOUNDS ENDATA OBJSENSE MAX
     'MARKER' 'INTORG' N E L G UP FR MI BV SC free
     st end bounds general max symmetric array pattern complex \xff \xef\xbb\xbf \x00""".split()
