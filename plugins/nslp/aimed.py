@@ -102,10 +102,10 @@ def _better_axis(
 
 
 def _spacing_of_support(around: Surroundings, y: Vector, otherwise: float) -> float:
-    """A spacing that takes in the rows of an earlier answer."""
+    """A spacing well within the distance that an earlier answer's rows have moved."""
     faces = around.faces
     duals = y[faces.keys[faces.n :] - faces.n]
     upper, lower = faces.slack[faces.n : faces.count], faces.slack[faces.count + faces.n :]
     slack = np.concatenate((upper[duals < 0], lower[duals > 0]))
     slack = slack[slack < np.inf]
-    return max(1.01 * float(slack.max()), _FINEST) if len(slack) else otherwise
+    return max(0.01 * float(slack.max()), _FINEST) if len(slack) else otherwise

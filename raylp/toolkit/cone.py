@@ -95,7 +95,9 @@ class Cone:
     def remove(self, keys: Indices) -> None:
         """Let go of faces that no longer count."""
         leaving = set(keys.tolist())
-        if leaving:
+        if len(leaving) > max(16, self._basis.rank / 3):  # a new factor costs less than the updates
+            self._factor([face for face in self.support if face.key not in leaving], DEPENDENT)
+        elif leaving:
             for slot in [slot for slot, face in self._faces.items() if face.key in leaving]:
                 self._drop(slot)
             self._clean_length = self._scale
