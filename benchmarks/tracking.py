@@ -1,6 +1,7 @@
 """A drifting problem, against HiGHS hot-started from its last basis."""
 
 from argparse import Namespace
+from contextlib import ExitStack
 from functools import partial
 from statistics import median
 
@@ -15,34 +16,31 @@ from raylp.formats.drift import Drift, drifting
 def tracking(args: Namespace) -> None:
     """100 updates of the drift family at 20,000 x 100"""
     problem = raylp.generate("tall", int(20_000 * args.size), 100, args.seed)
-    updates = list(drifting(problem, Drift(seed=args.seed + 1)))
-    peer, theirs, objectives = loaded_highs(problem, solver="simplex", presolve="off"), [], []
+    peer = loaded_highs(problem, solver="simplex", presolve="off")
     peer.run()
-    for update in updates:
-        peer.changeColsCost(problem.columns, np.arange(problem.columns), -update["c"])
-        rows = problem.rows, np.arange(problem.rows)
-        peer.changeRowsBounds(*rows, update["row_lower"], update["row_upper"])
-        theirs.append(timed(peer.run)[0])
-        objectives.append(-peer.getObjectiveValue())
-    header("method", "proved and right", "median ms", "HiGHS's", "times faster")
-    for method in ("nslp", "auto", "alfamove", "apex"):
-        with raylp.Tracker(problem, method) as tracker:
+    methods = "nslp", "auto", "alfamove", "apex"
+    times: dict[str, list[float]] = {name: [] for name in (*methods, "HiGHS")}
+    right = dict.fromkeys(methods, 0)
+    with ExitStack() as stack:
+        trackers = {name: stack.enter_context(raylp.Tracker(problem, name)) for name in methods}
+        for tracker in trackers.values():
             tracker.solve()
-            times, results = zip(
-                *(timed(partial(tracker.update, **u)) for u in updates), strict=True
-            )
-        right = sum(
-            result.status == "optimal" and agrees(result.objective, objective)
-            for result, objective in zip(results, objectives, strict=True)
-        )
-        ours = median(times)
-        line(
-            method,
-            f"{right} of {len(updates)}",
-            1e3 * ours,
-            1e3 * median(theirs),
-            median(theirs) / ours,
-        )
+        # All take each update in turn, so that a noisy spell slows them alike.
+        for update in drifting(problem, Drift(seed=args.seed + 1)):
+            peer.changeColsCost(problem.columns, np.arange(problem.columns), -update["c"])
+            rows = problem.rows, np.arange(problem.rows)
+            peer.changeRowsBounds(*rows, update["row_lower"], update["row_upper"])
+            times["HiGHS"].append(timed(peer.run)[0])
+            for name, tracker in trackers.items():
+                seconds, result = timed(partial(tracker.update, **update))
+                times[name].append(seconds)
+                optimum = -peer.getObjectiveValue()
+                right[name] += result.status == "optimal" and agrees(result.objective, optimum)
+    header("method", "proved and right", "median ms", "HiGHS's", "times faster")
+    theirs = median(times["HiGHS"])
+    for name in methods:
+        ours = median(times[name])
+        line(name, f"{right[name]} of {len(times[name])}", 1e3 * ours, 1e3 * theirs, theirs / ours)
 
 
 SUITES = (tracking,)
