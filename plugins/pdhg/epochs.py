@@ -5,32 +5,34 @@ from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
-from scipy.linalg.blas import daxpy
+from scipy.linalg import eigvalsh_tridiagonal, get_blas_funcs
 
 from raylp import PerRow, Point, ShardedProblem, Stalled, Vector
 
 from .stages import dual_step, gram_times, latest_duals, set_anchor
 
 _SUFFICIENT, _NECESSARY, _ARTIFICIAL = 0.2, 0.5, 0.36
+_MANY_ENTRIES = 100_000
 _LONG = 50_000
 _PATIENCE = 20_000
 
 
-def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> Iterator[Point]:
+def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> Iterator[Point]:
+    """An epoch works on moves from its anchor ``(x0, y0)``. Their rounding is then relative to the
+    move and not to the point, so a large problem can take them in single precision."""
     eta, weight, pace = 0.99 / _norm(lp), PrimalWeight(), Pace()
+    precision = "float32" if lp.shape.entries > _MANY_ENTRIES else "float64"
+    axpy = get_blas_funcs("axpy", dtype=precision)
     capped = bool((lp.upper < np.inf).any())
-    lower = lp.lower if lp.lower.any() else 0.0
     # Handing over a long point costs a tenth of a step.
     report_every, unreported = 10 if lp.columns > _LONG else 1, 0
     while True:
         omega = weight.omega
         tau, sigma = eta / omega, eta * omega
-        # descent = -tau * (c - A.T y) is linear in y, so it is anchored just as y is.
-        costs = -tau * lp.c
-        descent = costs + tau * lp.run(set_anchor, PerRow(y), sigma)
-        x0, y0, descent0, x = x, y, descent.copy(), x.copy()
-        stepped, reflected = np.empty_like(x), np.empty_like(x)
+        slope = -tau * (lp.c - lp.run(set_anchor, x0, PerRow(y0), sigma, precision))
+        slope, lower, upper = (v.astype(precision) for v in (slope, lp.lower - x0, lp.upper - x0))
+        descent = slope.copy()  # -tau * (c - A.T y), which is linear in y and so anchored like it
+        x, stepped, reflected = np.zeros((3, lp.columns), precision)
         first = last = np.inf
         for k in count(1):
             pace.steps += 1
@@ -38,12 +40,12 @@ def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> It
             np.add(x, descent, out=stepped)
             np.maximum(stepped, lower, out=stepped)
             if capped:
-                np.minimum(stepped, lp.upper, out=stepped)
+                np.minimum(stepped, upper, out=stepped)
             np.subtract(stepped, x, out=reflected)
             reflected += stepped
             pull, dy_squared = lp.run(dual_step, reflected, share, measured)
             if measured:
-                dx, turn = stepped - x, eta**2 * pull + costs - descent
+                dx, turn = (stepped - x).astype(float), eta**2 * pull + slope - descent
                 coupled = omega * (dx.dot(dx) + 2 * dx.dot(turn)) + dy_squared / omega
                 error = math.sqrt(max(coupled, 0.0))
                 first = error if k == 1 else first
@@ -51,32 +53,31 @@ def run_epochs(lp: ShardedProblem, x: Vector, y: Vector, check_every: int) -> It
                 pace.note(residual)
             # Reflect both halves and draw them towards the anchor, in place: this is the hot loop.
             descent *= -share
-            daxpy(pull, descent, a=2 * share * eta**2)
-            daxpy(costs, descent, a=2 * share)
-            daxpy(descent0, descent, a=1 - share)
+            axpy(pull, descent, a=2 * share * eta**2)
+            axpy(slope, descent, a=1 + share)
             np.multiply(reflected, share, out=x)
-            daxpy(x0, x, a=1 - share)
 
             checking, unreported = k % check_every == 0, unreported + 1
             if unreported < report_every and not checking:
                 continue
-            point, unreported = Point(stepped, phase="descent", step=unreported), 0
+            point, unreported = Point(x0 + stepped, phase="descent", step=unreported), 0
             restart = checking and (
                 error <= _SUFFICIENT * first
                 or last < error <= _NECESSARY * first
                 or k >= _ARTIFICIAL * pace.steps
             )
-            close = checking and _nearly_solved(lp, residual, stepped, y) and pace.time_to_look()
+            close = checking and _nearly_solved(lp, residual, x0, y0) and pace.time_to_look()
             if restart or close:
-                y = lp.run(latest_duals)
+                point.x, y = point.x.clip(lp.lower, lp.upper), lp.run(latest_duals)
                 point.y = y if close else None
                 if restart and pace.stuck:
-                    point.ray, point.farkas = stepped - x0, y - y0
+                    point.ray, point.farkas = point.x - x0, y - y0
+            if restart:
+                weight.balance(float(np.linalg.norm(point.x - x0)), float(np.linalg.norm(y - y0)))
+                x0, y0 = point.x, y
             yield point
             last = error if checking else last
             if restart:
-                x = stepped
-                weight.balance(float(np.linalg.norm(x - x0)), float(np.linalg.norm(y - y0)))
                 break
 
 

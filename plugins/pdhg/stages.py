@@ -2,6 +2,7 @@
 check."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +10,20 @@ from raylp import RowBlock, Vector, add, concatenate, stage
 
 
 @dataclass
-class Duals:
-    """Held as ``y / sigma``, which spares the step three multiplications."""
+class Epoch:
+    """All as seen from the anchor. Duals are held as ``y / sigma``, to spare multiplications."""
 
-    sigma: float
+    A: Any
+    AT: Any
+    lower: Vector | None
+    upper: Vector
     anchor: Vector
+    sigma: float
+    zero: Vector
+    """Where ``y = 0`` lies."""
     current: Vector
     latest: Vector
     """The last plain PDHG step, which is what converges."""
-    floored: bool
 
 
 @stage(reduce=(concatenate, add))
@@ -35,36 +41,42 @@ def gram_times(block: RowBlock, x: Vector) -> Vector:
 
 
 @stage(reduce=add)
-def set_anchor(block: RowBlock, y: Vector, sigma: float) -> Vector:
-    """Begin an epoch at PerRow(y); returns A.T @ y"""
-    floored = bool((block.row_lower > -np.inf).any())
-    block.scratch["duals"] = Duals(sigma, y / sigma, y / sigma, y / sigma, floored)
+def set_anchor(block: RowBlock, x: Vector, y: Vector, sigma: float, precision: str) -> Vector:
+    """Begin an epoch at x and PerRow(y); returns A.T @ y"""
+    before = block.scratch.get("epoch")
+    A = before.A if before else block.A.astype(precision, copy=False)
+    values, origin = block.A @ x, np.zeros(block.rows, precision)
+    lower, upper, zero = (
+        part.astype(precision)
+        for part in (block.row_lower - values, block.row_upper - values, -y / sigma)
+    )
+    floor = lower if (lower > -np.inf).any() else None
+    block.scratch["epoch"] = Epoch(A, A.T, floor, upper, y, sigma, zero, origin, origin.copy())
     product: Vector = block.AT @ y
     return product
 
 
 @stage(reduce=(add, add))
-def dual_step(block: RowBlock, x: Vector, weight: float, measured: bool) -> tuple[Vector, float]:
+def dual_step(block: RowBlock, x: Vector, share: float, measured: bool) -> tuple[Vector, float]:
     """Step, reflect and anchor the duals; returns A.T @ y / sigma and the step's squared length"""
-    duals = block.scratch["duals"]
-    shifted, latest = block.A @ x, duals.latest
-    shifted -= duals.current
-    np.minimum(shifted, block.row_upper, out=latest)
-    if duals.floored:
-        np.maximum(latest, block.row_lower, out=latest)
-    latest -= shifted
-    change = np.subtract(latest, duals.current, out=shifted)
-    length = duals.sigma**2 * float(change @ change) if measured else 0.0
+    epoch = block.scratch["epoch"]
+    shift, latest = epoch.A @ x, epoch.latest
+    np.subtract(epoch.current, shift, out=shift)
+    np.add(epoch.upper, shift, out=latest)
+    np.minimum(latest, epoch.zero, out=latest)
+    if epoch.lower is not None:
+        np.maximum(latest, epoch.lower + shift, out=latest)
+    change = np.subtract(latest, epoch.current, out=shift)
+    length = epoch.sigma**2 * float(change @ change) if measured else 0.0
     change += latest
-    change -= duals.anchor
-    change *= weight
-    change += duals.anchor
-    duals.current = change
-    return block.AT @ latest, length
+    change *= share
+    epoch.current = change
+    return epoch.AT @ latest, length
 
 
 @stage(reduce=concatenate)
 def latest_duals(block: RowBlock) -> Vector:
     """y after the last plain step"""
-    duals: Duals = block.scratch["duals"]
-    return duals.sigma * duals.latest
+    epoch: Epoch = block.scratch["epoch"]
+    y = epoch.anchor + epoch.sigma * epoch.latest.astype(float)
+    return np.where(epoch.latest == epoch.zero, 0.0, y)

@@ -41,12 +41,11 @@ class Faces:
         # One sparse product gives every side's rate, bounds and all.
         self._sides = None if self._dense else _stacked(self._A)
         self._repairs = 0
-        self._last: tuple[Vector | None, Vector] = None, self._levels
         self.place(x)
 
     def place(self, x: Vector) -> None:
         """Measure the slacks afresh at ``x``."""
-        slack = self._levels - self.rates(x.copy())
+        slack = self._levels - self.rates(x)
         self.violated = bool((slack < -10 * TOUCH * (1 + abs(self._levels))).any())
         self.slack = np.maximum(slack, 0.0)
         self.slack[slack < 1e-14 * abs(self._levels)] = 0.0
@@ -56,17 +55,12 @@ class Faces:
         np.maximum(self.slack, 0.0, out=self.slack)
 
     def rates(self, d: Vector) -> Vector:
-        """How fast a move along ``d``, which must not change afterwards, uses up each slack."""
-        if d is not self._last[0]:  # the cone's last direction is asked for again, to move along it
-            if self._sides is None:
-                rates = np.empty(2 * self.count)
-                rates[: self.n] = d
-                self._A.dot(d, out=rates[self.n : self.count])
-                np.negative(rates[: self.count], out=rates[self.count :])
-            else:
-                rates = self._sides @ d
-            self._last = d, rates
-        return self._last[1]
+        """How fast a move along ``d`` uses up each side's slack."""
+        if self._sides is not None:
+            rates: Vector = self._sides @ d
+            return rates
+        rows = self._A.dot(d)
+        return np.concatenate((d, rows, -d, -rows))
 
     def first(self, rates: Vector) -> tuple[int, float]:
         """The side that a move meets first, and the distance to it.
@@ -134,7 +128,8 @@ class Faces:
         for _ in range(20 * self.count + 100):
             pulse()
             d, length = cone.direction()
-            rates = self.rates(d) * near
+            rates = self.rates(d)
+            rates *= near
             side = int(rates.argmax())
             if rates[side] <= PARALLEL:
                 return d, length
