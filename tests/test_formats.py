@@ -177,3 +177,17 @@ def test_generating_block_by_block_gives_the_same_problem(cli, family):
 @pytest.mark.parametrize("suffix", [".mps", ".lp", ".mtx"])
 def test_damaged_files_never_crash_a_reader(tmp_path, suffix):
     assert set(fuzz(suffix, range(600), tmp_path)) == {True, False}
+
+
+@pytest.mark.parametrize("length", [0, 4, 5, 12, 28, 29, 40])
+def test_names_that_share_a_long_start_are_told_apart(length, tmp_path):
+    problem, path = raylp.generate("sparse", 900, 30, seed=length), tmp_path / "named.mps"
+    names = [f"{'n' * length}r{row}" for row in range(problem.rows)]
+    named = raylp.Problem(problem.c, problem.A, row_upper=problem.row_upper, row_names=names)
+    raylp.write(named, path)
+    assert_same(raylp.read(path), named)
+    head, columns, tail = path.read_text().partition("COLUMNS")
+    for wrong in (f"{names[500]}x", f"{names[500]}{'0' * 40}"):
+        path.write_text(head + columns + tail.replace(f" {names[500]} ", f" {wrong} ", 1))
+        with pytest.raises(raylp.InputError, match="unknown row"):
+            raylp.read(path)

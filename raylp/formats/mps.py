@@ -2,13 +2,15 @@
 
 import re
 from collections import defaultdict
-from itertools import count, repeat
+from functools import cached_property
+from itertools import count
 
 import numpy as np
 from scipy import sparse
 
 from raylp.formats.assembly import assemble, first_repeat, refuse_integers
 from raylp.formats.mps_sections import Section, find_sections, section_tables
+from raylp.formats.names import NameIndex
 from raylp.formats.table import Table, Words, numbers, quoted
 from raylp.formats.text import Text
 from raylp.model.arrays import INFINITE, Indices, Vector
@@ -106,9 +108,8 @@ class _Reader:
 
     def _without_markers(self, table: Table) -> Table:
         tails = table.field(table.counts - 1)
-        spellings = {
-            word for word in set(tails) if word.strip(b"'\"")[:3].upper() in (b"INT", b"SOS")
-        }
+        words = set(tails[np.isin(tails.astype("S1").view(np.uint8), list(b"'\"IiSs"))])
+        spellings = {word for word in words if word.strip(b"'\"")[:3].upper() in (b"INT", b"SOS")}
         if not spellings:
             return table
         marker = np.fromiter(map(spellings.__contains__, tails), bool, len(tails))
@@ -129,7 +130,7 @@ class _Reader:
         at = (table.starts + first)[source] + 2 * second
         lines = table.lines[source]
         values = numbers(self.text, table.words[at + 1], lines, finite=finite)
-        return source, self._look_up(self.rows, "row", table.words[at], lines), values
+        return source, self._look_up(self._row_index, "row", table.words[at], lines), values
 
     def _row_values(self, table: Table, section: str) -> None:
         shaped = (table.counts >= 2) & (table.counts <= 5)
@@ -159,7 +160,7 @@ class _Reader:
         sets = np.where(named, table.field(1), b"")
         keep = np.isin(table.lines, self._first_set_only(table, sets, "BOUNDS").lines)
         table, kinds, valued, named = table.where(keep), kinds[keep], valued[keep], named[keep]
-        columns = self._look_up(self.columns, "column", table.field(1 + named), table.lines)
+        columns = self._look_up(self._column_index, "column", table.field(1 + named), table.lines)
         values = np.zeros(len(kinds))
         words = table.field(table.counts - 1)[valued]
         values[valued] = numbers(self.text, words, table.lines[valued], finite=False)
@@ -176,8 +177,16 @@ class _Reader:
             self.text.warn(f"{cause}; {quoted(sets[other][0])} is ignored", table.lines[other][0])
         return table.where(~other)
 
-    def _look_up(self, known: dict[bytes, int], kind: str, names: Words, lines: Indices) -> Indices:
-        found = np.fromiter(map(known.get, names, repeat(-1)), np.intp, len(names))
+    @cached_property
+    def _row_index(self) -> NameIndex:
+        return NameIndex(self.rows)
+
+    @cached_property
+    def _column_index(self) -> NameIndex:
+        return NameIndex(self.columns)
+
+    def _look_up(self, known: NameIndex, kind: str, names: Words, lines: Indices) -> Indices:
+        found = known.find(names)
         if len(found) and found.min() < 0:
             at = int(found.argmin())
             raise self.text.error(f"unknown {kind} {quoted(names[at])}", lines[at])

@@ -19,7 +19,7 @@ _REFUSED = {
     **dict.fromkeys(("LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"), "lazy rows or cuts"),
 }
 _WORDS = "|".join([*_KNOWN.split(), *_REFUSED]).encode()
-_HEADER = re.compile(rb"\n(" + _WORDS + rb")(?![^\s:])([^\n]*)", re.IGNORECASE)
+_HEADER = re.compile(rb"\n(?=\w)(" + _WORDS + rb")(?![^\s:])([^\n]*)", re.IGNORECASE)
 _INDENTED_HEADER = re.compile(rb"\n[ \t]*(" + _WORDS + rb")(?![^\s:])([^\n]*)", re.IGNORECASE)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
