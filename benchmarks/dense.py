@@ -1,13 +1,14 @@
 """Dense and tall problems, against the fastest peer that gets the answer right."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import raylp
-from benchmarks.measure import Run, agrees, apart, header, line, proved, timed, violation
+from benchmarks.measure import Run, agrees, apart, header, in_turn, line, proved, timed, violation
 from benchmarks.peers import DENSE_PEERS, pdlp
 
 _TITLES = ("problem", "method", "s", "MB", "fastest peer", "its s", "its MB", "times faster")
@@ -62,46 +63,36 @@ def _race(
     args: Namespace, family: str, rows: int, columns: int, methods: tuple[str, ...] = ("auto",)
 ) -> None:
     problem = raylp.generate(family, int(rows * args.size), columns, args.seed)
-    runs = {method: _ours(problem, method, args.repeats) for method in methods}
-    name, peer = _fastest_peer(problem, runs[methods[0]].value.objective, args.repeats)
-    for method, run in runs.items():
+    name, rival = _fastest_peer(problem, proved(problem, "auto").objective, args.repeats)
+    peer, *runs = in_turn(rival, *(partial(_ours, problem, m, args.repeats) for m in methods))
+    title = f"{family} {problem.rows:,} x {columns}"
+    for method, run in zip(methods, runs, strict=True):
         right = agrees(run.value.objective, float(problem.c @ peer.value))
-        ratio = peer.seconds / run.seconds if right else "wrong"
-        title = f"{family} {problem.rows:,} x {columns}"
-        line(
-            title,
-            method,
-            run.seconds,
-            round(run.megabytes),
-            name,
-            peer.seconds,
-            round(peer.megabytes),
-            ratio,
-        )
+        cells = run.seconds, round(run.megabytes), name, peer.seconds, round(peer.megabytes)
+        line(title, method, *cells, peer.seconds / run.seconds if right else "wrong")
 
 
-def _fastest_peer(problem: raylp.Problem, objective: float, repeats: int) -> tuple[str, Run]:
+def _fastest_peer(
+    problem: raylp.Problem, objective: float, repeats: int
+) -> tuple[str, Callable[[], Run | None]]:
     """A peer is cut off once it has taken longer than the best so far, by a margin for noise."""
-    right: dict[str, Run] = {}
 
-    def limit() -> float:
-        return min((1.3 * run.seconds + 0.05 for run in right.values()), default=_FIRST_LIMIT)
+    def run_peer(name: str, limit: float = _FIRST_LIMIT) -> Run | None:
+        if name in DENSE_PEERS:
+            return apart(DENSE_PEERS[name](problem), repeats, limit)
+        seconds, _, solved, x = pdlp(problem, 1e-7, limit)
+        return Run(seconds, 0.0, np.array(x)) if solved else None
 
-    def enter(name: str, run: Run | None) -> None:
-        if (
-            run
-            and violation(problem, run.value) <= 1e-6
-            and agrees(problem.c @ run.value, objective)
-        ):
-            right[name] = run
-
-    for name, prepare in DENSE_PEERS.items():
-        enter(name, apart(prepare(problem), repeats, limit()))
-    seconds, _, solved, x = pdlp(problem, 1e-7, limit())
-    enter("PDLP", Run(seconds, 0.0, np.array(x)) if solved else None)
-    if not right:
+    times: dict[str, float] = {}
+    for name in (*DENSE_PEERS, "PDLP"):
+        run = run_peer(name, 1.3 * min(times.values(), default=_FIRST_LIMIT) + 0.05)
+        feasible = run is not None and violation(problem, run.value) <= 1e-6
+        if feasible and agrees(problem.c @ run.value, objective):
+            times[name] = run.seconds
+    if not times:
         raise SystemExit(f"no peer confirms the answer to {problem}")
-    return min(right.items(), key=lambda entry: entry[1].seconds)
+    fastest = min(times, key=times.__getitem__)
+    return fastest, partial(run_peer, fastest)
 
 
 SUITES = (tall, unkind, growth)

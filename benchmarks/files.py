@@ -8,23 +8,27 @@ from pathlib import Path
 import highspy
 
 import raylp
-from benchmarks.measure import apart, header, line
+from benchmarks.measure import apart, header, in_turn, line
 
 
 def reading(args: Namespace) -> None:
     """MPS files of 5 MB and 50 MB"""
     header("MB", "s", "peak MB", "HiGHS s", "HiGHS MB", "times HiGHS", "time x", "memory x")
-    last = None
     with tempfile.TemporaryDirectory() as folder:
-        for size in (int(14_500 * args.size), int(145_000 * args.size)):
-            path = Path(folder, f"{size}.mps")
-            apart(partial(_write, size, args.seed, path))
-            ours, theirs = (apart(partial(read, path), args.repeats) for read in (_ours, _theirs))
-            assert ours and theirs and ours.value == theirs.value
-            growth = [new / old for new, old in zip(ours[:2], last or (), strict=False)] or ("", "")
-            ratio = ours.seconds / theirs.seconds
-            line(path.stat().st_size / 1e6, *ours[:2], *theirs[:2], ratio, *growth)
-            last = ours[:2]
+        runs, sizes = [], []
+        for rows in (int(13_850 * args.size), int(131_000 * args.size)):
+            path = Path(folder, f"{rows}.mps")
+            apart(partial(_write, rows, args.seed, path))
+            sizes.append(path.stat().st_size / 1e6)
+            runs += [partial(apart, partial(read, path), args.repeats) for read in (_ours, _theirs)]
+        small, small_peer, large, large_peer = in_turn(*runs)
+    growth = large.seconds / small.seconds, large.megabytes / small.megabytes
+    for size, ours, theirs, more in (
+        (sizes[0], small, small_peer, ("", "")),
+        (sizes[1], large, large_peer, growth),
+    ):
+        assert ours.value == theirs.value
+        line(size, *ours[:2], *theirs[:2], ours.seconds / theirs.seconds, *more)
 
 
 def _write(size: int, seed: int, path: Path) -> None:

@@ -65,6 +65,14 @@ def apart(work: Callable[[], Any], repeats: int = 1, limit: float = 3600) -> Run
         process.join()
 
 
+def in_turn(*contestants: Callable[[], Run | None]) -> list[Run]:
+    """Each one's median run of three, taken in turn so that a noisy spell slows them alike."""
+    laps = [[contestant() for contestant in contestants] for _ in range(3)]
+    if any(run is None for lap in laps for run in lap):
+        raise SystemExit("a run failed")
+    return [sorted(runs, key=lambda run: run.seconds)[1] for runs in zip(*laps, strict=True)]
+
+
 def violation(problem: raylp.Problem, x: np.ndarray) -> float:
     """The check's primal residual, worked out without raylp."""
     values = np.append(problem.A @ x, x)
