@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from raylp.formats.assembly import assemble, first_repeat, refuse_integers
@@ -43,7 +44,7 @@ class _Reader:
         self.rows: dict[bytes, int] = {}
         self.kinds: list[bytes] = []
         self.columns: dict[bytes, int] = defaultdict(count().__next__)
-        self.entries: list[tuple[Indices, Indices, Vector, Indices]] = []
+        self.entries: list[tuple[NDArray[np.int32], NDArray[np.int32], Vector, Indices]] = []
         self.values: dict[str, list[tuple[Indices, Vector, Indices]]] = {"RHS": [], "RANGES": []}
         self.bounds: list[tuple[Words, Indices, Vector, Indices]] = []
         self.first_set: dict[str, bytes] = {}
@@ -104,7 +105,8 @@ class _Reader:
         names = table.field(0)
         columns = np.fromiter(map(self.columns.__getitem__, names), np.intp, len(names))
         source, rows, values = self._pairs(table, np.ones_like(table.counts), finite=True)
-        self.entries.append((rows, columns[source], values, table.lines[source]))
+        places = rows.astype(np.int32), columns[source].astype(np.int32)
+        self.entries.append((*places, values, table.lines[source]))
 
     def _without_markers(self, table: Table) -> Table:
         tails = table.field(table.counts - 1)
@@ -207,7 +209,7 @@ class _Reader:
         shape = len(row_names), len(column_names)
         A = sparse.csr_array((values, (rows, columns)), shape=shape)
         if A.nnz < len(values):
-            at = first_repeat(rows * shape[1] + columns)
+            at = first_repeat(rows.astype(np.intp) * shape[1] + columns)
             entry = f"column {column_names[columns[at]]!r}, row {row_names[rows[at]]!r}"
             raise self.text.error(f"duplicate entry for {entry}", lines[at])
         kinds = np.array(self.kinds, dtype="S1")

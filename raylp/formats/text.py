@@ -109,7 +109,7 @@ def _read_bytes(path: Path) -> bytes:
                     return _decompress(unpack(file), path)
             if head.startswith(b"PK\x03\x04"):
                 raise InputError("is a zip archive; unpack it, or use gz, bz2 or xz", path)
-            return file.read() if path.is_file() else _drain(file, limits.FILE_BYTES, path)
+            return path.read_bytes() if path.is_file() else _drain(file, limits.FILE_BYTES, path)
     except FileNotFoundError:
         raise InputError("no such file", path) from None
     except (EOFError, zlib.error, lzma.LZMAError) as error:
