@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support.data import EXAMPLE, ROOT
+from support.data import EXAMPLE
 from support.oracle import highs_solve, quiet_highs
 
 import raylp
@@ -188,7 +188,7 @@ def test_ctrl_c_writes_the_best_point(cli):
 def test_a_terminal_gets_the_live_display():
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "80"}
-    command = ["raylp", "solve", ROOT / "examples" / "workshop.lp"]
+    command = ["raylp", "solve", EXAMPLE]
     subprocess.run(command, stdout=theirs, stderr=theirs, env=environment, check=True)
     os.close(theirs)
     shown = b""

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import tempfile
 import time
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -63,7 +64,7 @@ def spare(cluster):
 
 def sabotaged(name, attacks):
     """The method, with ``attacks[k](actors)`` carried out after its k-th point."""
-    points = iter(range(10**9))
+    points = count()
 
     class Sabotaged(find(name)):
         def iterate(self, lp, start):

@@ -74,20 +74,20 @@ class Iterate:
         excess = products + guess.s * guess.z[: self.sides] - centring * mu
         excess_kappa = kappa + guess.tau * guess.kappa - centring * mu
         step = self._direction(1 - centring, excess, excess_kappa)
+        reach = self._longest(step)
         for _ in range(self._corrections):
             # Gondzio's corrector: mend the products that would stop a longer step.
-            reach = self._longest(step)
             if reach > 0.9:
                 break
             trial, goal = min(1.0, 1.5 * reach + 0.2), max(centring, 0.1) * mu
             ahead = (s + trial * step.s) * (z + trial * step.z[: self.sides])
             excess = excess + np.minimum(ahead - ahead.clip(0.1 * goal, 10 * goal), 10 * goal)
             better = self._direction(1 - centring, excess, excess_kappa)
-            if self._longest(better) <= reach:
+            if (further := self._longest(better)) <= reach:
                 break
-            step = better
+            step, reach = better, further
 
-        length = min(1.0, _TO_BOUNDARY * self._longest(step))
+        length = min(1.0, _TO_BOUNDARY * reach)
         tau = 1 + length * step.tau
         self.x = self.x + length / tau * step.x
         self.s, self.z = (s + length * step.s) / tau, (self.z + length * step.z) / tau

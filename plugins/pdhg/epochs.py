@@ -36,7 +36,8 @@ def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> 
         first = last = np.inf
         for k in count(1):
             pace.steps += 1
-            measured, share = k == 1 or k % check_every == 0, k / (k + 1)
+            checking, share = k % check_every == 0, k / (k + 1)
+            measured = checking or k == 1
             np.add(x, descent, out=stepped)
             np.maximum(stepped, lower, out=stepped)
             if capped:
@@ -57,7 +58,7 @@ def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> 
             axpy(slope, descent, a=1 + share)
             np.multiply(reflected, share, out=x)
 
-            checking, unreported = k % check_every == 0, unreported + 1
+            unreported += 1
             if unreported < report_every and not checking:
                 continue
             point, unreported = Point(x0 + stepped, phase="descent", step=unreported), 0

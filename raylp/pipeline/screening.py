@@ -67,7 +67,9 @@ class Screen:
             if ray is None:
                 # Rough answers scatter around the optimum, so their running mean is nearer to it.
                 aim = x if aim is None or not roughness else _NEWEST * x + (1 - _NEWEST) * aim
-            probe = ray if ray is not None else x if aim is None else aim
+                probe = aim
+            else:
+                probe = ray
             found = candidates(lp, probe, numbers, is_ray=ray is not None)
             size = float(np.linalg.norm(probe)) / np.sqrt(n)
             if found.farthest <= 0.1 * lp.tol * (1 + size) and (ray is not None or not roughness):
