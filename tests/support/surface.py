@@ -14,7 +14,14 @@ from raylp.cli.main import COMMANDS
 from raylp.engine.options import describe_options
 from raylp.engine.registry import installed
 
-MODULES = ("raylp", "raylp.toolkit", "raylp.testing", "raylp.interop.cvxpy", "raylp.interop.pulp")
+MODULES = {  # with their exports, where they have no __all__
+    "raylp": None,
+    "raylp.toolkit": None,
+    "raylp.testing": None,
+    "raylp.interop.cvxpy": ["Raylp"],
+    "raylp.interop.pulp": ["Raylp"],
+    "raylp.interop.linopy": ["solve"],
+}
 
 
 def _arguments(function):
@@ -43,9 +50,9 @@ def _members(kind):
 
 def surface():
     names = {}
-    for title in MODULES:
+    for title, exports in MODULES.items():
         module = importlib.import_module(title)
-        for name in getattr(module, "__all__", ["Raylp"]):
+        for name in exports or module.__all__:
             thing = getattr(module, name)
             is_enum = isinstance(thing, enum.EnumType)
             names[f"{title}.{name}"] = _arguments(thing) if callable(thing) and not is_enum else []
@@ -53,6 +60,11 @@ def surface():
                 value = getattr(thing, member, None)
                 is_method = inspect.isfunction(value) or inspect.ismethod(value)
                 names[f"{title}.{name}.{member}"] = _arguments(value) if is_method else []
+    importlib.import_module("raylp.interop.pyomo")  # its solver is reached through Pyomo's factory
+    solver = type(importlib.import_module("pyomo.opt").SolverFactory("raylp"))
+    for member in _members(solver):
+        value = getattr(solver, member, None)
+        names[f"pyomo.{member}"] = _arguments(value) if inspect.isfunction(value) else []
     flags = {}
     for command in COMMANDS:
         parser = ArgumentParser()
