@@ -47,8 +47,8 @@ class AllOrNone(build_ext):
 
 
 def kernels():
-    names = sorted({path.stem for path in KERNELS.glob("*.pxd")} - HEADERS)
-    sources = {f"raylp.kernels.{name}": KERNELS / f"{name}.py" for name in names}
+    typed = sorted(path for path in KERNELS.rglob("*.pxd") if path.stem not in HEADERS)
+    sources = {".".join(path.with_suffix("").parts): path.with_suffix(".py") for path in typed}
     sources[SHARED] = KERNELS / "_runtime.c"
     return cythonize(
         [Extension(name, [str(path)], extra_compile_args=FLAGS) for name, path in sources.items()],

@@ -4,12 +4,22 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import cluster, dense, files, netlib, papers, sparse, structured, tracking
+from benchmarks import (
+    cluster,
+    dense,
+    files,
+    netlib,
+    papers,
+    regression,
+    sparse,
+    structured,
+    tracking,
+)
 from raylp.engine.machine import usable_cores, usable_memory
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
-    for module in (netlib, structured, dense, sparse, tracking, files, cluster, papers)
+    for module in (netlib, structured, dense, sparse, tracking, files, cluster, papers, regression)
     for suite in module.SUITES
 }
 

@@ -8,23 +8,23 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 from statistics import median
-from time import perf_counter, process_time
+from time import process_time
 
 import numpy as np
 
 import raylp
 from benchmarks.measure import apart, header, line, megabytes, proved, timed
-from raylp.engine.launch import Placement, keep_ray, open_backend
+from raylp.engine.launch import Placement, keep_ray, open_ray
 from raylp.engine.registry import find
 from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import program_of
 from raylp.families.catalogue import blueprint
 from raylp.formats.shards import write_slabs
+from raylp.model.program import program_of
+from raylp.pipeline.progress import Audience, Start
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import run
+from raylp.pipeline.solve import new_context, run
 from raylp.pipeline.start import start_point
-from raylp.pipeline.watch import Watch
 
 
 def sharded(args: Namespace) -> None:
@@ -48,12 +48,10 @@ def two_actors(args: Namespace) -> None:
     times: dict[int, list[float]] = {1: [], 2: []}
     with keep_ray(2, None):
         for workers in (1, 2) * min(args.repeats, 3):
-            settings = Settings(workers=workers, scale=False, presolve=False)
-            with closing(Session(problem, method, settings)) as session:
-                watch = Watch(problem, 0.0, settings)
-                seconds, result = timed(partial(run, session, start_point(problem, start), watch))
-            assert result.status == "optimal"
-            times[workers].append(seconds)
+            result = proved(
+                problem, method, start=start, workers=workers, scale=False, presolve=False
+            )
+            times[workers].append(result.seconds - result.timings["start-up"])
     header("one actor, s", "two actors, s", "speedup")
     line(median(times[1]), median(times[2]), median(times[1]) / median(times[2]))
 
@@ -77,7 +75,7 @@ def rounds(args: Namespace) -> None:
     header(*titles)
     with keep_ray(8, None):
         for workers in (1, 2, 4, 8):
-            with closing(open_backend(Placement(workers=workers), program.A)) as backend:
+            with closing(open_ray(Placement(workers=workers), program.A)) as backend:
                 lp = raylp.ShardedProblem(Scheduler(backend), program, 1e-7)
 
                 def bare(actors: list = backend.actors) -> None:
@@ -95,16 +93,10 @@ def rounds(args: Namespace) -> None:
 def _ipm(problem: raylp.Problem, **settings: object) -> tuple[float, float]:
     """Seconds without the actors' start-up, and the median seconds of an iteration."""
     stamps: list[float] = []
-    chosen, began = Settings(vertex="off", **settings), perf_counter()
-    with closing(Session(problem, find("ipm")(), chosen)) as session:
-        watch = Watch(problem, began, chosen)
-        watch.add(lambda progress: stamps.append(progress.seconds))
-        result = run(session, start_point(problem, None), watch)
-    if result.status != "optimal":
-        raise SystemExit(f"ipm ended {result.status} on {problem}")
-    return result.seconds - session.scheduler.backend.start_seconds, float(
-        np.median(np.diff(stamps))
+    result = proved(
+        problem, "ipm", vertex="off", callback=lambda step: stamps.append(step.seconds), **settings
     )
+    return result.seconds - result.timings["start-up"], float(np.median(np.diff(stamps)))
 
 
 def blocks(args: Namespace) -> None:
@@ -146,10 +138,10 @@ def sharded_blocks(args: Namespace) -> None:
             )
         )
         Path("/proc/self/clear_refs").write_text("5")
-        problem, settings, began = raylp.read(path), Settings(workers=2), perf_counter()
-        with closing(Session(problem, None, settings)) as session:
-            result = run(session, start_point(problem, None), Watch(problem, began, settings))
-            actors, driver = sum(dict(session.lp.run(_peaks)).values()), megabytes("VmHWM")
+        problem, settings = raylp.read(path), Settings(workers=2)
+        with closing(Session(problem, None, settings, new_context(settings))) as session:
+            result = run(session, Start(start_point(problem, None)), Audience())
+            actors, driver = sum(dict(session.reduced.lp.run(_peaks)).values()), megabytes("VmHWM")
     header(
         "nonzeros",
         "status",

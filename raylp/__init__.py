@@ -1,10 +1,10 @@
 """Linear programs on Ray, with proved answers."""
 
 from raylp.engine.block import RowBlock
-from raylp.engine.method import Method, Point
+from raylp.engine.method import Method
 from raylp.engine.options import option
 from raylp.engine.reducers import add, best, concatenate, first, maximum, minimum
-from raylp.engine.sharded import Shape, ShardedProblem
+from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import PerBlock, PerRow, item_stage, stage
 from raylp.families.catalogue import generate
 from raylp.formats.problems import read, write
@@ -12,12 +12,14 @@ from raylp.interop.scipy import linprog
 from raylp.model.arrays import Vector
 from raylp.model.basis import Basis
 from raylp.model.errors import ClusterError, InputError, PluginError, RaylpError, Stalled
+from raylp.model.point import Point
 from raylp.model.problem import Problem
+from raylp.model.program import Shape
 from raylp.model.result import Certificate, Residuals, Result, Status
 from raylp.pipeline.conflict import conflict
+from raylp.pipeline.progress import Progress
 from raylp.pipeline.solve import solve
-from raylp.pipeline.watch import Progress
-from raylp.proof.ranging import ranging
+from raylp.simplex.ranging import ranging
 from raylp.tracking.tracker import Tracker
 
 __version__ = "0.1.0"

@@ -3,26 +3,42 @@ Interior Point Method", and Gondzio, "Multiple Centrality Corrections in a Prima
 Linear Programming"."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from raylp import InputError, Method, Point, Shape, ShardedProblem, Stalled, option
-from raylp.toolkit import (
-    COMPILED,
-    fetch_rows,
-    times,
-    transposed_times,
-    usable_memory,
-    weighted_gram,
-)
+import numpy as np
+from scipy import sparse
 
-from .homogeneous import path as homogeneous
-from .homogeneous.systems import is_wide
+from raylp import Method, Point, RowBlock, Shape, ShardedProblem, add, option, stage
+from raylp.toolkit import Border, Indices, fetch_rows, times, transposed_times, weighted_gram
+
+from .iterate import soft_nodes
 from .path import follow_path
-from .piece import act, column_counts, find_private, gather, settle
-from .team import Team, choose_border
+from .pieces import STEPS, Pieces, analyse, find_private, gather
+from .systems import Pivoted, Sparse, System, Tall, is_filled, is_wide, whole_system
 
-_TALL = 2  # rows for each column, from which the homogeneous form has the cheaper iteration
+_MAX_DENSE_COLUMNS = 3000
+_TYPICAL_ITERATIONS = 30
+_MIN_REGULARISATION = 1e-18
+# Where rows are eliminated first, or without the border's columns, an equality has no other pivot.
+_ROW_REGULARISATION = 1e-11
+_MAX_PIVOTED_SIZE = 20_000  # rows, columns and entries: beyond it SuperLU's fill can take minutes
+
+
+@stage(reduce=add)
+def column_counts(block: RowBlock) -> Indices:
+    """The number of entries in each column of a sparse matrix"""
+    return np.bincount(block.A.indices, minlength=block.A.shape[1])
+
+
+class Analysis:
+    """The problem's border, or else the ordered system of its only piece."""
+
+    def __init__(self, lp: ShardedProblem) -> None:
+        self.soft = _soft_nodes(lp)
+        self.layout: Border | System = _choose_border(lp) or whole_system(lp, self.soft)
+        factor_work = self.layout.work if isinstance(self.layout, Sparse) else 0.0
+        self.effort = 1e-9 * _TYPICAL_ITERATIONS * factor_work
 
 
 class InteriorPoint(Method):
@@ -31,48 +47,42 @@ class InteriorPoint(Method):
 
     name = "ipm"
     stages = (
-        *(column_counts, find_private, settle, act, gather, fetch_rows),
-        *(weighted_gram, times, transposed_times),
+        *(step.stage for step in STEPS),
+        *(column_counts, find_private, analyse, gather),
+        *(fetch_rows, weighted_gram, times, transposed_times),
     )
     gives_duals = True
     depends_on_cut = True
+    factorises = True
 
     @dataclass(frozen=True)
     class Options:
         max_steps: int = option(300, "steps on one problem before giving up", above=0)
-        homogeneous: bool = option(False, "use the homogeneous model from the first step")
+        homogeneous: bool = option(False, "has no effect, as certificates are found on the way")
 
     options: Options
 
-    def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
-        try:
-            yield from self._paths(lp, start)
-        except MemoryError as error:
-            raise InputError(
-                f"ipm cannot go on: {error}, and this machine has {usable_memory() / 1e9:,.0f} GB; "
-                "method pdhg can do it"
-            ) from error
+    def prepare(self, lp: ShardedProblem) -> Analysis:
+        return Analysis(lp)
 
-    def _paths(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
-        """Each form of the method is the other's second try."""
-        steps, dense = self.options.max_steps, lp.shape.dense
-        # Without compiled kernels, only the homogeneous model has a quick sparse factor.
-        if self.options.homogeneous or not (COMPILED or dense):
-            yield from homogeneous.follow_path(lp, start, steps)
-        elif dense and lp.rows >= _TALL * lp.columns:
-            with suppress(Stalled):
-                yield from homogeneous.follow_path(lp, start, steps)
-            yield from follow_path(Team(lp, start, choose_border(lp)), start, steps)
-        else:
-            yield from follow_path(Team(lp, start, choose_border(lp)), start, steps)
-            if lp.partitioned:  # the homogeneous model would bring the matrix to the driver
-                raise Stalled("it could get no closer")
-            yield from homogeneous.follow_path(lp, Point(start.x), steps)
+    def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
+        analysis, steps = lp.prepared(self), self.options.max_steps
+        if not np.array_equal(analysis.soft, _soft_nodes(lp)):  # new bounds need another order
+            analysis = Analysis(lp)
+        rows_first = isinstance(analysis.layout, Border | Tall)
+        regularisation = _ROW_REGULARISATION if rows_first else _MIN_REGULARISATION
+        yield from follow_path(Pieces(lp, start, analysis.layout), start, steps, regularisation)
+        if not lp.partitioned and lp.rows + lp.columns + lp.shape.entries <= _MAX_PIVOTED_SIZE:
+            # Regularisation may have hidden a far optimum on a faint slope.
+            start = Point(start.x)
+            yield from follow_path(
+                Pieces(lp, start, Pivoted(lp)), start, steps, _MIN_REGULARISATION
+            )
 
     def memory(self, shape: Shape) -> float:
         if not shape.dense:
             return 100.0 * shape.entries  # the factor is weighed once its pattern is known
-        if is_wide(shape):
+        if is_wide(shape.rows, shape.columns):
             return 24.0 * shape.rows**2 + 16.0 * shape.entries
         return 32.0 * shape.columns**2
 
@@ -80,4 +90,26 @@ class InteriorPoint(Method):
         rank = min(shape.rows, shape.columns)
         if shape.dense:
             return 15 * (5e-4 + 2e-11 * shape.entries * (rank + 100))
-        return 30 * (5e-4 + 1e-7 * shape.entries)
+        return _TYPICAL_ITERATIONS * (5e-4 + 1e-7 * shape.entries)
+
+
+def _soft_nodes(lp: ShardedProblem) -> Any:
+    if lp.partitioned:
+        return None  # each block has its own
+    lower, upper = np.append(lp.lower, lp.row_lower), np.append(lp.upper, lp.row_upper)
+    return soft_nodes(lower, upper, lp.columns)
+
+
+def _choose_border(lp: ShardedProblem) -> Border | None:
+    """``None`` if the problem is best factored as one piece."""
+    if lp.shape.dense:
+        return None
+    if lp.partitioned:
+        return lp.border()
+    counts = lp.run(column_counts)
+    shared = np.flatnonzero(counts != 1)
+    # Dense data with a slack or two for each sample, as in regression.
+    few = 0 < len(shared) <= min(_MAX_DENSE_COLUMNS, lp.rows)
+    if not (few and is_filled(counts[shared].sum(), lp.rows, len(shared))):
+        return None
+    return Border(shared, shared[:0], sparse.csr_array((0, lp.columns)), 0)

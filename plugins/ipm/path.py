@@ -2,136 +2,168 @@
 centrality correctors. The regularisation acts on the step, not on the problem, so it slows the
 method at worst; it is kept as low as the factor's accuracy allows."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from raylp import Point
 
-from .barrier import Errors, Reach
-from .team import Team
+from .iterate import Iterate, Residuals, StepLengths
+from .pieces import Pieces, factor, fit_slacks, measure, shift, take_least_squares
 
-_LEAST_REGULARISATION = 1e-18
-# Without the border's columns, a piece's equalities may depend on each other, or be empty.
-_PIECES_REGULARISATION = 1e-11
+_START_REGULARISATION = 1e-9
 _NOTICEABLE_REGULARISATION = 1e-12
-_MOST_REGULARISATION = 1e-6
-_REFINEMENTS = 4
-_TO_BOUNDARY = 0.9995
-_CAUTIOUS = 0.9  # of the way to the boundary, when that is near
-_PATIENCE = 25  # iterations without a tenth off the worst error
-_RUNAWAY = 1e12  # times the start's size: the problem or its dual is infeasible
+_MAX_REGULARISATION = 1e-6
+_MAX_REFINEMENTS = 4
+_MAX_CORRECTORS = 5
+_STEP_TO_BOUNDARY = 0.9995
+_CAUTIOUS_STEP = 0.9  # of the way to the boundary, when that is near
+_MAX_IDLE_ITERATIONS = 25  # without a tenth off the worst residual
+_RUNAWAY = 1e15  # times the start's size: beyond it, no certificate gains any more digits
+_DIVERGED = 10.0  # times the other objective: weak duality forbids that of a solvable problem
 _SURE = 0.1  # of tol: crossover needs fewer pivots from a closer point
 _ROUGH = 1e-6  # a tol above this is followed by no crossover
 
 
-def follow_path(team: Team, start: Point, max_steps: int) -> Iterator[Point]:
-    """Ends when it can get no closer, as it does if there is no optimum."""
-    tol = team.lp.tol
-    errors = _warm_start(team) if start.y is not None and start.y.any() else _cold_start(team)
-    least = _PIECES_REGULARISATION if team.has_border else _LEAST_REGULARISATION
-    first, regularisation = errors, least
-    best, idle = np.inf, 0
+def follow_path(
+    pieces: Pieces, start: Point, max_steps: int, min_regularisation: float
+) -> Iterator[Point]:
+    """Ends when it can get no closer."""
+    tol, is_warm = pieces.lp.tol, start.y is not None and start.y.any()
+    first = residuals = _warm_start(pieces) if is_warm else _cold_start(pieces)
+    regularisation, least, idle, previous = min_regularisation, np.inf, 0, None
     for _ in range(max_steps):
-        regularisation = max(_step(team, errors, regularisation) / 4, least)
-        errors = team.measure()
-        size = 1 + abs(errors.value) + abs(errors.bound)
-        gap = max(abs(errors.value - errors.bound), errors.products) / size
-        infeasibility = max(errors.primal, errors.dual)
-        if not (errors.size < _RUNAWAY * (1 + first.size) and np.isfinite(gap + infeasibility)):
+        regularisation = max(_step(pieces, residuals, regularisation) / 4, min_regularisation)
+        residuals = pieces.run(measure, pieces.border_point)
+        primal, dual = residuals.primal_objective, residuals.dual_objective
+        size, infeasibility = 1 + abs(primal) + abs(dual), max(residuals.primal, residuals.dual)
+        gap = max(abs(primal - dual), residuals.complementarity) / size
+        if not (residuals.norm < _RUNAWAY * (1 + first.norm) and np.isfinite(gap + infeasibility)):
             return
-        remaining = max(errors.primal / (1 + first.primal), errors.dual / (1 + first.dual))
-        remaining = max(remaining, errors.products / (1 + first.products))
-        best, idle = (remaining, 0) if remaining < 0.9 * best else (best, idle + 1)
+        remaining = max(
+            residuals.primal / (1 + first.primal),
+            residuals.dual / (1 + first.dual),
+            residuals.complementarity / (1 + first.complementarity),
+        )
+        least, idle = (remaining, 0) if remaining < 0.9 * least else (least, idle + 1)
         wanted = tol if tol > _ROUGH or idle else _SURE * tol
-        close = gap <= wanted and infeasibility <= 10 * wanted * (1 + errors.size)
-        if team.is_remote and not close:
-            yield Point(start.x, phase="path", fetch=team.point)
-        elif close:
-            yield replace(team.point(), phase="path", fetch=team.point)
-        else:
-            yield Point(team.point().x, phase="path", fetch=team.point)
-        if idle > (3 if close else _PATIENCE) or errors.products < 1e-8 * tol * size:
+        close = gap <= wanted and infeasibility <= 10 * wanted * (1 + residuals.norm)
+        if close:
+            yield replace(pieces.point(), phase="path", fetch=pieces.point)
+        else:  # a partitioned model's point is too long to gather after every step
+            x = start.x if pieces.lp.partitioned else pieces.point().x
+            yield Point(x, phase="path", fetch=pieces.point)
+        previous = yield from _certificates(pieces, residuals, previous)
+        if (
+            idle > (3 if close else _MAX_IDLE_ITERATIONS)
+            or residuals.complementarity < 1e-8 * tol * size
+        ):
             break
-    point = team.point()
-    yield Point(point.x, point.y, step=0)
+    yield replace(pieces.point(), step=0, fetch=pieces.point)
 
 
-def _cold_start(team: Team) -> Errors:
+def _certificates(
+    pieces: Pieces, residuals: Residuals, previous: Point | None
+) -> Generator[Point, None, Point | None]:
+    """Without an optimum, the duals run off along a Farkas vector or the point along a ray, and
+    take their objective with them. Returns the point, for the next step to be compared with."""
+    primal, dual = residuals.primal_objective, residuals.dual_objective
+    infeasible, unbounded = (
+        dual > _DIVERGED * (1 + abs(primal)),
+        -primal > _DIVERGED * (1 + abs(dual)),
+    )
+    if not (infeasible or unbounded):
+        return None
+    now = pieces.point()
+    x, y = now.x.copy(), np.array(now.y)
+    if previous and previous.y is not None:
+        for dx, dy in ((x - previous.x, y - previous.y), (x, y)):
+            ray, farkas = dx if unbounded else None, dy if infeasible else None
+            yield Point(x, ray=ray, farkas=farkas, phase="path", step=0, fetch=pieces.point)
+    return Point(x, y)
+
+
+def _cold_start(pieces: Pieces) -> Residuals:
     """Mehrotra's: the least-squares point and duals, shifted inside."""
-    team.measure()
-    team.take_least_squares(team.factor(1e-9, None, "least_squares", True), True)
-    team.take_least_squares(team.aim("least_squares", False), False)
-    primal, dual = 1.5 * team.place(False) + 1e-2
-    products, slacks, multipliers, sides = team.shift(primal, dual)
-    if sides:
-        products, _, _, sides = team.shift(products / multipliers / 2, products / slacks / 2)
-    mu = products / sides if sides else 1.0
-    team.own("level", 1e-3 * mu, 1e3 * mu)
-    return team.measure()
+    pieces.run(measure, pieces.border_point)
+    pieces.run(factor, _START_REGULARISATION, None)
+    pieces.run(take_least_squares, pieces.solve(Iterate.primal_least_squares), primal=True)
+    pieces.run(take_least_squares, pieces.solve(Iterate.dual_least_squares), primal=False)
+    primal, dual = 1.5 * pieces.run(fit_slacks, pieces.border_point, warm=False) + 1e-2
+    products, slacks, multipliers, pairs = pieces.run(shift, primal, dual)
+    if pairs:
+        products, _, _, pairs = pieces.run(shift, products / multipliers / 2, products / slacks / 2)
+    mu = products / pairs if pairs else 1.0
+    pieces.update(Iterate.clip_complementarity, 1e-3 * mu, 1e3 * mu)
+    return pieces.run(measure, pieces.border_point)
 
 
-def _warm_start(team: Team) -> Errors:
+def _warm_start(pieces: Pieces) -> Residuals:
     """An earlier point, as far inside its bounds as it is now wrong."""
-    error = float(team.place(True).max())
-    team.own("level", 1e-12, np.inf)
-    errors = team.measure()
-    mu = errors.products / max(errors.sides, 1) + 0.1 * max(error, errors.primal, 1e-4) ** 1.5
-    team.own("level", min(mu, 1.0), 1e3 * mu)
-    return team.measure()
+    error = float(pieces.run(fit_slacks, pieces.border_point, warm=True).max())
+    pieces.update(Iterate.clip_complementarity, 1e-12, np.inf)
+    residuals = pieces.run(measure, pieces.border_point)
+    mu = residuals.mu + 0.1 * max(error, residuals.primal, 1e-4) ** 1.5
+    pieces.update(Iterate.clip_complementarity, min(mu, 1.0), 1e3 * mu)
+    return pieces.run(measure, pieces.border_point)
 
 
-def _step(team: Team, errors: Errors, regularisation: float) -> float:
+def _step(pieces: Pieces, residuals: Residuals, regularisation: float) -> float:
     """Take one step, and return the regularisation that it needed."""
-    mu = errors.products / max(errors.sides, 1)
     while True:
-        reach = _direction(team, errors, regularisation, mu)
-        reach, accurate = _refined(team, errors, reach)
-        if accurate or regularisation >= _MOST_REGULARISATION:
+        factor_work = pieces.run(factor, regularisation, residuals.mu)
+        if pieces.border:  # a sparse factor of one piece counts its own work
+            pieces.lp.context.poll(factor_work)
+        lengths, accurate = _refined(pieces, residuals, _direction(pieces, residuals, factor_work))
+        if accurate or regularisation >= _MAX_REGULARISATION:
             break
         regularisation = max(100 * regularisation, _NOTICEABLE_REGULARISATION)
     primal, dual = (
-        min(1.0, longest * max(_CAUTIOUS, min(longest, _TO_BOUNDARY))) for longest in reach[:2]
+        min(1.0, longest * max(_CAUTIOUS_STEP, min(longest, _STEP_TO_BOUNDARY)))
+        for longest in (lengths.primal, lengths.dual)
     )
-    team.own("advance", primal, dual)
+    pieces.update(Iterate.advance, primal, dual)
     return regularisation
 
 
-def _direction(team: Team, errors: Errors, regularisation: float, mu: float) -> Reach:
-    reach = team.propose(team.factor(regularisation, mu, "predictor"))
-    team.own("accept")
-    primal, dual = min(reach.primal, 1.0), min(reach.dual, 1.0)
-    after = errors.products + primal * reach.ds_z + dual * reach.s_dz + primal * dual * reach.ds_dz
-    target = mu * min(max(after / (errors.products or 1.0), 1e-2), 1.0) ** 3
-    reach = team.propose(team.aim("corrector", target))
-    team.own("accept")
+def _direction(pieces: Pieces, residuals: Residuals, factor_work: float) -> StepLengths:
+    affine = pieces.direction(Iterate.predictor)
+    pieces.update(Iterate.accept_direction)
+    primal, dual, before = min(affine.primal, 1.0), min(affine.dual, 1.0), residuals.complementarity
+    after = before + primal * affine.ds_z + dual * affine.s_dz + primal * dual * affine.ds_dz
+    sigma = min(max(after / (before or 1.0), 1e-2), 1.0) ** 3
+    lengths = pieces.direction(Iterate.corrector, sigma * residuals.mu)
+    pieces.update(Iterate.accept_direction)
     # Each further corrector costs a solve, so the dearer the factor, the more of them pay.
-    for _ in range(min(1 + int(np.log2(1 + team.directions_a_factor)), 5)):
-        primal, dual = min(reach.primal, 1.0), min(reach.dual, 1.0)
-        if min(primal, dual) > _CAUTIOUS:
+    for _ in range(min(1 + int(np.log2(1 + factor_work / pieces.direction_work)), _MAX_CORRECTORS)):
+        primal, dual = min(lengths.primal, 1.0), min(lengths.dual, 1.0)
+        if min(primal, dual) > _CAUTIOUS_STEP:
             break
         trial = min(1.0, 1.5 * primal + 0.2), min(1.0, 1.5 * dual + 0.2)
-        further = team.propose(team.aim("centring", *trial, max(target, 0.03 * mu)))
+        further = pieces.direction(
+            Iterate.centrality_corrector, *trial, max(sigma, 0.03) * residuals.mu
+        )
         gains = min(further.primal, 1.0) - primal, min(further.dual, 1.0) - dual
         if sum(gains) <= 0 or min(gains) < -0.1 * min(primal, dual):
             break
-        team.own("accept")
-        reach = further
+        pieces.update(Iterate.accept_direction)
+        lengths = further
         if sum(gains) < 0.03:
             break
-    return reach
+    return lengths
 
 
-def _refined(team: Team, errors: Errors, reach: Reach) -> tuple[Reach, bool]:
+def _refined(
+    pieces: Pieces, residuals: Residuals, lengths: StepLengths
+) -> tuple[StepLengths, bool]:
     """Refine until the direction's own errors are small beside those that it is to remove."""
-    floor = 0.01 * min(team.lp.tol, _ROUGH)
-    allowed = 0.1 * np.array([errors.primal, errors.dual]) + floor
+    allowed = 0.1 * np.array([residuals.primal, residuals.dual]) + 0.01 * min(pieces.lp.tol, _ROUGH)
     before = np.inf
-    for attempt in range(_REFINEMENTS + 1):
-        error = float((team.residual() / allowed).max())
-        if error <= 1 or not error < before / 2 or attempt == _REFINEMENTS:
+    for attempt in range(_MAX_REFINEMENTS + 1):
+        error = float((pieces.direction_error() / allowed).max())
+        if error <= 1 or not error < before / 2 or attempt == _MAX_REFINEMENTS:
             break
-        reach, before = team.refine(), error
-        team.own("accept")
-    return reach, error <= 100
+        lengths, before = pieces.direction(None), error
+        pieces.update(Iterate.accept_direction)
+    return lengths, error <= 100

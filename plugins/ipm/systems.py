@@ -1,19 +1,29 @@
-"""One piece's share of the Newton system ``[-diag(d), A.T; A, diag(e)]``, in three forms.
+"""One piece's share of the Newton system ``[-diag(d), A.T; A, diag(e)]``, in several forms.
 
 A piece's vectors are its columns and then its rows, and so are the border's.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from raylp import ShardedProblem, Vector
-from raylp.toolkit import Parts, QuasiDefinite, cholesky_solver, to_dense
+from raylp import PerRow, ShardedProblem, Stalled, Vector
+from raylp.toolkit import (
+    COMPILED,
+    Parts,
+    QuasiDefinite,
+    cholesky_solver,
+    fetch_rows,
+    times,
+    to_dense,
+    transposed_times,
+    weighted_gram,
+)
 
 _FILLED = 0.15  # of a matrix, from which BLAS on all of it beats sparse arithmetic
 _FEW_ROWS = 2000  # whose dense normal equations are cheap
-_NOTHING = np.zeros(0)
+NOTHING = np.zeros(0)
 
 
 class System(Protocol):
@@ -36,15 +46,89 @@ def is_filled(entries: float, rows: int, columns: int) -> bool:
     return entries >= _FILLED * rows * columns
 
 
-def system_for(parts: Parts, soft: Vector, lp: ShardedProblem | None) -> System:
-    (rows, columns), shared = parts.own.shape, parts.shared
-    if not parts.linking.shape[0]:
-        own = sparse.csr_array(parts.own) if shared.shape[1] else parts.own
-        if shared.shape[1] and own.nnz == columns and is_filled(shared.size, *shared.shape):
-            return Slacks(own, to_dense(shared))
-        if not shared.shape[1] and rows <= _FEW_ROWS and is_filled(own.size, rows, columns):
-            return Wide(to_dense(own))
-    return Sparse(parts, soft, lp)
+def is_wide(rows: int, columns: int) -> bool:
+    return columns > max(2 * rows, 200)
+
+
+def whole_system(lp: ShardedProblem, soft: Any) -> System:
+    """For a problem that is one piece."""
+    if lp.shape.dense and not is_wide(lp.rows, lp.columns):
+        return Tall(lp)
+    A = lp.run(fetch_rows, None).A
+    if lp.shape.dense or (lp.rows <= _FEW_ROWS and is_filled(A.size, *A.shape)):
+        return Wide(lp, to_dense(A))
+    if not COMPILED:
+        return Pivoted(lp)
+    no_border = sparse.csr_array((lp.rows, 0)), sparse.csr_array((0, lp.columns))
+    return Sparse(Parts(np.arange(lp.columns), A, *no_border), soft)
+
+
+def block_system(parts: Parts, soft: Any) -> System:
+    own, shared = sparse.csr_array(parts.own), parts.shared
+    only_slacks = own.nnz == own.shape[1] and not parts.linking.shape[0]
+    if only_slacks and shared.shape[1] and is_filled(shared.size, *shared.shape):
+        return Slacks(own, to_dense(shared))
+    return Sparse(parts, soft)
+
+
+class Tall:
+    """Eliminates the rows of a dense matrix, which stays on the workers."""
+
+    def __init__(self, lp: ShardedProblem) -> None:
+        self._lp, self._n = lp, lp.columns
+        self.work = 0.03 * lp.shape.entries * (lp.columns + 60) + 0.01 * lp.columns**3
+
+    def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
+        columns = self._lp.run(transposed_times, PerRow(own[self._n :]))
+        return np.concatenate((columns, self._lp.run(times, own[: self._n]))), NOTHING
+
+    def factor(self, diagonal: Vector) -> Vector:
+        self._weights = 1 / diagonal[self._n :]
+        gram = self._lp.run(weighted_gram, PerRow(self._weights))
+        self._solve = cholesky_solver(gram, diagonal[: self._n])
+        return NOTHING
+
+    def forward(self, right: Vector) -> Vector:
+        self._rows = right[self._n :]
+        weighted = PerRow(self._rows * self._weights)
+        self._x = self._solve(self._lp.run(transposed_times, weighted) - right[: self._n])
+        return NOTHING
+
+    def backward(self, border: Vector) -> Vector:
+        return np.concatenate(
+            (self._x, (self._rows - self._lp.run(times, self._x)) * self._weights)
+        )
+
+
+class Pivoted(Tall):
+    """SuperLU's factor of the whole system. It is slow, but needs no compiled kernels, and is
+    stable without regularisation."""
+
+    def __init__(self, lp: ShardedProblem) -> None:
+        super().__init__(lp)
+        A = sparse.csr_array(lp.run(fetch_rows, None).A)
+        self._matrix, self.work = sparse.block_array([[None, A.T], [A, None]]), 1e3 * A.nnz
+
+    def factor(self, diagonal: Vector) -> Vector:
+        from scipy.sparse.linalg import splu
+
+        signed = sparse.diags_array(np.append(-diagonal[: self._n], diagonal[self._n :]))
+        whole = sparse.csc_matrix(self._matrix + signed)
+        self._lp.context.poll(self.work)
+        try:
+            self._solve = self._lp.context.wait_for(
+                lambda: splu(whole, "COLAMD", 0.1), 100 * self.work
+            ).solve
+        except RuntimeError as error:
+            raise Stalled("its Newton system could not be factored") from error
+        return NOTHING
+
+    def forward(self, right: Vector) -> Vector:
+        self._x = self._solve(right)
+        return NOTHING
+
+    def backward(self, border: Vector) -> Vector:
+        return self._x
 
 
 class Slacks:
@@ -80,23 +164,25 @@ class Slacks:
 class Wide:
     """Dense normal equations, for few rows and no border."""
 
-    def __init__(self, A: Vector) -> None:
-        self._A, self._n = A, A.shape[1]
+    def __init__(self, lp: ShardedProblem, A: Vector) -> None:
+        self._lp, self._A, self._n = lp, A, A.shape[1]
         self.work = 0.03 * A.size * (A.shape[0] + 60)
 
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
-        return np.concatenate((own[self._n :] @ self._A, self._A @ own[: self._n])), _NOTHING
+        return np.concatenate((own[self._n :] @ self._A, self._A @ own[: self._n])), NOTHING
 
     def factor(self, diagonal: Vector) -> Vector:
         self._d = diagonal[: self._n]
         weighted = self._A / np.sqrt(self._d)
-        self._solve = cholesky_solver(weighted @ weighted.T, diagonal[self._n :])
-        return np.zeros((0, 0))
+        self._lp.context.poll(self.work)
+        normal = self._lp.context.wait_for(lambda: weighted @ weighted.T, self.work)
+        self._solve = cholesky_solver(normal, diagonal[self._n :])
+        return NOTHING
 
     def forward(self, right: Vector) -> Vector:
         self._x = right[: self._n] / self._d
         self._y = self._solve(right[self._n :] + self._A @ self._x)
-        return _NOTHING
+        return NOTHING
 
     def backward(self, border: Vector) -> Vector:
         return np.concatenate((self._y @ self._A / self._d - self._x, self._y))
@@ -105,7 +191,7 @@ class Wide:
 class Sparse:
     """A sparse factor of the piece together with those border nodes that it touches."""
 
-    def __init__(self, parts: Parts, soft: Vector, lp: ShardedProblem | None) -> None:
+    def __init__(self, parts: Parts, soft: Any) -> None:
         own, shared, linking = map(sparse.csr_array, parts[1:])
         (m, n), width = own.shape, shared.shape[1]
         columns, rows = np.unique(shared.indices), np.flatnonzero(np.diff(linking.indptr))
@@ -121,7 +207,7 @@ class Sparse:
         self._n = n + len(columns)
         self._outside = np.repeat([False, True, False, True], [n, len(columns), m, len(rows)])
         self._inside = np.flatnonzero(~self._outside) if len(self._touched) else slice(None)
-        self._factor = QuasiDefinite(self._A, self._joined(soft, 0) > 0, self._outside, lp)
+        self._factor = QuasiDefinite(self._A, self._joined(soft, 0) > 0, self._outside)
         self.work = self._factor.work
 
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
@@ -155,22 +241,39 @@ class Sparse:
 
 
 class BorderSystem:
-    """The dense system that is left on the border: its rows are eliminated, then its columns."""
+    """The dense system that is left on the border: its rows are eliminated, then its columns.
+    ``corner`` has its own entries, and ``shares`` is the blocks' sum from the step at hand."""
 
-    def __init__(self, schur: Vector, diagonal: Vector, columns: int) -> None:
-        n = self._n = columns
+    shares: Vector
+    solution: Vector
+
+    def __init__(self, corner: Vector) -> None:
+        self._corner, self._n = corner, corner.shape[1]
+        self.work = 0.01 * sum(corner.shape) ** 3
+
+    def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
+        product = own[self._n :] @ self._corner, self._corner @ own[: self._n]
+        return np.concatenate(product) + self.shares, NOTHING
+
+    def factor(self, diagonal: Vector) -> Vector:
+        n, schur = self._n, self.shares
         self._rows = cholesky_solver(schur[n:, n:], diagonal[n:]) if len(schur) > n else None
-        gram, self._coupling = -schur[:n, :n], schur[n:, :n]
+        gram, self._coupling = -schur[:n, :n], schur[n:, :n] + self._corner
         if self._rows and n:
             self._solved = np.array([self._rows(column) for column in self._coupling.T])
             gram += self._solved @ self._coupling
         self._columns = cholesky_solver(gram, diagonal[:n]) if n else None
+        return NOTHING
 
-    def solve(self, right: Vector) -> Vector:
-        x, y = right[: self._n], right[self._n :]
+    def forward(self, right: Vector) -> Vector:
+        x, y = np.split(right + self.shares, [self._n])
         if self._rows:
             y = self._rows(y)
         if self._columns:
             x = self._columns(y @ self._coupling - x)
             y = y - x @ self._solved if self._rows else y
-        return np.concatenate((x, y))
+        self.solution = np.concatenate((x, y))
+        return NOTHING
+
+    def backward(self, border: Vector) -> Vector:
+        return border

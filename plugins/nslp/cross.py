@@ -5,7 +5,7 @@ import numpy as np
 from raylp import Point, RowBlock, ShardedProblem, Stalled, Vector, add, maximum, minimum, stage
 from raylp.toolkit import Path
 
-_PATIENCE = 1000  # moves: the paper's loop is endless, and can go round in circles
+_MAX_IDLE_MOVES = 1000  # the paper's loop is endless, and can go round in circles
 
 
 @stage(reduce=(maximum, minimum, add))
@@ -68,5 +68,5 @@ def target(lp: ShardedProblem, x: Vector, arm: int, spacing: float, margin: floa
         x = x + offsets / cohorts
         yield Point(x, phase="targeting", figure=("cross", arm * spacing), takes_updates=True)
         best, idle = (float(lp.c @ x), 0) if lp.c @ x < best else (best, idle + 1)
-        if idle > _PATIENCE:
-            raise Stalled(f"the cross has come no nearer to the optimum in {_PATIENCE} moves")
+        if idle > _MAX_IDLE_MOVES:
+            raise Stalled(f"the cross has come no nearer to the optimum in {_MAX_IDLE_MOVES} moves")

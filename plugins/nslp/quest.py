@@ -7,7 +7,7 @@ import numpy as np
 from raylp import Point, ShardedProblem, Stalled, Vector
 from raylp.toolkit import count_halfspaces, fejer_pull
 
-_PATIENCE = 2000
+_MAX_IDLE_PASSES = 2000
 
 
 def quest(
@@ -26,5 +26,5 @@ def quest(
         if not paper:
             return x
         least, idle = (pull.farthest, 0) if pull.farthest < 0.99 * least else (least, idle + 1)
-        if idle > _PATIENCE:
+        if idle > _MAX_IDLE_PASSES:
             raise Stalled("its Quest comes no nearer to the polytope")

@@ -17,6 +17,7 @@ class Pdhg(Method):
 
     stages = (absolute_sums, gram_times, set_anchor, dual_step, latest_duals)
     gives_duals = True
+    first_order = True
 
     @dataclass(frozen=True)
     class Options:

@@ -13,29 +13,33 @@ from .stages import dual_step, gram_times, latest_duals, set_anchor
 
 _SUFFICIENT, _NECESSARY, _ARTIFICIAL = 0.2, 0.5, 0.36
 _MANY_ENTRIES = 100_000
-_LONG = 50_000
-_PATIENCE = 20_000
+_MANY_COLUMNS = 50_000
+_MAX_IDLE_STEPS = 20_000
 
 
 def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> Iterator[Point]:
     """An epoch works on moves from its anchor ``(x0, y0)``. Their rounding is then relative to the
     move and not to the point, so a large problem can take them in single precision."""
-    eta, weight, pace = 0.99 / _norm(lp), PrimalWeight(), Pace()
+    eta, weight, stalls = 0.99 / _norm(lp), PrimalWeight(), StallDetector()
     precision = "float32" if lp.shape.entries > _MANY_ENTRIES else "float64"
     axpy = get_blas_funcs("axpy", dtype=precision)
     capped = bool((lp.upper < np.inf).any())
     # Handing over a long point costs a tenth of a step.
-    report_every, unreported = 10 if lp.columns > _LONG else 1, 0
+    report_every, unreported = 10 if lp.columns > _MANY_COLUMNS else 1, 0
     while True:
         omega = weight.omega
         tau, sigma = eta / omega, eta * omega
-        slope = -tau * (lp.c - lp.run(set_anchor, x0, PerRow(y0), sigma, precision))
-        slope, lower, upper = (v.astype(precision) for v in (slope, lp.lower - x0, lp.upper - x0))
-        descent = slope.copy()  # -tau * (c - A.T y), which is linear in y and so anchored like it
+        anchor_gradient = -tau * (lp.c - lp.run(set_anchor, x0, PerRow(y0), sigma, precision))
+        anchor_gradient, lower, upper = (
+            v.astype(precision) for v in (anchor_gradient, lp.lower - x0, lp.upper - x0)
+        )
+        descent = (
+            anchor_gradient.copy()
+        )  # -tau * (c - A.T y), which is linear in y and so anchored like it
         x, stepped, reflected = np.zeros((3, lp.columns), precision)
         first = last = np.inf
         for k in count(1):
-            pace.steps += 1
+            stalls.steps += 1
             checking, share = k % check_every == 0, k / (k + 1)
             measured = checking or k == 1
             np.add(x, descent, out=stepped)
@@ -44,18 +48,21 @@ def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> 
                 np.minimum(stepped, upper, out=stepped)
             np.subtract(stepped, x, out=reflected)
             reflected += stepped
-            pull, dy_squared = lp.run(dual_step, reflected, share, measured)
+            dual_product, dy_squared = lp.run(dual_step, reflected, share, measured)
             if measured:
-                dx, turn = (stepped - x).astype(float), eta**2 * pull + slope - descent
+                dx, turn = (
+                    (stepped - x).astype(float),
+                    eta**2 * dual_product + anchor_gradient - descent,
+                )
                 coupled = omega * (dx.dot(dx) + 2 * dx.dot(turn)) + dy_squared / omega
                 error = math.sqrt(max(coupled, 0.0))
                 first = error if k == 1 else first
                 residual = math.sqrt(dx.dot(dx)) / tau + math.sqrt(dy_squared) / sigma
-                pace.note(residual)
+                stalls.note(residual)
             # Reflect both halves and draw them towards the anchor, in place: this is the hot loop.
             descent *= -share
-            axpy(pull, descent, a=2 * share * eta**2)
-            axpy(slope, descent, a=1 + share)
+            axpy(dual_product, descent, a=2 * share * eta**2)
+            axpy(anchor_gradient, descent, a=1 + share)
             np.multiply(reflected, share, out=x)
 
             unreported += 1
@@ -65,13 +72,13 @@ def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> 
             restart = checking and (
                 error <= _SUFFICIENT * first
                 or last < error <= _NECESSARY * first
-                or k >= _ARTIFICIAL * pace.steps
+                or k >= _ARTIFICIAL * stalls.steps
             )
-            close = checking and _nearly_solved(lp, residual, x0, y0) and pace.time_to_look()
+            close = checking and _nearly_solved(lp, residual, x0, y0) and stalls.time_to_look()
             if restart or close:
                 point.x, y = point.x.clip(lp.lower, lp.upper), lp.run(latest_duals)
                 point.y = y if close else None
-                if restart and pace.stuck:
+                if restart and stalls.stuck:
                     point.ray, point.farkas = point.x - x0, y - y0
             if restart:
                 weight.balance(float(np.linalg.norm(point.x - x0)), float(np.linalg.norm(y - y0)))
@@ -104,7 +111,7 @@ class PrimalWeight:
         self.omega = min(max(self.omega * math.exp(0.6 * error + 0.01 * self._memory), 1e-8), 1e8)
 
 
-class Pace:
+class StallDetector:
     """Counts steps, spaces the checks out as they grow in number, and notices a stall."""
 
     def __init__(self) -> None:
@@ -118,7 +125,7 @@ class Pace:
     def note(self, residual: float) -> None:
         if residual < 0.5 * self._least:
             self._least, self._improved = residual, self.steps
-        if self.steps > 10 * self._improved + _PATIENCE:
+        if self.steps > 10 * self._improved + _MAX_IDLE_STEPS:
             raise Stalled(f"it made no progress in {self.steps - self._improved} steps")
 
     def time_to_look(self) -> bool:

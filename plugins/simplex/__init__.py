@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from raylp import Method, Point, Shape, ShardedProblem, option
-from raylp.toolkit import COMPILED, fetch_rows, simplex_path
+from raylp.toolkit import COMPILED, SimplexSolver, fetch_rows
 
 _BYTES_AN_ENTRY = 60  # the matrix by rows and by columns, and what loading it takes
 _BYTES_A_VARIABLE = 400
@@ -18,6 +18,8 @@ class Simplex(Method):
     stages = (fetch_rows,)
     gives_duals = True
     wants_scaling = False
+    warm_starts = True
+    needs_whole_matrix = True
 
     @dataclass(frozen=True)
     class Options:
@@ -28,8 +30,12 @@ class Simplex(Method):
     options: Options
 
     def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
+        solver: SimplexSolver = lp.prepared(self)
         algorithm = self.options.algorithm
-        return simplex_path(lp, start, "" if algorithm == "auto" else algorithm)
+        return solver.iterate(lp, start, "" if algorithm == "auto" else algorithm)
+
+    def prepare(self, lp: ShardedProblem) -> SimplexSolver:
+        return SimplexSolver()
 
     def memory(self, shape: Shape) -> float:
         return _BYTES_AN_ENTRY * shape.entries + _BYTES_A_VARIABLE * (shape.rows + shape.columns)

@@ -41,7 +41,7 @@ def best_descent(
     useful = polytope.c @ directions < -1e-14 * np.linalg.norm(c) * lengths
     useful[: len(squares) + 1] &= lengths[: len(squares) + 1] > 1e-7 * np.linalg.norm(c)
     if not useful.any():
-        return Descent(0 * c, slack, False)
+        return Descent(0 * c, slack, endless=False)
     directions, starts = directions[:, useful] / lengths[useful], starts[:, useful]
     rates, used = np.hsplit(polytope.rates(np.hstack((directions, starts))), 2)
     # With an artificial variable the normals are longer than 1, and a start could overshoot.
@@ -51,7 +51,7 @@ def best_descent(
     steps = np.where(rates > 1e-13, room / rates, np.inf).min(axis=0, initial=np.inf)
     best = int((polytope.c @ starts + steps * (polytope.c @ directions)).argmin())
     if steps[best] == np.inf:
-        return Descent(directions[:, best], slack, True)
+        return Descent(directions[:, best], slack, endless=True)
     after = at_start[:, best] - steps[best] * rates[:, best]
     move = starts[:, best] + steps[best] * directions[:, best]
-    return Descent(move, np.maximum(after, kept), False)
+    return Descent(move, np.maximum(after, kept), endless=False)

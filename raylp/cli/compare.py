@@ -45,8 +45,8 @@ def run(args: Namespace) -> int:
     curves: dict[str, dict[str, plots.History]] = {}
     with keep_ray(settings.workers, settings.address):
         for (path, problem), (name, method) in product(problems.items(), methods.items()):
-            history = curves.setdefault(str(path), {})[name] = plots.History()
-            callback = history.record if args.plot else None
+            history = curves.setdefault(str(path), {})[name] = plots.History(problem)
+            callback = history.callback if args.plot else None
             rows.append((path.name, name, *_outcome(problem, method, callback, asdict(settings))))
             if rows[-1][2] == Status.INTERRUPTED:
                 break

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from raylp.cli.polytope import half_spaces, outline
-from raylp.engine.sharded import Program, program_of
 from raylp.model.arrays import StoredMatrix, Vector
 from raylp.model.problem import Problem
-from raylp.reductions.trivial import trim
+from raylp.model.program import Program, program_of
+from raylp.reductions.presolve import TRIVIAL_RULES, presolve
 
 PATH, SHAPE, GOAL = "#d1495b", "#30638e", "#00798c"
 _MOST_ROWS = 2000
@@ -27,7 +27,7 @@ def low_dimensional(problem: Problem) -> tuple[Program, list[int]] | None:
     if problem.columns in (2, 3) and not (problem.row_lower == problem.row_upper).all():
         return program, everything
     with np.errstate(all="ignore"):
-        reduced = trim(program)
+        reduced = presolve(program, lambda: None, TRIVIAL_RULES)
     if reduced and len(reduced.program.c) in (2, 3):
         return reduced.program, reduced.columns.tolist()
     return (program, everything) if problem.columns in (2, 3) else None

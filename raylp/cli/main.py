@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 from raylp import __version__
 from raylp.cli.output import complain
-from raylp.engine.background import abandoned
 from raylp.kernels import COMPILED
+from raylp.kernels.background import abandoned
 from raylp.model.errors import InputError, RaylpError, unknown
 
 COMMANDS = {
@@ -65,7 +65,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("error", str(error))
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except MemoryError:
-        complain("error", "out of memory; shard the problem over a cluster, or use method pdhg")
+        complain(
+            "error", "out of memory; shard the problem over a cluster, or use a first-order method"
+        )
         return FAILED
     except KeyboardInterrupt:
         complain("error", "interrupted")

@@ -3,6 +3,8 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from shutil import get_terminal_size
+from textwrap import TextWrapper
 from typing import Any, TextIO
 
 
@@ -27,7 +29,13 @@ def say(text: object = "", style: str = "", stream: TextIO | None = None) -> Non
 
 
 def complain(kind: str, text: str) -> None:
-    say(f"{kind}: {text}", "red" if kind == "error" else "yellow", sys.stderr)
+    text = f"{kind}: {text}"
+    if sys.stderr.isatty():  # a terminal would break a word, but a path must stay whole
+        wrapper = TextWrapper(
+            get_terminal_size().columns, break_long_words=False, break_on_hyphens=False
+        )
+        text = "\n".join(map(wrapper.fill, text.split("\n")))
+    say(text, "red" if kind == "error" else "yellow", sys.stderr)
 
 
 def say_json(document: object) -> None:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,8 +17,8 @@ from raylp.model.arrays import Vector
 from raylp.model.errors import InputError, missing_extra
 from raylp.model.problem import Problem
 from raylp.model.result import Result
+from raylp.pipeline.progress import Callback, Observer, Progress
 from raylp.pipeline.speedup import CostModel
-from raylp.pipeline.watch import Progress
 
 _FLOOR = 1e-16
 _LONGEST_POINT = 2100  # slack columns included
@@ -25,30 +26,39 @@ _LONGEST_POINT = 2100  # slack columns included
 
 class Step(NamedTuple):
     iteration: int
+    seconds: float
+    phase: str
     objective: float
     violation: float
+    gap: float | None
     x: Vector | None
     figure: Figure
 
 
 class History:
-    """Every early step of a solve, and ever fewer of the later ones."""
+    """Every early step of each method, and ever fewer of the later ones."""
 
-    def __init__(self) -> None:
-        self.steps: list[Step] = []
+    def __init__(self, problem: Problem) -> None:
+        self.steps: dict[str, list[Step]] = defaultdict(list)
+        self._is_small = problem.columns <= _LONGEST_POINT
+        self.callback: Callback = self._record
+        if not self._is_small:  # pausing at each pivot would slow the solve that is to be shown
+            self.callback = Observer(self._record, lambda seconds: seconds / 50)
 
-    def record(self, now: Progress) -> None:
-        if not self.steps or now.iteration > 1.005 * self.steps[-1].iteration:
-            x = now.x if len(now.x) <= _LONGEST_POINT else None
-            self.steps.append(
-                Step(now.iteration, now.objective, now.residuals.primal, x, now.figure)
-            )
+    def _record(self, now: Progress) -> None:
+        steps = self.steps[now.method]
+        if not steps or now.iteration > 1.005 * steps[-1].iteration:
+            errors, x = now.residuals, now.x if self._is_small else None
+            facts = now.phase, now.objective, errors.primal, errors.gap
+            steps.append(Step(now.iteration, now.seconds, *facts, x, now.figure))
 
-    def series(self, name: str) -> Vector:
-        return np.array([getattr(step, name) for step in self.steps], dtype=float)
 
-    def errors(self, final: float) -> Vector:
-        return np.maximum(abs(self.series("objective") - final) / (1 + abs(final)), _FLOOR)
+def _series(steps: list[Step], name: str) -> Vector:
+    return np.array([getattr(step, name) for step in steps], dtype=float)
+
+
+def _errors(steps: list[Step], final: float) -> Vector:
+    return np.maximum(abs(_series(steps, "objective") - final) / (1 + abs(final)), _FLOOR)
 
 
 def ensure_drawable(path: Path) -> None:
@@ -61,33 +71,64 @@ def ensure_drawable(path: Path) -> None:
 def plot_solve(
     path: Path, problem: Problem, result: Result, history: History, start: Vector
 ) -> None:
-    small = low_dimensional(problem)
-    with _figure(path, 10 if small else 6, 4.4) as figure:
+    small, steps = low_dimensional(problem), history.steps[result.method]
+    final = float(problem.c @ result.x) + problem.offset
+    with _figure(path, 11, 4.8) as figure:
         figure.suptitle(printable(f"{problem.name or 'problem'}, {result.method}: {result.status}"))
+        grid = figure.add_gridspec(2, 2, height_ratios=(9, 1))
         if small:
             program, columns = small
-            points = [start, *(step.x for step in history.steps if step.x is not None), result.x]
-            figures = [None, *(step.figure for step in history.steps if step.x is not None), None]
-            axes = figure.add_subplot(1, 2, 1, projection="3d" if len(program.c) == 3 else None)
+            points = [start, *(step.x for step in steps if step.x is not None), result.x]
+            figures = [None, *(step.figure for step in steps if step.x is not None), None]
+            axes = figure.add_subplot(grid[:, 0], projection="3d" if len(program.c) == 3 else None)
             proof = result.certificate
             ray = proof.vector if proof and proof.kind == "ray" else None
             ahead = None if ray is None else ray[columns]
             draw_path(axes, program, np.array(points)[:, columns], figures, ahead)
             for j, label in zip(columns, ("xlabel", "ylabel", "zlabel"), strict=False):
                 axes.set(**{label: printable(problem.column_name(j))})
-        axes = figure.add_subplot(1, 2, 2) if small else figure.add_subplot()
-        if not history.steps:
-            axes.set_axis_off()
-            axes.text(0.5, 0.5, "The answer needed no iteration.", ha="center")
-            return
-        at, final = history.series("iteration"), float(problem.c @ result.x) + problem.offset
-        look = {"marker": "o", "markersize": 3 if len(at) < 80 else 0}
-        axes.plot(
-            at, history.errors(final), color=PATH, label="distance from the final objective", **look
-        )
-        violations = np.maximum(history.series("violation"), _FLOOR)
-        axes.plot(at, violations, color=SHAPE, label="violation", **look)
-        _finish(axes, "iteration", "relative error", yscale="log")
+        else:
+            _draw_errors(figure.add_subplot(grid[:, 0]), steps, "iteration", final)
+        axes = figure.add_subplot(grid[0, 1])
+        for method, rival in history.steps.items():
+            if method != result.method:
+                worse = np.maximum(_errors(rival, final), _series(rival, "violation"))
+                axes.plot(_series(rival, "seconds"), worse, color="0.6", label=f"{method}: error")
+        _draw_errors(axes, steps, "seconds", final)
+        _draw_timings(figure.add_subplot(grid[1, 1]), result)
+
+
+def _draw_errors(axes: Any, steps: list[Step], along: str, final: float) -> None:
+    """With a labelled line where each of the method's phases begins."""
+    if not steps:
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "The answer needed no iteration.", ha="center")
+        return
+    at, look = _series(steps, along), {"marker": "o", "markersize": 3 if len(steps) < 80 else 0}
+    axes.plot(
+        at, _errors(steps, final), color=PATH, label="distance from the final objective", **look
+    )
+    for name, colour in (("violation", SHAPE), ("gap", GOAL)):
+        if not np.isnan(values := _series(steps, name)).all():
+            axes.plot(at, np.maximum(values, _FLOOR), color=colour, label=name, **look)
+    firsts = {step.phase: place for step, place in zip(steps[::-1], at[::-1], strict=True)}
+    for k, (phase, place) in enumerate(firsts.items()):
+        axes.axvline(place, color="0.8", linewidth=0.8)
+        above = {"transform": axes.get_xaxis_transform(), "fontsize": "small"}
+        axes.text(place, 1.01 + 0.04 * (k % 2), printable(phase), **above)
+    _finish(axes, along, "relative error", yscale="log")
+
+
+def _draw_timings(axes: Any, result: Result) -> None:
+    spent, left = {k: v for k, v in result.timings.items() if k != "read"}, 0.0
+    for name, seconds in spent.items():
+        if seconds > 0.01 * result.seconds:
+            axes.barh(0, seconds, left=left, label=printable(f"{name} {seconds:.2g} s"))
+        left += seconds
+    axes.set_axis_off()
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize="small"
+    )
 
 
 def plot_compare(path: Path, curves: dict[str, dict[str, History]]) -> None:
@@ -96,12 +137,17 @@ def plot_compare(path: Path, curves: dict[str, dict[str, History]]) -> None:
     with _figure(path, 1 + 5 * across, 4.2 * down) as figure:
         for place, (name, histories) in enumerate(curves.items(), 1):
             axes = figure.add_subplot(down, across, place, title=printable(Path(name).name))
-            ran = {method: history for method, history in histories.items() if history.steps}
-            ends = [history.steps[-1].objective for history in ran.values()]
-            for method, history in ran.items():
-                errors = history.errors(sorted(ends)[len(ends) // 2])
-                worse = np.maximum(errors, history.series("violation"))
-                axes.plot(history.series("iteration"), worse, ".-", markersize=3, label=method)
+            ran = {
+                method if method == asked else f"{asked} ({method})": steps
+                for asked, history in histories.items()
+                for method, steps in history.steps.items()
+            }
+            ends = sorted(steps[-1].objective for steps in ran.values())
+            for method, steps in ran.items():
+                worse = np.maximum(
+                    _errors(steps, ends[len(ends) // 2]), _series(steps, "violation")
+                )
+                axes.plot(_series(steps, "iteration"), worse, ".-", markersize=3, label=method)
             label = "violation, or distance from the median objective"
             _finish(axes, "iteration", label, xscale="log", yscale="log")
 
@@ -160,7 +206,7 @@ def _finish(axes: Any, xlabel: str, ylabel: str, **scales: Any) -> None:
         if axis.get_scale() == "log":
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
-    if axes.get_xscale() == "linear":
+    if axes.get_xscale() == "linear" and xlabel != "seconds":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from raylp.engine.sharded import Program
 from raylp.model.arrays import Vector, to_dense
+from raylp.model.program import Program
 
 
 def half_spaces(program: Program, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

@@ -1,39 +1,29 @@
 """Callbacks that show a solve as it runs, or keep its steps."""
 
+import shutil
 import sys
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
 
-from raylp.cli.output import console, printable, say
+from raylp.cli.output import say
 from raylp.formats.files import atomic_writer
 from raylp.formats.solutions import csv_line
 from raylp.model.problem import Problem
-from raylp.pipeline.log import HEADERS, line, under_headers, writing
-from raylp.pipeline.watch import Callback, Observer, Progress
+from raylp.pipeline.log import HEADERS
+from raylp.pipeline.progress import Progress
 
 _TRACED_VARIABLES = 2000
-_FRAME_SECONDS = 0.2
 _READING_SECONDS = 2.0  # after which a slow read is mentioned
 
 
-@contextmanager
-def showing(title: str) -> Iterator[Observer]:
-    """A live panel on a terminal, and in a pipe a line now and then."""
-    if not sys.stderr.isatty():
-        yield writing(under_headers(lambda text: say(text, "", sys.stderr)))
-        return
-    from rich.console import Group
-    from rich.live import Live
-    from rich.spinner import Spinner
-    from rich.text import Text
-
-    spinner, headers = Spinner("dots", Text(printable(title), "bold")), Text(line(HEADERS), "dim")
-    with Live(spinner, console=console(sys.stderr), transient=True, redirect_stdout=False) as live:
-        yield writing(
-            lambda text: live.update(Group(spinner, headers, Text(printable(text)))), _FRAME_SECONDS
-        )
+def show_line(line: str) -> None:
+    """The log stays on the screen, and is the same in a pipe."""
+    say(line, "dim", sys.stderr)
 
 
 @contextmanager
@@ -54,17 +44,28 @@ def reading(path: Path) -> Iterator[None]:
         done.set()
 
 
-@contextmanager
-def tracing(path: Path, problem: Problem) -> Iterator[Callback]:
-    """One CSV line an iteration, with the point unless it is very long."""
-    columns = problem.columns if problem.columns <= _TRACED_VARIABLES else 0
-    with atomic_writer(path) as file:
-        names = map(problem.column_name, range(columns))
-        file.write(f"{csv_line(('iteration', 'phase', *HEADERS[2:], *names))}\n".encode())
+class Trace:
+    """One CSV line an iteration, with the point unless it is very long. Each method's lines wait
+    in a file of their own, until it is known which gave the answer."""
 
-        def trace(step: Progress) -> None:
-            errors = step.residuals.primal, step.residuals.dual, step.residuals.gap
-            cells = step.iteration, step.phase, step.objective, *errors, step.seconds
-            file.write(f"{csv_line((*cells, *step.x[:columns].tolist()))}\n".encode())
+    def __init__(self, problem: Problem, files: ExitStack) -> None:
+        self._columns = problem.columns if problem.columns <= _TRACED_VARIABLES else 0
+        self._names = list(map(problem.column_name, range(self._columns)))
+        self._lines: dict[str, IO[bytes]] = defaultdict(self._new_file)
+        self._files = files
 
-        yield trace
+    def _new_file(self) -> IO[bytes]:
+        return self._files.enter_context(TemporaryFile())
+
+    def record(self, step: Progress) -> None:
+        errors = step.residuals.primal, step.residuals.dual, step.residuals.gap
+        cells = step.iteration, step.phase, step.objective, *errors, step.seconds
+        line = csv_line((*cells, *step.x[: self._columns].tolist()))
+        self._lines[step.method].write(f"{line}\n".encode())
+
+    def write(self, path: Path, method: str) -> None:
+        header = csv_line(("iteration", "phase", *HEADERS[2:], "seconds", *self._names))
+        with atomic_writer(path) as file:
+            file.write(f"{header}\n".encode())
+            self._lines[method].seek(0)
+            shutil.copyfileobj(self._lines[method], file)

@@ -10,7 +10,7 @@ from raylp.formats.solutions import activities
 from raylp.model.arrays import Indices, Vector
 from raylp.model.problem import Problem
 from raylp.model.result import Certificate, Residuals, Result, Status, Violations
-from raylp.proof.ranging import Ranging
+from raylp.simplex.ranging import Ranging
 
 _SHORT = 12
 _NOISE = 1e-14  # of the largest value
@@ -41,7 +41,8 @@ def summarise(problem: Problem, result: Result, *, duals: bool, everything: bool
         facts.append(("residuals", f"{spell_errors(result.residuals)} (relative)"))
         facts.append(("violations", f"{spell_errors(result.violations)} (in the model's units)"))
     facts += [("note", note) for note in result.notes]
-    facts += [("advice", result.message)] * bool(result.message)
+    if result.message:
+        facts.append(("advice", result.message))
     show_table(("", ""), facts)
     limit = None if everything else _SHORT
     if result.certificate:

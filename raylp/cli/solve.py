@@ -9,7 +9,7 @@ from typing import Any, cast
 from raylp.cli import arguments, plots
 from raylp.cli.config import merge_config
 from raylp.cli.output import complain, say, say_json
-from raylp.cli.progress import showing, tracing
+from raylp.cli.progress import Trace, show_line
 from raylp.cli.report import headline, show_ranging, summarise
 from raylp.formats.basis import write_basis
 from raylp.formats.files import ensure_apart
@@ -19,10 +19,10 @@ from raylp.model.errors import ClusterError, InputError
 from raylp.model.problem import Problem
 from raylp.model.result import Result, Status
 from raylp.pipeline.conflict import conflict
+from raylp.pipeline.progress import Callback, Progress
 from raylp.pipeline.solve import solve
 from raylp.pipeline.start import start_point
-from raylp.pipeline.watch import Callback, Progress
-from raylp.proof.ranging import ranging
+from raylp.simplex.ranging import ranging
 
 EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 4, Status.INTERRUPTED: 130}
 UNPROVED = 5
@@ -70,47 +70,51 @@ def run(args: Namespace) -> int:
     _check_paths(args)
     problem = arguments.load_problem(args.problem, args)
     start = arguments.load_start(args.start, problem) if args.start else None
-    history, failure = plots.History(), None
-    with ExitStack() as stack:
-        callbacks: list[Callback] = [history.record] if args.plot else []
-        if args.trace:
-            callbacks.append(stack.enter_context(tracing(args.trace, problem)))
-        if not args.quiet:
-            title = f"{args.problem.name}: {problem.rows:,} rows, {problem.columns:,} columns"
-            callbacks.append(stack.enter_context(showing(title)))
-
+    history, failure = plots.History(problem), None
+    with ExitStack() as files:
+        trace = Trace(problem, files) if args.trace else None
         try:
             result = solve(
                 problem,
                 method or "auto",
                 start=cast(Any, start),
-                callback=_joined(callbacks, every_iteration=bool(args.plot or args.trace)),
+                callback=_joined(history.callback if args.plot else None, trace),
                 checkpoint=args.checkpoint,
                 checkpoint_interval=args.checkpoint_interval,
+                verbose=False if args.quiet else show_line,
                 **asdict(settings),
             )
         except ClusterError as error:
             if error.result is None:
                 raise
             result, failure = error.result, error
+        if trace:
+            trace.write(args.trace, result.method)
     if args.conflict and result.status is Status.INFEASIBLE:
-        result = replace(result, certificate=conflict(problem, result))
+        left = settings.time_limit and max(settings.time_limit - result.seconds, 0.0)
+        result = replace(result, certificate=conflict(problem, result, left))
+        if result.certificate and not result.certificate.irreducible:
+            complain("warning", "the time was up, so some of these rows may not be needed")
+    # Files come before the report, which ends early if its reader has gone.
     if args.output:
         write_solution(args.output, problem, result)
-    _report(args, problem, result)
     if args.plot:
         plots.plot_solve(args.plot, problem, result, history, start_point(problem, start).x)
+    _report(args, problem, result)
     if failure:
         raise failure
     return EXIT_CODES.get(result.status, UNPROVED)
 
 
-def _joined(callbacks: list[Callback], *, every_iteration: bool) -> Callback | None:
-    def callback(progress: Progress) -> None:
-        for each in callbacks:
-            each(progress)
+def _joined(plot: Callback | None, trace: Trace | None) -> Callback | None:
+    if plot is None or trace is None:
+        return trace.record if trace else plot
 
-    return callback if every_iteration else next(iter(callbacks), None)
+    def callback(progress: Progress) -> None:
+        plot(progress)
+        trace.record(progress)
+
+    return callback
 
 
 def _report(args: Namespace, problem: Problem, result: Result) -> None:

@@ -9,7 +9,8 @@ from raylp.cli import arguments
 from raylp.cli.output import say, say_json
 from raylp.cli.report import spell_errors
 from raylp.cli.solve import UNPROVED
-from raylp.engine.launch import open_backend
+from raylp.engine.launch import open_ray
+from raylp.engine.local import LocalBackend
 from raylp.formats.claims import read_claim
 from raylp.formats.solutions import finite
 from raylp.model.errors import InputError
@@ -32,7 +33,7 @@ def run(args: Namespace) -> int:
     settings = arguments.settings_of(args)
     problem, claim = arguments.load_problem(args.problem, args), read_claim(args.solution)
     try:
-        with closing(open_backend(settings.placement, problem.A)) as backend:
+        with closing(open_ray(settings.placement, problem.A) or LocalBackend()) as backend:
             holds, reason, residuals, violations = verify(problem, claim, settings.tol, backend)
     except InputError as error:
         raise InputError(error.cause, error.path or args.solution) from None

@@ -1,8 +1,8 @@
 """What the scheduler needs from a set of workers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
+from raylp.engine.context import Context
 from raylp.engine.worker import Reply, Request, Worker
 from raylp.model.arrays import Matrix
 from raylp.model.errors import RaylpError
@@ -12,10 +12,6 @@ class Backend(ABC):
     name: str
     size: int
     """The number of workers."""
-    threads: int = 1
-    """What the driver may use for work of its own."""
-    start_seconds: float = 0.0
-    """What starting the workers took, which no time limit is charged with."""
     own_worker: Worker | None = None
     """The first worker, if it runs in the caller's thread."""
 
@@ -25,11 +21,11 @@ class Backend(ABC):
 
     @abstractmethod
     def call(
-        self, requests: dict[int, Request], pulse: Callable[[], None]
+        self, requests: dict[int, Request], context: Context
     ) -> list[Reply | RaylpError | None]:
         """Send each worker its request and wait for all; ``None`` stands for a lost worker.
 
-        ``pulse`` is called during long waits, and raises to abandon them.
+        ``context`` is polled during long waits. If it raises, the stages are cancelled.
         """
 
     def replace(self, lost: list[int]) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from raylp.engine.border import Border, Parts, split
+from raylp.engine.context import Context, current_context
 from raylp.model.arrays import (
     Matrix,
     StoredMatrix,
@@ -41,6 +42,11 @@ class RowBlock:
         """A method's own state beside these rows, kept from one round to the next."""
         self._kept: dict[Callable[..., Any], Any] = {}
         self._last_product: tuple[Vector, Vector] | None = None
+
+    @property
+    def context(self) -> Context:
+        """That of the stage at work on this block, by which limits act within a long one."""
+        return current_context()
 
     @cached_property
     def AT(self) -> Matrix:
@@ -78,6 +84,10 @@ class RowBlock:
     def excess(self, activity: Vector) -> Vector:
         """How far ``activity`` lies above (positive) or below (negative) the row bounds."""
         return activity - np.minimum(np.maximum(activity, self.row_lower), self.row_upper)
+
+
+def forget(block: RowBlock, make: Callable[[RowBlock], object]) -> None:
+    block._kept.pop(make, None)
 
 
 def activity(block: RowBlock, x: Vector) -> Vector:

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from raylp.engine.backend import Backend
-from raylp.engine.local import LocalBackend
 from raylp.model.arrays import Matrix, is_dense, stored_entries
 
 # Entries from which a cluster that nobody asked for saves more than starting its actors costs.
@@ -19,7 +18,6 @@ class Placement(NamedTuple):
     backend: str = "auto"
     workers: int | None = None
     address: str | None = None
-    threads: int | None = None
     wait: float | None = None
 
     @property
@@ -27,11 +25,11 @@ class Placement(NamedTuple):
         return self.backend == "ray" or bool(self.workers or self.address)
 
 
-def open_backend(placement: Placement, A: Matrix) -> Backend:
-    """Ray when it is asked for, or at hand and worth it for this matrix; otherwise threads."""
+def open_ray(placement: Placement, A: Matrix) -> Backend | None:
+    """Ray, when it is asked for, or at hand and worth it for this matrix."""
     large = stored_entries(A) >= (_DENSE_FROM if is_dense(A) else _SPARSE_FROM)
     if not (placement.asks_for_ray or (placement.backend == "auto" and large and _ray_at_hand())):
-        return LocalBackend(placement.threads)
+        return None
     from raylp.engine.cluster.actors import RayBackend
 
     return RayBackend(placement.workers, placement.address, placement.wait)

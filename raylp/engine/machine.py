@@ -1,16 +1,30 @@
 """The cores, memory and BLAS threads of this machine."""
 
+import gc
 import math
 import os
+import sys
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from raylp.model.errors import OutOfRoom
+
+if sys.platform == "linux":
+    import resource
+
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
+_BUDGET_SHARE = 0.75  # the rest is for the problem itself, and for what is too small to reserve
+
+processes = 1
+"""How many actors share this machine's memory."""
+_reservations: dict[object, float] = {}
+_budget_lock = threading.Lock()
 
 
 def usable_cores() -> int:
@@ -30,9 +44,48 @@ def _cpu_quota() -> float:
     return min(quotas)
 
 
-@cache
 def usable_memory() -> float:
-    """Bytes of physical memory, or the container's limit if that is lower."""
+    """Bytes of physical memory, or what the container's or the process's limit allows."""
+    return min(_installed_memory(), _address_space_left() + _reserved())
+
+
+def free_memory() -> float:
+    """Bytes of this process's budget that nothing has reserved."""
+    return _BUDGET_SHARE * usable_memory() / processes - _reserved()
+
+
+def reserve(size: float, purpose: str) -> object:
+    """The bytes are given back when the returned object is dropped."""
+    token = _Reservation()
+    with _budget_lock:
+        if size > free_memory():
+            gc.collect()  # an earlier factor may linger in a reference cycle
+        if size > (free := free_memory()):
+            needed, left = (f"{max(amount, 0) / 1e9:,.3g} GB" for amount in (size, free))
+            raise OutOfRoom(f"{purpose} would need {needed} of memory, and {left} are free")
+        _reservations[weakref.ref(token, _reservations.pop)] = size
+    return token
+
+
+class _Reservation:
+    pass
+
+
+def _reserved() -> float:
+    return sum(list(_reservations.values()))  # a copy, as other threads change it
+
+
+def _address_space_left() -> float:
+    if sys.platform != "linux":  # elsewhere the limit is not enforced
+        return math.inf
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return math.inf
+    return limit - int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+
+
+@cache
+def _installed_memory() -> float:
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

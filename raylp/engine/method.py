@@ -1,42 +1,16 @@
 """The plugin contract: a method declares stages and yields points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from raylp.engine.options import build_options
-from raylp.engine.sharded import Shape, ShardedProblem
+from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import Stage
-from raylp.model.arrays import Vector
-from raylp.model.basis import Basis
 from raylp.model.errors import PluginError
-
-
-@dataclass(slots=True, eq=False)
-class Point:
-    """What a method yields. Duals, a ray and a Farkas vector are claims, which are checked."""
-
-    x: Vector
-    y: Vector | None = None
-    """Row duals: positive on a row's lower bound, negative on its upper."""
-    _: KW_ONLY
-    ray: Vector | None = None
-    """A direction along which ``c.x`` falls for ever."""
-    farkas: Vector | None = None
-    """Row weights, signed like ``y``, that add up to a contradiction."""
-    phase: str = ""
-    step: int = 1
-    """The iterations since the last point: 0 for one that only adds a claim."""
-    takes_updates: bool = False
-    """The method can go on from ``x`` alone, so a tracker may change the data here."""
-    figure: tuple[str, float] | None = None
-    """``("ball", radius)`` or ``("cross", arm length)``, drawn around ``x`` in plots."""
-    basis: Basis | None = None
-    """The basis of ``x`` and ``y``, from a method that has one. It spares the crossover."""
-    fetch: Callable[[], "Point"] | None = None
-    """For a method whose point lies on the workers: ``x`` is then an earlier one, and this gathers
-    the present one. It is called only when that is shown, saved or returned."""
+from raylp.model.point import Point
+from raylp.model.program import Shape
 
 
 class Method(ABC):
@@ -54,6 +28,15 @@ class Method(ABC):
     blocks, and the conformance kit does not compare cuts."""
     wants_scaling: ClassVar[bool] = True
     """False for a method that scales the problem in its own way."""
+    warm_starts: ClassVar[bool] = False
+    """True if it gains much from ``start.basis``. ``auto`` gives it starts that have one, and the
+    first lane of a race."""
+    factorises: ClassVar[bool] = False
+    """True if a factorisation in each iteration is most of its work. It gets the second lane."""
+    first_order: ClassVar[bool] = False
+    """True if it needs only products with the matrix. It stands in where a factor is too dear."""
+    needs_whole_matrix: ClassVar[bool] = False
+    """True if it copies all rows to the driver, so that ``auto`` keeps shards from it."""
     Options: ClassVar[type] = dataclass(frozen=True)(type("Options", (), {}))
     options: Any
 
@@ -69,6 +52,12 @@ class Method(ABC):
         """Yield one point an iteration. ``start.x`` is within its bounds, but may violate rows;
         ``start.y`` holds the duals of an earlier answer, if there is one, and ``start.basis``
         its basis. After an update of a tracker, ``start.phase`` is that of the last point."""
+
+    def prepare(self, lp: ShardedProblem) -> Any:
+        """A solver object with what depends on the matrix alone, such as an ordering or a factor.
+        ``iterate`` gets it by ``lp.prepared(self)``, and a tracker keeps it while only costs and
+        bounds change. Its attribute ``effort``, if any, is a real estimate of its seconds."""
+        return None
 
     @property
     def screenable(self) -> bool:

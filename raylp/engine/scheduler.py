@@ -1,6 +1,5 @@
 """The one scheduler: places blocks, runs rounds, and rebuilds what lost workers held."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -9,6 +8,8 @@ from typing import Any, TypeVar
 
 from raylp.engine.backend import Backend
 from raylp.engine.block import block_sources, cut_rows
+from raylp.engine.context import Context
+from raylp.engine.machine import usable_cores
 from raylp.engine.stages import PerBlock, PerRow, Stage
 from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
 from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stored_entries
@@ -51,24 +52,13 @@ class _Table:
 
 
 class Scheduler:
-    def __init__(self, backend: Backend) -> None:
-        self.backend = backend
+    def __init__(self, backend: Backend, context: Context | None = None) -> None:
+        self.backend, self.context = backend, context or Context(threads=usable_cores())
         self.costs = Costs()
-        self.pulse: Callable[[], None] = lambda: None
-        """Called before each round; raises when the solve must stop."""
-        self.stride: Callable[[], float] = lambda: math.inf
-        """How many iterations a method may take before it must yield a point."""
-        self.threads: Callable[[], int] = lambda: backend.threads
-        """How many threads the driver's own work may use just now."""
-        self.forecast: Callable[[float], None] = lambda work: None
-        """Told what a factorisation will cost, once that is known; raises if it is too much."""
-        self.work = 0.0
-        """Nanoseconds as kernels estimate them: a clock that gives the same times on every run."""
         self.unused: list[int] = []
         """Tables to free. Finalisers only note them, as they may fire in mid-round."""
         self._tables: dict[int, _Table] = {}
         self._numbers = count(1)
-        self._failures = 0
         self._scratch_lost = self._owner_runs = False
 
     def load(
@@ -98,14 +88,11 @@ class Scheduler:
     ) -> None:
         """Change a loaded table in place. ``data`` is its new content, should a worker be lost."""
         self._tables[table].data = data
-        pulse, self.pulse = self.pulse, lambda: None  # half a revision would be a wrong problem
-        try:
+        with self.context.suspend():  # half a revision would be a wrong problem
             self._exchange(lambda: self._requests("derive", table, change, (table, *args)))
-        finally:
-            self.pulse = pulse
 
     def run(self, table: int, stage: Stage[R], args: tuple[Any, ...]) -> R:
-        self.work += self._tables[table].work
+        self.context.poll(self._tables[table].work)
         if self._tables[table].workers == 1 and (worker := self.backend.own_worker):
             return self._run_here(worker, Request("map_blocks", table, stage, args))  # type: ignore[no-any-return]
         return self._round(table, stage, lambda: self._requests("map_blocks", table, stage, args))
@@ -124,10 +111,6 @@ class Scheduler:
 
     def blocks(self, table: int) -> int:
         return len(self._tables[table].cuts) - 1
-
-    def spend(self, work: float) -> None:
-        self.work += work
-        self.pulse()
 
     def matrix(self, table: int) -> Matrix | None:
         """The matrix that a table was loaded from, if this process holds it."""
@@ -152,9 +135,8 @@ class Scheduler:
 
     def _run_here(self, worker: Worker, request: Request) -> Any:
         """A small problem's rounds take microseconds, and nothing can be lost in them."""
-        self.pulse()
         self.costs.rounds += 1
-        reply = worker.handle(request)
+        reply = worker.handle(request, self.context)
         if isinstance(reply, RaylpError):
             raise reply
         return reply[0]
@@ -167,10 +149,10 @@ class Scheduler:
                 for worker, (start, stop) in enumerate(_even_parts(len(wave), workers))
             }
 
+        self.context.poll()
         return self._round(0, stage, requests)
 
     def _round(self, table: int, stage: Stage[R], requests: Callable[[], dict[int, Request]]) -> R:
-        self.pulse()
         began = perf_counter()
         results, seconds, scratch = zip(*self._exchange(requests), strict=True)
         if any(scratch):
@@ -268,7 +250,7 @@ class Scheduler:
 
     def _attempt(self, requests: dict[int, Request]) -> tuple[list[Reply], list[int]]:
         replies, lost = [], []
-        for worker, reply in zip(requests, self.backend.call(requests, self.pulse), strict=True):
+        for worker, reply in zip(requests, self.backend.call(requests, self.context), strict=True):
             if reply is None:
                 lost.append(worker)
             elif isinstance(reply, RaylpError):
@@ -280,10 +262,9 @@ class Scheduler:
     def _recover(self, lost: list[int]) -> None:
         empty: set[int] = set()
         while lost:
-            self._failures += 1
             self.costs.recoveries += 1
-            if self._failures > MAX_RECOVERIES:
-                raise ClusterError(f"workers were lost {self._failures} times; giving up")
+            if self.costs.recoveries > MAX_RECOVERIES:
+                raise ClusterError(f"workers were lost {self.costs.recoveries} times; giving up")
             empty.update(lost)
             if not self.backend.replace(lost):
                 empty = set(range(self.backend.size))
@@ -291,21 +272,17 @@ class Scheduler:
 
     def _rebuild(self, workers: set[int]) -> list[int]:
         """Give these workers their blocks again. Returns any that are lost on the way."""
-        pulse, self.pulse = self.pulse, lambda: None  # the final check needs every block
-        try:
+        with self.context.suspend():  # the final check needs every block
             for number, table in self._tables.items():
                 requests = self._building(number, table)
                 needed = {worker: requests[worker] for worker in requests if worker in workers}
                 if needed and (lost := self._attempt(needed)[1]):
                     return lost
-        finally:
-            self.pulse = pulse
         return []
 
-    def begin(self, pulse: Callable[[], None]) -> None:
-        """Start one solve's accounts, and its allowance of recoveries."""
-        self.pulse = pulse
-        self._failures = 0
+    def begin(self, context: Context) -> None:
+        """Start another solve's accounts, and its allowance of recoveries."""
+        self.context, self.costs = context, Costs(matrix_loads=self.costs.matrix_loads)
 
 
 def _even_parts(size: int, parts: int) -> list[tuple[int, int]]:

@@ -4,15 +4,14 @@ import copy
 import logging
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.background import run_in_background
 from raylp.engine.block import RowBlock
 from raylp.engine.border import Border, own_rows, used_columns
+from raylp.engine.context import Context, Declined
 from raylp.engine.reducers import add, first
 from raylp.engine.scheduler import Scheduler
 from raylp.engine.stages import PerRow, Stage, forgotten_per_row, stage
@@ -20,57 +19,15 @@ from raylp.model.arrays import (
     LONG,
     Indices,
     Matrix,
-    StoredMatrix,
     Vector,
-    is_dense,
     read_only,
     stack_rows,
-    stored_entries,
     with_entries,
 )
-from raylp.model.problem import Problem
+from raylp.model.program import Program, Shape
+from raylp.model.result import Status
 
 R = TypeVar("R")
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What a method may base its estimates on."""
-
-    rows: int
-    columns: int
-    entries: int
-    dense: bool
-
-    @classmethod
-    def of(cls, A: Matrix) -> "Shape":
-        return cls(A.shape[0], A.shape[1], stored_entries(A), is_dense(A))
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """A problem to minimise, already validated, with its matrix in this process or in files."""
-
-    c: Vector
-    A: Matrix
-    row_lower: Vector
-    row_upper: Vector
-    lower: Vector
-    upper: Vector
-    cuts: list[int] | None = None
-    """Where blocks must begin, if the rows are partitioned."""
-    linking: int = 0
-    """How many of the last rows link blocks."""
-
-
-def program_of(problem: Problem) -> Program:
-    """A sharded problem's rows come in the order in which they are stored."""
-    bounds = problem.row_lower, problem.row_upper, problem.lower, problem.upper
-    A, c = problem.A, problem.c if problem.sense == "min" else -problem.c
-    if isinstance(A, StoredMatrix) and A.partitioned:
-        rows = slice(None) if A.row_order is None else A.row_order
-        return Program(c, A, bounds[0][rows], bounds[1][rows], *bounds[2:], A.cuts, A.linking)
-    return Program(c, A, *bounds)
 
 
 class _Lease:
@@ -100,7 +57,23 @@ class ShardedProblem:
         self.rows, self.columns = self.shape.rows, self.shape.columns
         self.tol = tol
         """The accuracy that the check asks for."""
+        self._kept: dict[object, Any] | None = None
         self._take_vectors(program)
+
+    @property
+    def context(self) -> Context:
+        """The limits, threads, memory budget, timer and log of the solve."""
+        return self._scheduler.context
+
+    def prepared(self, method: Any) -> Any:
+        """``method.prepare(lp)``, or the solver that a tracker has kept for this matrix. Under
+        ``auto``, one whose ``effort`` is too great makes way for another method here."""
+        kept = kept_with_matrix(self)
+        solver = kept.get(type(method)) or method.prepare(self)
+        if getattr(solver, "effort", 0.0) > self.context.effort_limit:
+            raise Declined(Status.STALLED, f"{method.name} would take too long")
+        kept[type(method)] = solver
+        return solver
 
     def run(self, stage: Stage[R], *args: Any) -> R:
         """One round: apply ``stage`` to every row block and reduce the results in row order."""
@@ -143,16 +116,12 @@ class ShardedProblem:
         return Border(np.flatnonzero(shared), rows, stack_rows(A), blocks)
 
     def pulse(self, work: float = 0.0) -> None:
-        """Let limits take effect inside a long loop that neither yields nor runs a stage.
-
-        ``work`` is an estimate of the nanoseconds since the last call, by which ``auto`` times a
-        race.
-        """
-        self._scheduler.spend(work)
+        """The same as ``context.poll``."""
+        self.context.poll(work)
 
     def wait_for(self, work: Callable[[], R]) -> R:
-        """``work()``, during which limits take effect: for one long call that releases the GIL."""
-        return run_in_background(work, self.pulse)
+        """The same as ``context.wait_for``."""
+        return self.context.wait_for(work)
 
     def with_objective(self, c: Vector) -> "ShardedProblem":
         """The same constraints with other costs."""
@@ -190,7 +159,7 @@ class ShardedProblem:
     def _derive(self, change: Stage[RowBlock], *args: Any) -> "ShardedProblem":
         other = copy.copy(self)
         table = self._scheduler.derive(self._lease.table, change, args)
-        other._lease = _Lease(self._scheduler, table, self._lease)
+        other._lease, other._kept = _Lease(self._scheduler, table, self._lease), None
         return other
 
     def _take_vectors(self, program: Program) -> None:
@@ -209,6 +178,19 @@ def _divided(bounds: Vector, columns: Vector) -> Vector:
 
 def scheduler_of(lp: ShardedProblem) -> Scheduler:
     return lp._scheduler
+
+
+def kept_with_matrix(lp: ShardedProblem) -> dict[object, Any]:
+    """What a tracker keeps between updates. Without one, this is thrown away."""
+    return {} if lp._kept is None else lp._kept
+
+
+def keep_with_matrix(lp: ShardedProblem, kept: dict[object, Any] | None) -> None:
+    lp._kept = kept
+
+
+def is_tracked(lp: ShardedProblem) -> bool:
+    return lp._kept is not None
 
 
 def matrix_at_hand(lp: ShardedProblem) -> Matrix | None:

@@ -3,11 +3,13 @@
 import os
 import traceback
 from collections.abc import Iterable
+from itertools import starmap
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
 from raylp.engine.block import RowBlock
+from raylp.engine.context import CURRENT, Context
 from raylp.engine.stages import PerBlock, PerRow
 from raylp.model.errors import OutOfRoom, PluginError, RaylpError
 
@@ -33,10 +35,10 @@ class Worker:
     def __init__(self) -> None:
         self.tables: dict[int, list[RowBlock]] = {}
 
-    def handle(self, request: Request) -> Reply | RaylpError:
+    def handle(self, request: Request, context: Context) -> Reply | RaylpError:
         """Errors are returned, so that no backend mistakes one for a lost worker."""
         action, table, stage, args = request
-        began = perf_counter()
+        began, token = perf_counter(), CURRENT.set(context)
         try:
             result = getattr(self, action)(table, stage, *args)
         except RaylpError as error:
@@ -45,6 +47,8 @@ class Worker:
             return OutOfRoom(str(error) or "a worker ran out of memory")
         except Exception as error:
             return plugin_failure(f"stage {getattr(stage, 'name', action)!r}", error)
+        finally:
+            CURRENT.reset(token)
         scratch = any(block.scratch for block in self.tables.get(table, ()))
         return result, perf_counter() - began, scratch
 
@@ -59,8 +63,12 @@ class Worker:
         self.tables.pop(table, None)
 
     def map_blocks(self, table: int, stage: Any, *args: Any) -> Any:
-        blocks = enumerate(self.tables[table])
-        return _fold(stage, (stage.function(b, *block_args(args, b, k)) for k, b in blocks))
+        def result(place: int, block: RowBlock) -> Any:
+            if place:
+                block.context.poll()
+            return stage.function(block, *block_args(args, block, place))
+
+        return _fold(stage, starmap(result, enumerate(self.tables[table])))
 
     def map_items(self, _: int, stage: Any, items: range, *args: Any) -> Any:
         batches = (items[at : at + stage.batch] for at in range(0, len(items), stage.batch))

@@ -10,10 +10,12 @@ import numpy as np
 from raylp.formats.files import write_lines
 from raylp.formats.versioned import read_document
 from raylp.model.arrays import StoredMatrix, Vector, as_vector, is_dense
+from raylp.model.basis import Basis, codes
 from raylp.model.errors import InputError
 from raylp.model.problem import Problem
 
-VERSION = 1
+VERSION = 2
+"""Version 1 has neither ``basis`` nor ``racing``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,9 @@ class Checkpoint:
     iterations: int
     x: Vector
     row_duals: Vector | None
+    basis: Basis | None
+    racing: bool
+    """Whether two methods were at work, one with the basis and one with the point."""
 
 
 def fingerprint(problem: Problem) -> str:
@@ -53,6 +58,9 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "row_duals": None
         if y is None or used is None
         else {"rows": len(y), "at": used.tolist(), "values": y[used].tolist()},
+        "basis": checkpoint.basis
+        and [(part + ord("0")).tobytes().decode() for part in codes(checkpoint.basis)],
+        "racing": checkpoint.racing,
     }
     write_lines(path, [json.dumps(document)])
 
@@ -67,6 +75,15 @@ def read_checkpoint(path: Path) -> Checkpoint:
             y = np.zeros(duals["rows"])
             y[duals["at"]] = as_vector("row_duals", duals["values"], len(duals["at"]))
         x = as_vector("x", document["x"], None)
-        return Checkpoint(str(document["fingerprint"]), int(document["iterations"]), x, y)
-    except (LookupError, TypeError, ValueError, MemoryError) as error:
+        parts = (
+            np.frombuffer(part.encode(), np.int8) - ord("0") for part in document.get("basis") or ()
+        )
+        basis, racing = (
+            Basis(*parts) if document.get("basis") else None,
+            bool(document.get("racing")),
+        )
+        return Checkpoint(
+            str(document["fingerprint"]), int(document["iterations"]), x, y, basis, racing
+        )
+    except (AttributeError, LookupError, TypeError, ValueError, MemoryError) as error:
         raise InputError(f"is not a whole raylp checkpoint: {error}", path) from None

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from time import perf_counter
 
 from raylp.formats import mtx, shards, writers
 from raylp.formats.archives import is_archive, read_archive
@@ -26,7 +27,13 @@ def read(path: str | os.PathLike[str], *, relax: bool = False, row_sense: str = 
     ``relax`` treats integer variables as continuous. ``row_sense`` (``eq``, ``le`` or ``ge``)
     says how a Matrix Market set's rows compare with ``b``.
     """
-    path = Path(path)
+    began = perf_counter()
+    problem = _read(Path(path), row_sense, relax=relax)
+    problem._read_seconds = perf_counter() - began
+    return problem
+
+
+def _read(path: Path, row_sense: str, *, relax: bool) -> Problem:
     if row_sense not in mtx.ROW_SENSES:
         raise InputError(unknown("row sense", row_sense, mtx.ROW_SENSES))
     if path.is_dir() and not (path / "manifest.json").exists():

@@ -17,6 +17,7 @@ from raylp.engine.block import cut_rows, row_range
 from raylp.engine.machine import usable_memory
 from raylp.formats.files import temporary_beside, write_lines
 from raylp.formats.versioned import read_document
+from raylp.linalg.partitioning import Blocks, find_blocks, largest_border
 from raylp.model.arrays import (
     Indices,
     Matrix,
@@ -28,7 +29,6 @@ from raylp.model.arrays import (
 )
 from raylp.model.errors import InputError
 from raylp.model.problem import Problem
-from raylp.toolkit.partitioning import Blocks, find_blocks, largest_border
 
 VERSION = 2
 """Version 2 is for partitioned problems. Others are still written as version 1."""

@@ -10,8 +10,7 @@ from raylp.model.errors import InputError, missing_extra
 from raylp.model.problem import Problem
 from raylp.model.result import Result, Status
 from raylp.pipeline.choice import MethodLike
-from raylp.pipeline.log import under_headers, writing
-from raylp.pipeline.solve import concluded, solve
+from raylp.pipeline.solve import solve
 
 try:
     import pulp
@@ -77,13 +76,17 @@ class Raylp(pulp.LpSolver):  # type: ignore[misc]
         return self.buildStats(lp, status, solved or status == 1, start=began)
 
     def _solve(self, problem: Problem, values: list[float]) -> Result:
-        own = {"time_limit": self.timeLimit, "verbose": bool(self.msg), "raise_interrupt": True}
+        own: dict[str, Any] = {
+            "time_limit": self.timeLimit,
+            "verbose": bool(self.msg),
+            "raise_interrupt": True,
+        }
         own["start"] = values if self.optionsDict.get("warmStart") else None
         if not (path := self.optionsDict.get("logPath")):
             return solve(problem, **own | self._settings)
         lines: list[str] = []
-        own["callback"] = writing(under_headers(lines.append))
-        result = concluded(solve(problem, **own | self._settings), lines.append, False)
+        own["verbose"] = lines.append
+        result = solve(problem, **own | self._settings)
         write_lines(Path(path), lines)
         return result
 

@@ -14,9 +14,9 @@ from raylp.model.labels import aligned, as_series, is_pandas, labels_of, leading
 from raylp.model.problem import Problem
 from raylp.model.result import Result, Status
 from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.progress import Progress
 from raylp.pipeline.settings import Settings
 from raylp.pipeline.solve import solve
-from raylp.pipeline.watch import Progress
 
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
 _OUTCOMES = {

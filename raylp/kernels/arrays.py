@@ -17,8 +17,8 @@ def ints(size: int, fill: int = 0) -> Ints:
     return array
 
 
-def enlarged(array: Any, size: int) -> Any:
-    """A copy with room for at least ``size`` entries."""
+def enlarged(array: Any, size: int = 0) -> Any:
+    """A copy of twice the length, or with room for ``size`` entries if that is more."""
     if size > LARGEST:
         raise MemoryError("a sparse factor has outgrown 32-bit indices")
     old = np.asarray(array)

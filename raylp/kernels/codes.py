@@ -6,5 +6,9 @@ LOWER, BASIC, UPPER, FREE = 0, 1, 2, 3
 # Why a run of pivots returned.
 PAUSED, DONE, REFACTOR, NO_PIVOT = 0, 1, 2, 3
 
+# Presolve's rules, as a mask. Those that keep the polytope's shape need no bit: fixed, empty and
+# slack columns, and empty, free and singleton rows.
+ACTIVITY, SUBSTITUTION, DOMINANCE, DEPENDENCE = 1, 2, 4, 8
+
 # The steps of presolve that postsolve must undo.
 FIX, BOUND, FORCE, SUBSTITUTE, SLACK, SIDE, RELAX, MERGE_ROWS, MERGE_COLUMNS = range(9)

@@ -118,8 +118,8 @@ def as_floats(name: str, values: object) -> Vector:
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values
     if sparse.issparse(values):
-        values = values.toarray()  # type: ignore[attr-defined]
-    if np.ma.is_masked(values):
+        values = as_csr(name, values).toarray()
+    if _has_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
         array = np.asarray(values)
@@ -131,6 +131,41 @@ def as_floats(name: str, values: object) -> Vector:
         raise
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def _has_masked(values: object) -> bool:
+    """NumPy drops the masks of arrays that come in a list."""
+    if isinstance(values, list | tuple):
+        kinds = set(map(type, values))
+        nested = any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in kinds)
+        return nested and any(map(_has_masked, values))
+    return bool(np.ma.is_masked(values))
+
+
+def as_csr(name: str, values: Any) -> Matrix:
+    """A canonical CSR copy. SciPy trusts the indices of a matrix that was built by hand, and
+    crashes on wrong ones, so they are checked before anything is computed with them."""
+    if not sparse.issparse(values):
+        values = as_floats(name, values)
+    elif values.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {values.dtype.name}")
+    try:
+        values = values.tocsr() if getattr(values, "format", "") == "lil" else values.copy()
+        if hasattr(values, "check_format"):
+            values.check_format(full_check=True)
+            if (np.diff(values.indptr) < 0).any():  # which SciPy lets pass if the last is 0
+                raise ValueError("indptr must not fall")
+        matrix = sparse.csr_array(values.astype(np.float64, copy=False))
+    except ValueError as error:
+        raise InputError(
+            f"{name} is no valid sparse matrix: {error}; indices count from 0"
+        ) from None
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if max(matrix.nnz, *matrix.shape) < 2**31:  # narrow indices make products quicker
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
 
 
 def as_vector(name: str, values: object, size: int | None, *, finite: bool = True) -> Vector:
@@ -170,14 +205,7 @@ def as_matrix(name: str, values: Any, columns: int) -> Matrix:
     if isinstance(values, StoredMatrix):
         matrix: Matrix = values
     elif sparse.issparse(values):
-        if values.dtype.kind not in "biuf":
-            raise InputError(f"{name} must hold real numbers, not {values.dtype.name}")
-        matrix = sparse.csr_array(values.astype(np.float64, copy=True))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        if max(matrix.nnz, *matrix.shape) < 2**31:  # narrow indices make products quicker
-            matrix.indices = matrix.indices.astype(np.int32, copy=False)
-            matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+        matrix = as_csr(name, values)
     else:
         matrix = as_floats(name, [] if values is None else values)
         if matrix.shape == (0,):

@@ -33,7 +33,7 @@ class NotNumbersError(InputError, TypeError):
 
 
 class OutOfRoom(InputError, MemoryError):
-    """A stage needed more memory than its worker has."""
+    """A method, a factor or a stage needs more memory than is free."""
 
 
 class PluginError(RaylpError):

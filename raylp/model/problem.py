@@ -23,6 +23,8 @@ class Problem:
     pandas data are lined up by their labels, in the order of ``A``'s, and those become the names.
     """
 
+    _read_seconds = 0.0
+
     def __init__(
         self,
         c: ArrayLike,
@@ -52,7 +54,7 @@ class Problem:
         self.columns = len(self.c)
         if not self.columns:
             raise InputError("the problem has no variables")
-        self.A: Matrix = as_matrix("A", A, self.columns)
+        self.A: Matrix = A
         self.rows: int = self.A.shape[0]
         self.row_lower = as_bounds("row_lower", row_lower, self.rows, -np.inf)
         self.row_upper = as_bounds("row_upper", row_upper, self.rows, np.inf)
@@ -65,6 +67,10 @@ class Problem:
         self.column_names = _as_names("column_names", column_names, self.columns)
         self.warnings: tuple[str, ...] = ()
         """What the reader had to assume or leave out."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Compiled loops trust the matrix, so one that is assigned later is checked like the first.
+        super().__setattr__(name, as_matrix("A", value, self.columns) if name == "A" else value)
 
     def row_name(self, row: int) -> str:
         """The row's name; unnamed rows are r1, r2, ..."""
@@ -80,7 +86,7 @@ class Problem:
         rows, columns = self.rows, self.columns
         checks: dict[str, Any] = {
             "c": lambda value: as_vector("c", value, columns),
-            "A": lambda value: as_matrix("A", value, columns),
+            "A": lambda value: value,
             "row_lower": lambda value: as_bounds("row_lower", value, rows, -np.inf),
             "row_upper": lambda value: as_bounds("row_upper", value, rows, np.inf),
             "lower": lambda value: as_bounds("lower", value, columns, -np.inf),
@@ -117,8 +123,8 @@ def in_order(
         return aligned(part, value, names or next((s for s in spares if own == set(s)), None), axis)
 
     if part == "A" and value.ndim == 2:
-        value = along(value, True) if rows else value
-        return along(value, False, "columns") if columns else value
+        value = along(value, by_row=True) if rows else value
+        return along(value, by_row=False, axis="columns") if columns else value
     return along(as_series(value), part.startswith("row"))
 
 

@@ -69,6 +69,8 @@ class Certificate:
     """The variables whose bounds take part in the conflict, or that run away."""
     amount: float | None = None
     """From ``raylp.conflict``: at any point, one of these rows or bounds is off by this much."""
+    irreducible: bool = False
+    """From ``raylp.conflict``: none of them can be left out. False if its time ran out."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,6 +108,9 @@ class Result:
     row_activities: Vector | None = field(default=None, repr=False)
     """``A x``; ``None`` only if the workers that held ``A`` were lost."""
     violations: Violations = field(default=Violations(float("inf")), repr=False)
+    timings: dict[str, float] = field(default_factory=dict, repr=False)
+    """Seconds by phase: ``read``, which came before ``seconds`` began, and ``start-up``,
+    ``presolve``, ``order``, ``method``, ``crossover`` and ``check``, which add up to it."""
     _names: tuple[tuple[str, ...] | None, tuple[str, ...] | None] = field(
         default=(None, None), repr=False
     )
@@ -139,7 +144,7 @@ class Result:
         lines += [
             ("method", f"{self.method}, {self.iterations:,} iterations, {self.seconds:.3g} s")
         ]
-        lines += [("advice", self.message)] * bool(self.message)
+        lines += [("advice", self.message)] if self.message else []
         if self.status is not Status.INFEASIBLE:
             names = islice(self._names[1] or (f"x{j + 1}" for j in range(len(self.x))), _SHOWN)
             lines += [(name, f"{value:.10g}") for name, value in zip(names, self.x, strict=False)]

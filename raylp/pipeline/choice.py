@@ -4,16 +4,20 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from raylp.engine import registry
-from raylp.engine.machine import usable_memory
+from raylp.engine.machine import free_memory, usable_memory
 from raylp.engine.method import Method
-from raylp.engine.sharded import Shape
+from raylp.kernels import COMPILED
 from raylp.model.errors import InputError
+from raylp.model.program import Shape
+from raylp.pipeline.settings import Settings
+from raylp.proof.evidence import ROUGH_ABOVE
 from raylp.reductions.screening import working_shape, worth_screening
 from raylp.reductions.sifting import sifted_shape, worth_sifting
 
 MethodLike = str | Method | type[Method]
 _SHORT_COLUMNS = 3  # entries
-_USABLE = 0.8  # of the machine's memory
+_CROSSOVER_BYTES_AN_ENTRY = 100  # it holds the matrix by rows and by columns
+_INTERPRETED_ENTRIES = 2000  # up to which crossover takes seconds without compiled kernels
 
 
 def named_method(method: MethodLike, options: Mapping[str, object] | None) -> Method | None:
@@ -42,33 +46,31 @@ def working_sets_for(method: Method | None, shape: Shape, screen: str) -> tuple[
     if worth_sifting(shape):
         # To a method that factors normal equations, a dense or a very short column costs little.
         cheap = shape.dense or shape.entries < _SHORT_COLUMNS * shape.columns
-        gains = screen == "on" or not (method and method.depends_on_cut and cheap)
+        gains = screen == "on" or not (method and method.factorises and cheap)
         return ("columns", sifted_shape(shape)) if gains else ("", shape)
     return (
         ("rows", working_shape(shape)) if screen == "on" or worth_screening(shape) else ("", shape)
     )
 
 
-def ensure_fits(method: Method, shape: Shape) -> None:
-    needed = method.memory(shape)
-    if needed > _USABLE * usable_memory():
-        others = offers(shape, "off")
-        advice = "; method auto finds one that fits" if others else ""
-        raise InputError(
-            f"{method.name} would need {needed / 1e9:,.0f} GB for {describe(shape)}, and this "
-            f"machine has {usable_memory() / 1e9:,.0f} GB{advice}"
-        )
+def wants_vertex(method: Method, seen: Shape, settings: Settings, *, at_hand: bool) -> bool:
+    """``seen`` is what crossover would work on, and ``at_hand`` whether the driver may hold it."""
+    if settings.vertex != "auto":
+        return settings.vertex == "on"
+    fits = at_hand and _CROSSOVER_BYTES_AN_ENTRY * seen.entries < usable_memory()
+    quick = COMPILED or seen.entries <= _INTERPRETED_ENTRIES
+    return fits and quick and not method.as_published and settings.tol <= ROUGH_ABOVE
 
 
 def offers(shape: Shape, screen: str) -> list[tuple[float, Method]]:
     """The methods that fit, with their estimated seconds, the least first."""
-    found = []
+    found, free = [], free_memory()
     for kind in registry.working():
         with suppress(Exception):  # one faulty plugin must not take auto away
             method = kind()
             seen = working_sets_for(method, shape, screen)[1]
             effort = method.effort(seen)
-            if effort is not None and method.memory(seen) <= _USABLE * usable_memory():
+            if effort is not None and method.memory(seen) <= free:
                 found.append((max(effort, 1e-9), method))
     return sorted(found, key=lambda offer: offer[0])
 

@@ -5,21 +5,32 @@ The Farkas vectors of a problem form a polyhedron, and each of its vertices uses
 linear program finds one.
 """
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from raylp.engine.local import LocalBackend
+from raylp.engine.scheduler import Scheduler
+from raylp.engine.sharded import ShardedProblem
 from raylp.formats.shards import in_memory
+from raylp.model.arrays import Indices, Vector
 from raylp.model.errors import InputError, RaylpError
 from raylp.model.problem import Problem
+from raylp.model.program import program_of
 from raylp.model.result import Certificate, Result, Status
 from raylp.pipeline.solve import solve
+from raylp.proof.certificates import prove_infeasible
+from raylp.proof.residuals import with_valid_signs
 
 
-def conflict(problem: Problem, result: Result) -> Certificate:
+def conflict(problem: Problem, result: Result, time_limit: float | None = None) -> Certificate:
     """Cut an infeasible result's certificate down until none of its rows and bounds can be left
-    out. Its ``amount`` says by how much they conflict, in their own units."""
+    out. Its ``amount`` says by how much they conflict, in their own units.
+
+    If ``time_limit`` runs out first, it is the smallest set so far, and not ``irreducible``.
+    """
     proof = result.certificate
     if result.status is not Status.INFEASIBLE or proof is None:
         raise InputError(f"only an infeasible result has a conflict, and this is {result.status}")
@@ -29,9 +40,10 @@ def conflict(problem: Problem, result: Result) -> Certificate:
     lower = np.append(problem.row_lower[rows], problem.lower[bounded])
     upper = np.append(problem.row_upper[rows], problem.upper[bounded])
     if proof.vector is None:
-        return replace(proof, amount=float(lower[0] - upper[0]) / 2)
+        return replace(proof, amount=float(lower[0] - upper[0]) / 2, irreducible=True)
 
-    A = sparse.csr_array(in_memory(problem).A[rows])
+    problem = in_memory(problem)
+    A = sparse.csr_array(problem.A[rows])
     normals = sparse.vstack((A, sparse.eye_array(problem.columns, format="csr")[bounded]), "csr")
     # Each keeps the side that the certificate leans on, and is written as "at least".
     signs = np.sign(np.append(proof.vector[rows], -(proof.vector[rows] @ A)[bounded]))
@@ -45,11 +57,26 @@ def conflict(problem: Problem, result: Result) -> Certificate:
         levels,
         sense="max",
     )
-    best = solve(weighing, "simplex", backend="local", vertex="on", raise_interrupt=True)
+    best = solve(
+        weighing, time_limit=time_limit, backend="local", vertex="on", raise_interrupt=True
+    )
+    if best.status is Status.TIME_LIMIT or (best.status is Status.OPTIMAL and best.basis is None):
+        return _smaller_of(problem, proof, rows, (signs * best.x)[: len(rows)])
     if best.objective is None or best.status is not Status.OPTIMAL or best.objective <= 0:
         raise RaylpError("the conflict is too faint to cut down; the result's certificate stands")
     weights, y = signs * best.x, np.zeros(problem.rows)
     y[rows] = weights[: len(rows)]
     columns = bounded[weights[len(rows) :] != 0]
     used = tuple(y.nonzero()[0].tolist()), tuple(columns.tolist())
-    return Certificate("farkas", y / abs(y).max(), *used, amount=best.objective)
+    return Certificate("farkas", y / abs(y).max(), *used, amount=best.objective, irreducible=True)
+
+
+def _smaller_of(
+    problem: Problem, proof: Certificate, rows: Indices, weights: Vector
+) -> Certificate:
+    """The unfinished weights, if they are a proof already; otherwise the one that was given."""
+    y = np.zeros(problem.rows)
+    y[rows] = weights
+    with closing(LocalBackend(1)) as backend, np.errstate(all="ignore"):
+        lp = ShardedProblem(Scheduler(backend), program_of(problem), 0.0)
+        return prove_infeasible(lp, with_valid_signs(lp, y)) or proof

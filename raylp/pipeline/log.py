@@ -1,65 +1,67 @@
-"""A solve's progress as lines of text, for ``verbose``, the logger and the command line."""
+"""A solve's log, for ``verbose``, the logger and the command line. Its lines fit 80 columns."""
 
 import logging
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from raylp.pipeline.watch import Observer, Progress
+from raylp.engine.context import Log
+from raylp.model.program import Shape
+from raylp.model.result import Result
 
-HEADERS = ("phase", "iteration", "objective", "primal", "dual", "gap", "seconds")
-_WIDTHS = (15, 10, 17, 8, 8, 8, 8)
-_SILENCE = 1.0  # seconds of work without an iteration, after which that work is named
-_LOGGER = logging.getLogger("raylp")
+if TYPE_CHECKING:
+    from raylp.pipeline.progress import Progress
 
 Write = Callable[[str], None]
+HEADERS = ("phase", "iteration", "objective", "primal", "dual", "gap")
+_WIDTHS = (13, 10, 17, 8, 8, 8)
+_AUTHOR_WIDTH = 8
+_LOGGER = logging.getLogger("raylp")
 
 
-def line(cells: Sequence[str]) -> str:
+def open_log(verbose: bool | Write) -> Log | None:
+    """Lines go to a function, to standard error if ``verbose``, or else to the logger."""
+    if not (verbose or _LOGGER.isEnabledFor(logging.INFO)):
+        return None
+    write = verbose if callable(verbose) else _to_standard_error if verbose else _LOGGER.info
+
+    def log(author: str, text: str, seconds: float) -> None:
+        first, *rest = textwrap.wrap(text, sum(_WIDTHS), break_long_words=False) or [""]
+        clock = "seconds" if text == HEADER_LINE else f"{seconds:.1f}"
+        with suppress(OSError):  # a reader that has gone must not cost the answer
+            write(f"{author:{_AUTHOR_WIDTH}} {first:{sum(_WIDTHS)}}{clock:>7}")
+            for line in rest:
+                write(f"{'':{_AUTHOR_WIDTH}} {line}")
+
+    return log
+
+
+def _to_standard_error(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)  # noqa: T201
+
+
+def _columns(cells: Sequence[str]) -> str:
     return cells[0].ljust(_WIDTHS[0]) + "".join(map(str.rjust, cells[1:], _WIDTHS[1:]))
 
 
-def progress_line(progress: Progress) -> str:
+HEADER_LINE = _columns((*HEADERS[:-1], "gap ")).rstrip()
+
+
+def progress_line(progress: "Progress") -> str:
     """It costs a round."""
     found = progress.residuals
     errors = ("-" if e is None else f"{e:.2g}" for e in (found.primal, found.dual, found.gap))
     counts = f"{progress.iteration:,}", f"{progress.objective:.10g}"
-    return line((progress.phase or "-", *counts, *errors, f"{progress.seconds:.1f}"))
+    return _columns(((progress.phase or "-")[: _WIDTHS[0]], *counts, *errors))
 
 
-def writing(write: Write, interval: float | None = None) -> Observer:
-    """Writes a line every ``interval`` seconds, or else at intervals that grow."""
-    due = 0.0
-
-    def after(seconds: float) -> None:
-        nonlocal due
-        due = seconds + (interval or min(1 + seconds / 10, 30))
-
-    def look(progress: Progress) -> None:
-        if progress.seconds >= due:
-            write(progress_line(progress))
-            after(progress.seconds)
-
-    def meanwhile(work: str, seconds: float) -> None:
-        if seconds >= due + _SILENCE:
-            write(line((work, *[""] * 5, f"{seconds:.1f}")))
-            after(seconds)
-
-    return Observer(look, meanwhile)
+def size_line(shape: Shape) -> str:
+    return f"{shape.rows:,} rows, {shape.columns:,} columns, {shape.entries:,} nonzeros"
 
 
-def under_headers(write: Write) -> Write:
-    waiting = [line(HEADERS)]
-
-    def write_line(text: str) -> None:
-        if waiting:
-            write(waiting.pop())
-        write(text)
-
-    return write_line
-
-
-def listener(verbose: bool) -> Write | None:
-    """Where lines go: to standard error if ``verbose``, or to the logger if that takes them."""
-    if verbose:
-        return lambda text: print(text, file=sys.stderr, flush=True)  # noqa: T201
-    return _LOGGER.info if _LOGGER.isEnabledFor(logging.INFO) else None
+def closing_lines(result: Result) -> list[str]:
+    value = "" if result.objective is None else f", objective {result.objective:.12g}"
+    spent = (f"{name} {seconds:.2f}" for name, seconds in result.timings.items())
+    return ["; ".join((f"{result.status}{value}", *result.notes)), f"seconds: {', '.join(spent)}"]

@@ -1,113 +1,138 @@
-"""Racing lanes of attempts on threads, so that the same one wins on every run.
+"""Racing two lanes on threads, so that the same one wins on every run.
 
 A lane's time is the work that its kernels estimate, and not the clock's. The lane that reaches a
-verdict with the least work wins, so one that has ended waits until the others have done as much.
+verdict with the least work wins, so one that has ended waits until the other has done as much.
+The first lane runs in the caller's thread, which is the one that Ctrl-C and callbacks reach.
 """
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Generic, TypeVar
+from contextlib import suppress
+from functools import partial
+from queue import Empty, SimpleQueue
+from time import perf_counter, sleep
+from typing import Any, TypeVar
 
 import numpy as np
 
-from raylp.engine.local import LocalBackend
-from raylp.engine.machine import usable_cores
-from raylp.engine.scheduler import Scheduler
+from raylp.engine.context import CTRL_C, Context, Stop
 from raylp.model.result import Status
-from raylp.pipeline.watch import Stop
 
 R = TypeVar("R")
-Runner = Callable[[Scheduler, Callable[[], None]], tuple[R, bool]]
-"""Runs a lane on a scheduler, calling the pulse as it goes. True if it reached a verdict."""
+Runner = Callable[[Context], bool]
+"""Runs a lane in a context. True if it reached a verdict."""
 
-_HEAD_START = 2e7  # nanoseconds for the first lane alone: most small problems end within them
-_TURN = 2e7  # that a lane may be ahead of another, where they share one core
-_POLL_SECONDS = 0.05
+_HEAD_START_WORK = 2e7  # nanoseconds for the first lane alone: most small problems end within them
+_TURN_WORK = 2e7  # that a lane may be ahead of the other, where they share one core
+_WAIT_SECONDS = 0.002
+LOST = Status.STALLED, "another method ended first"
 
 
-class Race(Generic[R]):
-    """The first lane runs in the caller's thread, which is the one that Ctrl-C reaches."""
+class Race:
+    def __init__(self, context: Context, first: Runner, second: Runner) -> None:
+        self._context, self._runners = context, (first, second)
+        self.lanes = _Lane(self, context, 0.0), _Lane(self, context, _HEAD_START_WORK)
+        self._finished_at = [np.inf, np.inf]
+        self._thread: threading.Thread | None = None
+        self._failure: BaseException | None = None
+        self.calls: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        """What the second lane wants done in the caller's thread."""
 
-    def __init__(self, first: Runner[R], second: Runner[R], threads: int | None) -> None:
-        self._runners, self._threads = (first, second), threads or usable_cores()
-        self._work, self._running = [0.0, _HEAD_START], [True, False]
-        self._winner = np.inf, 0
-        self._second: Future[R] | None = None
-        self._interrupted = False
-        self._backends: list[LocalBackend] = []
-        self._moved = threading.Condition()
-
-    def run(self, was_interrupted: Callable[[R], bool]) -> list[R]:
-        """The winner's outcome alone, or if there is none, that of each lane."""
+    def run(self) -> None:
         try:
-            outcomes = [self._lane(0)]
-            if was_interrupted(outcomes[0]):
-                self._winner = -np.inf, 0
-            elif self._second is None and self._winner[0] > _HEAD_START:
+            self.lanes[0].is_running = True
+            self._run_lane(0)
+            if self._finished_at[0] > _HEAD_START_WORK and not self._context.stops:
                 self._start_second()
-            if self._second:
-                outcomes.append(self._wait(self._second))
+            self._join()
         except BaseException:
-            self._winner = -np.inf, 0
-            if self._second:
-                self._second.exception()
+            self._context.stops.append(CTRL_C)
+            self._join()
             raise
-        return [outcomes[self._winner[1]]] if np.isfinite(self._winner[0]) else outcomes
+        if self._failure:
+            raise self._failure
 
-    def _wait(self, second: Future[R]) -> R:
+    def arbitrate(self, lane: "_Lane") -> None:
+        """Start the second lane when it is due, share out the cores, and stop a lane that lost."""
+        is_first = lane is self.lanes[0]
+        other = self.lanes[is_first]
+        if is_first and lane.work > _HEAD_START_WORK:
+            self._start_second()
+        while is_first and not self.calls.empty():
+            self.calls.get()()
+        while self._context.threads == 1 and self._must_wait(lane, other):
+            self._wait(serving=is_first)
+        lane.threads = max(1, self._context.threads - other.is_running)
+        if lane.work > min(self._finished_at):
+            raise Stop(*LOST)
+
+    def _must_wait(self, lane: "_Lane", other: "_Lane") -> bool:
+        ahead = min(self._finished_at) >= lane.work > other.work + _TURN_WORK
+        return ahead and other.is_running and not lane.stops and perf_counter() < lane.deadline
+
+    def _wait(self, *, serving: bool) -> None:
+        if not serving:
+            sleep(_WAIT_SECONDS)
+            return
+        with suppress(Empty):
+            self.calls.get(timeout=_WAIT_SECONDS)()
+
+    def _run_lane(self, k: int) -> None:
+        lane = self.lanes[k]
         try:
-            return second.result()
-        except KeyboardInterrupt:
-            self._interrupted = True
-            return second.result()
-
-    def close(self) -> None:
-        """Until then, the outcomes can still use their workers."""
-        for backend in self._backends:
-            backend.close()
-
-    def _lane(self, lane: int) -> R:
-        self._backends.append(backend := LocalBackend(self._threads if lane else 1))
-        scheduler = Scheduler(backend)
-        scheduler.work = self._work[lane]
-        scheduler.threads = lambda: max(1, self._threads - self._running[1 - lane])
-        try:
-            with np.errstate(all="ignore"):
-                outcome, proved = self._runners[lane](
-                    scheduler, lambda: self._pulse(lane, scheduler.work)
-                )
-            with self._moved:
-                self._winner = min(self._winner, (scheduler.work if proved else np.inf, lane))
+            with lane.activate(), np.errstate(all="ignore"):
+                if self._runners[k](lane):
+                    self._finished_at[k] = lane.work
         finally:
-            self._running[lane] = False
-        return outcome
+            lane.is_running, lane.suspended = False, True
 
     def _start_second(self) -> None:
-        future: Future[R] = Future()
-
         def run() -> None:
             try:
-                future.set_result(self._lane(1))
+                self._run_lane(1)
             except BaseException as error:
-                future.set_exception(error)
+                self._failure = error
 
-        self._second, self._running[1] = future, True
-        threading.Thread(target=run, name="raylp-race").start()
+        if self._thread is None:
+            self._thread = threading.Thread(target=run, name="raylp-race")
+            self.lanes[1].is_running = True
+            self._thread.start()
 
-    def _pulse(self, lane: int, work: float) -> None:
-        self._work[lane] = work
-        if self._second is None and work > _HEAD_START:
-            self._start_second()
-        if self._threads == 1:
-            with self._moved:
-                self._moved.notify_all()
-                while (
-                    self._running[1 - lane]
-                    and self._winner[0] >= work > self._work[1 - lane] + _TURN
-                ):
-                    self._moved.wait(_POLL_SECONDS)
-        if self._interrupted:
-            raise KeyboardInterrupt
-        if work > self._winner[0]:
-            raise Stop(Status.STALLED, "another method ended first")
+    def _join(self) -> None:
+        while self._thread and self._thread.is_alive():
+            self._wait(serving=True)
+
+
+class _Lane(Context):
+    """The solve's limits and log, with a work counter and a timer of its own."""
+
+    def __init__(self, race: Race, context: Context, work: float) -> None:
+        vars(self).update(vars(context), timings=dict(context.timings), work=work)
+        self._race, self.is_running = race, False
+
+    def poll(self, work: float = 0.0) -> None:
+        super().poll(work)
+        if not self.suspended:
+            self._race.arbitrate(self)
+
+    def call_back(self, call: Callable[[], R]) -> R:
+        if self is self._race.lanes[0]:
+            return super().call_back(call)
+        outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+
+        def serve(suspended_call: Callable[[], R]) -> None:
+            try:
+                outcome.put((suspended_call(), None))
+            except BaseException as error:
+                outcome.put((None, error))
+
+        self._race.calls.put(partial(serve, partial(super().call_back, call)))
+        while True:
+            with suppress(Empty):
+                value, error = outcome.get(timeout=0.05)
+                break
+            if self.stops:  # Ctrl-C may have struck the caller's thread before it answered
+                raise Stop(*self.stops[0])
+        if error:
+            raise error
+        return value  # type: ignore[no-any-return]

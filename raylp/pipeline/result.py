@@ -1,87 +1,157 @@
-"""From the run that ended a solve to the user's ``Result``."""
+"""From the attempts of a solve to the user's ``Result``."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine.method import Point
+from raylp.engine.context import Stop
 from raylp.engine.sharded import ShardedProblem
+from raylp.kernels.codes import BASIC
 from raylp.model.arrays import StoredMatrix, Vector
+from raylp.model.basis import codes
+from raylp.model.errors import ClusterError, RaylpError
+from raylp.model.point import Point, VertexPoint
 from raylp.model.problem import Problem, sign_of
-from raylp.model.result import Residuals, Result, Status, Violations
-from raylp.pipeline.run import Run
+from raylp.model.result import Certificate, Residuals, Result, Status, Violations
+from raylp.pipeline.attempt import Attempt
+from raylp.pipeline.incumbent import Incumbent
+from raylp.pipeline.plan import RACED
+from raylp.pipeline.progress import Start, point_of
 from raylp.pipeline.session import Session
-from raylp.proof.check import Measure, measure
-from raylp.proof.judge import Answer, Judge
+from raylp.proof.evidence import Evidence
+from raylp.proof.violations import absolute_test
 from raylp.reductions.partition import RowOrder
 
+PHASES = ("read", "start-up", "presolve", "order", "method", "crossover", "check")
 _WORTH_A_WARNING = 100  # times a rough tol, in the row's own units
 
 
-def without_workers(session: Session, point: Point) -> Answer:
-    """The last point, measured here if the matrix is here."""
+def best_of(
+    session: Session, attempts: list[Attempt], start: Point, stop: Stop
+) -> tuple[Attempt | None, Evidence]:
+    """The attempt that first reached a verdict, or else the one with the best point."""
+    for attempt in sorted(attempts, key=lambda attempt: attempt.finished_at):
+        if (best := attempt.incumbent.best) and best.verdict:
+            return attempt, best
+    last_points = {a: point_of(a.last_step) for a in attempts if a.last_step}
+    with suppress(RaylpError, MemoryError):
+        if lp := _where_to_check(session, attempts, stop):
+            incumbent, owner = Incumbent(lp, session.offset), attempts[-1] if attempts else None
+            if not last_points:
+                incumbent.check(Point(start.x))
+            for attempt in attempts:
+                before = incumbent.best
+                incumbent.keep(attempt.incumbent.best)
+                if point := last_points.get(attempt):
+                    incumbent.check(Point(point.x, point.y))
+                owner = owner if incumbent.best is before else attempt
+            assert incumbent.best is not None
+            return owner, absolute_test(lp, incumbent.best)
+    x = [start, *last_points.values()][-1].x
+    return attempts[-1] if attempts else None, Evidence(Point(x), 0.0, Residuals(np.inf))
+
+
+def _where_to_check(session: Session, attempts: list[Attempt], stop: Stop) -> ShardedProblem | None:
+    """Here, if the workers may be gone: a signal to the whole process group ends them too."""
+    lost = not session.is_open or any(isinstance(a.error, ClusterError) for a in attempts)
     if isinstance(session.program.A, StoredMatrix):
-        return Answer(point.x, Measure(Residuals(np.inf)))
-    here = ShardedProblem(session.local, session.program, session.settings.tol)
-    answer = Answer(point.x, measure(here, point.x, None))
-    Judge(here).inspect(answer)
-    return answer
+        return None if lost else session.original.lp
+    if lost or (stop.status is Status.INTERRUPTED and session.scheduler is not session.local):
+        return ShardedProblem(session.local, session.program, session.settings.tol)
+    return session.original.lp
 
 
-def result_of(run: Run, best: Answer, rounds: int, recoveries: int) -> Result:
-    session, judge = run.session, run.judge
-    problem, backend = session.problem, session.scheduler.backend
-    status = judge.verdict or run.outcome.status
+def result_of(session: Session, attempts: list[Attempt], start: Start, stop: Stop) -> Result:
+    attempt, evidence = best_of(session, attempts, start.point, stop)
+    problem, scheduler, order = session.problem, session.scheduler, RowOrder.stored(session.problem)
+    status, point = evidence.verdict or stop.status, order.undo(evidence.point)
     no_optimum = status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    violations, activities = evidence.violations or Violations(np.inf), evidence.activities
+    lane = attempt.session if attempt else session
+    counted = [attempt] if attempt and (status.proved or lane is not session) else attempts
+    seconds = session.context.seconds
 
     def signed(duals: Vector | None) -> Vector | None:
-        return None if duals is None or no_optimum else sign_of(problem) * duals + 0.0
-
-    order, certificate = RowOrder.stored(problem), judge.certificate if no_optimum else None
-    point = order.undo(Point(best.x, best.y, basis=best.basis))
-    if certificate and certificate.rows:
-        vector = None if certificate.vector is None else order.restored(certificate.vector)
-        certificate = replace(
-            certificate, vector=vector, rows=tuple(sorted(order.rows(certificate.rows)))
+        return (
+            sign_of(problem) * duals + 0.0
+            if duals is not None and status is Status.OPTIMAL
+            else None
         )
-    violations = best.inspection.violations if best.inspection else Violations(np.inf)
-    losses = [f"recovered from {recoveries} loss{'es' * (recoveries > 1)} of workers"]
+
     return Result(
         status=status,
-        objective=None if no_optimum else _objective(problem, best),
-        x=best.x + 0.0,
+        objective=None if no_optimum else _objective(problem, evidence.point),
+        x=point.x + 0.0,
         row_duals=signed(point.y),
-        reduced_costs=signed(best.reduced_costs),
-        residuals=Residuals(best.residuals.primal) if no_optimum else best.residuals,
-        certificate=certificate,
-        iterations=run.watch.iterations,
-        method=run.attempt.method.name,
-        seconds=run.watch.seconds,
-        backend=backend.name,
-        workers=backend.size,
-        rounds=rounds,
-        message="" if status.proved else run.outcome.message,
-        notes=(*session.notes, *run.notes, *losses * bool(recoveries)),
-        warnings=(*problem.warnings, *_rough_warnings(session, status, best)),
-        basis=point.basis if status is Status.OPTIMAL and run.attempt.vertices else None,
-        row_activities=None if best.activities is None else order.restored(best.activities) + 0.0,
+        reduced_costs=signed(_reduced_costs(evidence)),
+        residuals=Residuals(evidence.residuals.primal) if no_optimum else evidence.residuals,
+        certificate=_certificate(evidence, order) if no_optimum else None,
+        iterations=max((each.monitor.iterations for each in counted), default=start.iterations),
+        method=attempt.method.name
+        if attempt
+        else session.method.name
+        if session.method
+        else "auto",
+        seconds=seconds,
+        timings=_timings(lane.context.timings, seconds),
+        backend=scheduler.backend.name,
+        workers=scheduler.backend.size,
+        rounds=sum(each.costs.rounds for each in {scheduler, lane.scheduler}),
+        message="" if status.proved else stop.message,
+        notes=(*session.notes, *_notes(session, attempt)),
+        warnings=(*problem.warnings, *_warnings(session, attempts, evidence)),
+        basis=point.basis if status is Status.OPTIMAL and attempt and attempt.vertices else None,
+        row_activities=None if activities is None else order.restored(activities) + 0.0,
         violations=Violations(violations.primal) if no_optimum else violations,
         _names=(problem.row_names, problem.column_names),
     )
 
 
-def _objective(problem: Problem, answer: Answer) -> float:
-    if answer.objective is None:
-        return float(problem.c @ answer.x) + problem.offset
-    high, low = (sign_of(problem) * part for part in answer.objective)
+def _objective(problem: Problem, point: Point) -> float:
+    if not isinstance(point, VertexPoint):
+        return float(problem.c @ point.x) + problem.offset
+    high, low = (sign_of(problem) * part for part in point.objective)
     return (high + problem.offset) + low + 0.0
 
 
-def _rough_warnings(session: Session, status: Status, answer: Answer) -> list[str]:
-    """Under a rough ``tol`` a point can be optimal with a row far off in its own units."""
-    fault = answer.inspection.fault if answer.inspection else None
-    if status is not Status.OPTIMAL or fault is None or fault.dual:
-        return []
-    if fault.amount <= _WORTH_A_WARNING * session.settings.tol:
-        return []
-    return [f"{fault.describe(session.problem)}; a tol of 1e-6 or less holds it in its own units"]
+def _reduced_costs(evidence: Evidence) -> Vector | None:
+    z, basis = evidence.reduced_costs, evidence.point.basis
+    return z if z is None or basis is None else np.where(codes(basis)[0] == BASIC, 0.0, z)
+
+
+def _certificate(evidence: Evidence, order: RowOrder) -> Certificate | None:
+    proof = evidence.conflict
+    if proof is None or not proof.rows:
+        return proof or evidence.ray
+    vector = None if proof.vector is None else order.restored(proof.vector)
+    return replace(proof, vector=vector, rows=tuple(sorted(order.rows(proof.rows))))
+
+
+def _timings(measured: dict[str, float], seconds: float) -> dict[str, float]:
+    """The method is charged with all that no other phase has claimed."""
+    timings = dict.fromkeys(PHASES, 0.0) | measured | {"method": 0.0}
+    return timings | {"method": max(seconds + timings["read"] - sum(timings.values()), 0.0)}
+
+
+def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
+    if chosen:
+        name, why = chosen.method.name, chosen.choice.why
+        if why == RACED and not chosen.incumbent.verdict:
+            yield f"no method ended the race, and {name} had the best point"
+        elif why:
+            yield why if session.method else f"auto chose {name}: {why}"
+        yield from chosen.notes
+    if losses := session.scheduler.costs.recoveries:
+        yield f"recovered from {losses} loss{'es' * (losses > 1)} of workers"
+
+
+def _warnings(session: Session, attempts: list[Attempt], evidence: Evidence) -> Iterator[str]:
+    for attempt in attempts:
+        if attempt.error and not isinstance(attempt.error, ClusterError | MemoryError):
+            yield f"{attempt.method.name} failed: {attempt.stop.message}"
+    # Under a rough tol a point can be optimal with a row far off in its own units.
+    fault = evidence.fault if evidence.verdict is Status.OPTIMAL else None
+    if fault and not fault.dual and fault.amount > _WORTH_A_WARNING * evidence.tol:
+        yield f"{fault.describe(session.problem)}; a tol of 1e-6 or less holds it in its own units"

@@ -34,7 +34,7 @@ class Settings:
 
     @property
     def placement(self) -> Placement:
-        return Placement(self.backend, self.workers, self.address, self.threads, self.wait)
+        return Placement(self.backend, self.workers, self.address, self.wait)
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -1,40 +1,41 @@
 """``raylp.solve``, and the path of every solve.
 
-``Session`` reduces the problem and loads it; ``attempts`` says which methods to try; each ``Run``
-iterates, undoes the reductions, checks, and finishes; ``result_of`` reports.
+``run`` has the session reduce the problem, and makes the attempts that ``plan`` names. Each
+``Attempt`` iterates, finishes, undoes the reductions and checks. ``result_of`` reports the best.
 """
 
+import math
 import os
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from time import perf_counter
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylp.engine.machine import single_threaded_blas
-from raylp.engine.method import Point
-from raylp.engine.scheduler import Scheduler
+from raylp.engine.context import CTRL_C, Context, Declined, Stop
+from raylp.engine.machine import single_threaded_blas, usable_cores
 from raylp.model.basis import Basis
-from raylp.model.errors import ClusterError
+from raylp.model.errors import ClusterError, OutOfRoom
 from raylp.model.problem import Problem
 from raylp.model.result import Result, Status
-from raylp.pipeline.checkpointing import Checkpointer
+from raylp.pipeline.attempt import Attempt
+from raylp.pipeline.checkpoint import Checkpointer
 from raylp.pipeline.choice import MethodLike, named_method
-from raylp.pipeline.log import Write, listener, under_headers, writing
-from raylp.pipeline.plan import Lane, attempts
-from raylp.pipeline.race import Race, Runner
-from raylp.pipeline.result import result_of, without_workers
-from raylp.pipeline.run import Outcome, Run
+from raylp.pipeline.log import HEADER_LINE, Write, closing_lines, open_log, size_line
+from raylp.pipeline.plan import Choice, Lane, plan
+from raylp.pipeline.progress import Audience, Callback, Monitor, Start, resumed
+from raylp.pipeline.race import Race
+from raylp.pipeline.result import result_of
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
 from raylp.pipeline.start import require_problem, start_point
-from raylp.pipeline.watch import INTERRUPTION, Callback, Observer, Watch
-from raylp.proof.judge import Answer
 from raylp.reductions.partition import RowOrder
+
+R = TypeVar("R")
 
 
 def solve(
@@ -58,7 +59,7 @@ def solve(
     vertex: str = "auto",
     backend: str = "auto",
     wait: float | None = None,
-    verbose: bool = False,
+    verbose: bool | Write = False,
     raise_interrupt: bool = False,
 ) -> Result:
     """Solve ``problem``. ``optimal``, ``infeasible`` and ``unbounded`` are proved on its own data.
@@ -77,143 +78,173 @@ def solve(
             hand and the problem is large.
         screen: Whether to work on a few of the rows or columns at a time, and only scan the rest.
             ``"auto"`` does where one kind far outnumbers the other.
-        callback: Gets a ``Progress`` after each iteration; a true value stops the solve.
+        callback: Gets a ``Progress`` after each iteration, in the caller's thread; a true value
+            stops the solve.
         scale, presolve: ``False`` keeps the problem's own geometry.
         checkpoint: A file to save to every ``checkpoint_interval`` seconds, and to resume from.
         vertex: Whether to go on from an optimal point to a vertex with a basis.
-        verbose: Print progress on standard error. Otherwise it goes to the ``raylp`` logger, at
-            level INFO.
+        verbose: Print the log on standard error, or pass each line to this function. Otherwise it
+            goes to the ``raylp`` logger, at level INFO.
         raise_interrupt: Let Ctrl-C raise ``KeyboardInterrupt``, as a loop of solves needs.
             Otherwise it returns the best point, with the status ``interrupted``.
     """
-    began = perf_counter()
     require_problem(problem)
-    limits, cluster = (tol, time_limit, max_iterations), (workers, address, threads)
-    settings = Settings(
-        *limits,
-        *cluster,
-        cast(Any, screen),
-        scale,
-        presolve,
-        cast(Any, vertex),
-        cast(Any, backend),
-        wait,
-    )
-    named = named_method(method, options)
-    point = start_point(problem, start)
-    saver = Checkpointer(Path(checkpoint), problem, checkpoint_interval) if checkpoint else None
-    watch = Watch(problem, began, settings)
-    if callback:
-        watch.add(callback)
-    if write := listener(verbose):
-        watch.add(writing(under_headers(write)))
-    session = Session(problem, named, settings, watch.pulse, as_it_is=point.basis is not None)
-    with closing(session):
-        watch.excuse(session.scheduler.backend.start_seconds)
-        if saver:
-            point = saver.resume(point, watch)
-            watch.add(Observer(saver.on_progress) if saver.interval else saver.on_progress)
+    where = workers, address, threads
+    how = cast(Any, (screen, scale, presolve, vertex, backend, wait))
+    settings = Settings(tol, time_limit, max_iterations, *where, *how)
+    context = new_context(settings, verbose)
+    context.timings["read"] = problem._read_seconds
+    session = Session(problem, named_method(method, options), settings, context)
+    begin = Start(RowOrder.stored(problem).apply(start_point(problem, start)))
+    audience, saver = Audience([callback] if callback else []), None
+    if checkpoint:
+        saver = Checkpointer(Path(checkpoint), problem, checkpoint_interval)
+        audience = Audience([*audience.callbacks, saver.callback], at_end=saver.save)
+        begin = saver.resume() or begin
+    try:
+        result = run(session, begin, audience)
+    finally:
+        despite_ctrl_c(context, session.close)
+    result = saver.noted(result) if saver else result
+    return concluded(result, context, raise_interrupt=raise_interrupt)
+
+
+def run(session: Session, start: Start, audience: Audience, limit: float | None = None) -> Result:
+    """Try what the plan says until there is a verdict, a limit is reached, or nothing is left.
+    ``limit`` is the iteration at which to stop, if not that of the settings."""
+    context, allowed = session.context, session.settings.max_iterations
+    if limit is None:
+        limit = start.iterations + (math.inf if allowed is None else allowed)
+    attempts: list[Attempt] = []
+    tried: list[Choice] = []
+
+    def run_lane(lane: Lane, iterations: int, own: Session) -> bool:
+        monitor = Monitor(session.problem, own.context, audience, iterations, limit)
+        for choice in lane:
+            attempts.append(attempt := Attempt(own, choice, monitor))
+            tried.append(choice)
+            attempt.run(start.point)
+            if not isinstance(attempt.stop, Declined):
+                break
+        return bool(attempt.incumbent.verdict)
+
+    with (
+        ExitStack() as lane_sessions,
+        context.activate(),
+        single_threaded_blas(),
+        np.errstate(all="ignore"),
+    ):
+        conclude = cache(partial(_conclude, session, attempts, start, audience))
         try:
-            result = run(session, point, watch)
-        except ClusterError as error:
-            if saver and error.result:
-                saver.finish(error.result)
-            raise
-        if saver:
-            result = saver.finish(result, watch.last_step)
-    return concluded(result, write, raise_interrupt)
+            context.log(f"model: {size_line(session.shape)}")
+            if not session.is_open:
+                session.open(reduce=not start.is_warm)
+            for lanes in plan(session, start, tried):
+                _announce(context, lanes)
+                done = max((a.monitor.iterations for a in attempts), default=start.iterations)
+                runners = [partial(run_lane, lane, done) for lane in lanes]
+                if len(runners) == 1:
+                    runners[0](session)
+                else:
+                    _race(session, runners, lane_sessions)
+                if context.stops or any(_ends_the_solve(session, each) for each in attempts):
+                    break
+            return conclude()
+        except Stop as stop:
+            context.stops.append((stop.status, stop.message))
+        except KeyboardInterrupt:
+            context.stops.append(CTRL_C)
+        return despite_ctrl_c(context, conclude)
 
 
-def concluded(result: Result, write: Write | None, raise_interrupt: bool) -> Result:
-    if write:
-        value = "" if result.objective is None else f", objective {result.objective:.12g}"
-        write("; ".join((f"{result.status}{value}", *result.notes)))
-    if raise_interrupt and result.message == INTERRUPTION:
+def new_context(settings: Settings, verbose: bool | Write = False) -> Context:
+    return Context(settings.time_limit, settings.threads or usable_cores(), open_log(verbose))
+
+
+def despite_ctrl_c(context: Context, call: Callable[[], R]) -> R:
+    """For the last steps of a solve, which are short and may be taken twice."""
+    try:
+        return call()
+    except KeyboardInterrupt:
+        context.stops.append(CTRL_C)
+        return call()
+
+
+def concluded(result: Result, context: Context, *, raise_interrupt: bool) -> Result:
+    context.author = ""
+    for line in closing_lines(result) if context.is_logged else ():
+        context.log(line)
+    if raise_interrupt and CTRL_C in context.stops:
         raise KeyboardInterrupt
     return result
 
 
-def run(session: Session, start: Point, watch: Watch) -> Result:
-    """Try what the plan says until there is a verdict, a limit is reached, or nothing is left.
-
-    ``start`` is a point of the problem as given, with duals for minimising.
-    """
-    costs, before = session.scheduler.costs, replace(session.scheduler.costs)
-    runs: list[Run] = []
-    watch.problem, watch.measure = session.problem, session.measure
-    start = RowOrder.stored(session.problem).apply(start)
-    plan = attempts(session, warm=start.basis is not None, may_race=watch.allows_race)
-    with ExitStack() as stack, single_threaded_blas(), np.errstate(all="ignore"):
-        try:
-            for lanes in plan:
-                if len(lanes) > 1:
-                    runs += _race(session, lanes, start, watch, stack)
-                else:
-                    _run_lane(session, lanes[0], start, watch, runs)
-                if runs[-1].ends_the_solve:
-                    break
-            if runs[-1].outcome.status is Status.INTERRUPTED and session.matrix_is_also_here:
-                # A signal to the whole process group has ended the workers too.
-                last, best = runs[-1], runs[-1].judge.best
-                if best is None or not last.judge.verdict:
-                    best = without_workers(session, watch.latest or start)
-            else:
-                last, best = _best(runs, start)
-        except ClusterError as error:
-            last = runs[-1]
-            last.judge.verdict, last.outcome = None, Outcome(Status.STALLED, str(error))
-            best = without_workers(session, watch.latest or start)
-            error.result = result_of(last, best, costs.rounds - before.rounds, 0)
-            raise
-    assert best is not None
-    rounds = costs.rounds - before.rounds + last.rounds
-    return result_of(last, best, rounds, costs.recoveries - before.recoveries)
-
-
-def _run_lane(
-    session: Session,
-    lane: Lane,
-    start: Point,
-    watch: Watch,
-    runs: list[Run],
-    own: Scheduler | None = None,
-) -> None:
-    for attempt in lane:
-        runs.append(Run(session, attempt, watch, own))
-        runs[-1].go(start, watch.pulse)
-        if runs[-1].ends_the_solve or not runs[-1].outclassed:
-            return
+def _announce(context: Context, lanes: list[Lane]) -> None:
+    context.author, names = "", [lane[0].method.name for lane in lanes]
+    if len(lanes) > 1:
+        context.log(f"auto races {' against '.join(names)}")
+    elif why := lanes[0][0].why:
+        context.log(f"{names[0]}: {why}")
+    context.log(HEADER_LINE)
 
 
 def _race(
-    session: Session, lanes: list[Lane], start: Point, watch: Watch, stack: ExitStack
-) -> list[Run]:
-    """The winner alone; or else the run of each lane, with one that ends the solve last."""
+    session: Session, runners: Sequence[Callable[[Session], bool]], closed: ExitStack
+) -> None:
+    """The first lane's stages get one thread, as its method's work is on the driver."""
 
-    def runner(lane: Lane) -> Runner[Run]:
-        def run_lane(own: Scheduler, pulse: Callable[[], None]) -> tuple[Run, bool]:
-            runs: list[Run] = []
-            _run_lane(session, lane, start, watch.for_lane(own, pulse), runs, own)
-            return runs[-1], bool(runs[-1].judge.verdict)
+    def run_lane(k: int, context: Context) -> bool:
+        own = session.for_lane(context, session.context.threads if k else 1)
+        closed.callback(own.close)
+        return runners[k](own)
 
-        return run_lane
-
-    race = Race(runner(lanes[0]), runner(lanes[1]), session.settings.threads)
-    stack.callback(race.close)
-    runs = race.run(lambda run: run.outcome.status is Status.INTERRUPTED)
-    return sorted(
-        runs, key=lambda run: (run.ends_the_solve, run.outcome.status is Status.INTERRUPTED)
-    )
+    Race(session.context, partial(run_lane, 0), partial(run_lane, 1)).run()
 
 
-def _best(runs: list[Run], start: Point) -> tuple[Run, Answer]:
-    """The run with the verdict, or else with the best point. The last says why the solve ended."""
-    if runs[-1].judge.verdict:
-        return runs[-1], runs[-1].settle(start)
-    settled = [(run, run.settle(start)) for run in reversed(runs)]
-    run, answer = min(
-        settled, key=lambda pair: (not pair[0].judge.verdict, runs[0].judge.rank(pair[1]))
-    )
-    if runs[-1].ends_the_solve:
-        run.outcome = runs[-1].outcome
-    return run, answer
+def _ends_the_solve(session: Session, attempt: Attempt) -> bool:
+    if attempt.error:  # auto has other methods
+        return bool(session.method or attempt.incumbent.verdict) or isinstance(
+            attempt.error, ClusterError
+        )
+    return bool(attempt.incumbent.verdict) or attempt.stop.status is not Status.STALLED
+
+
+def _conclude(
+    session: Session, attempts: list[Attempt], start: Start, audience: Audience
+) -> Result:
+    context = session.context
+    stops = [Stop(*stop) for stop in context.stops] + [attempt.stop for attempt in attempts[::-1]]
+    stop = min(stops, key=lambda stop: stop.status is Status.STALLED)
+    with context.suspend():
+        result = result_of(session, attempts, start, stop)
+        if audience.at_end:
+            audience.at_end(_next_start(session, attempts, start, result))
+    _raise_failure(session, attempts, result)
+    return result
+
+
+def _next_start(session: Session, attempts: list[Attempt], start: Start, result: Result) -> Start:
+    """An unproved result has no duals and no basis, but the methods' last steps may."""
+    steps = [attempt.last_step for attempt in attempts if attempt.last_step]
+    if result.status is Status.OPTIMAL:
+        point = RowOrder.stored(session.problem).apply(start_point(session.problem, result))
+        start = Start(replace(point, phase=steps[-1].phase if steps else ""))
+    elif steps and not result.status.proved:
+        start = resumed(steps)
+    return start._replace(iterations=result.iterations)
+
+
+def _raise_failure(session: Session, attempts: list[Attempt], result: Result) -> None:
+    """A callback's error is always raised, and a method's if nothing better came of the solve."""
+    for attempt in attempts:
+        if attempt.monitor.failure:
+            raise attempt.monitor.failure
+    for attempt in attempts[::-1] if result.status is Status.STALLED else ():
+        error, ran_out = attempt.error, all(each.error for each in attempts)
+        if isinstance(error, ClusterError):
+            error.result = result
+        if isinstance(error, MemoryError) and (session.method or ran_out):
+            advice = "method auto may find one that fits" if session.method else "no method fits"
+            raise OutOfRoom(f"{attempt.method.name} cannot go on: {attempt.stop.message}; {advice}")
+        if error and (session.method or not isinstance(attempt.stop, Declined)):
+            raise error

@@ -9,18 +9,19 @@ import math
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from raylp.engine.method import Method, Point
+from raylp.engine.method import Method
+from raylp.model.point import Point
 from raylp.model.problem import Problem
+from raylp.pipeline.progress import Audience, Start
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import run
+from raylp.pipeline.solve import new_context, run
 from raylp.pipeline.start import start_point
-from raylp.pipeline.watch import Watch
+from raylp.reductions.partition import RowOrder
 
 
 class Timing(NamedTuple):
@@ -62,14 +63,14 @@ def time_solve(
     start: Point | None = None,
 ) -> Timing:
     """Starting Ray, loading the blocks and sending the stages' code are left out."""
-    with closing(Session(problem, method, replace(settings, workers=workers))) as session:
-        for limits in (replace(settings, max_iterations=1), settings):
-            before = replace(session.scheduler.costs)
-            watch = Watch(problem, perf_counter(), limits)
-            result = run(session, start_point(problem, start), watch)
+    settings = replace(settings, workers=workers)
+    begin = Start(RowOrder.stored(problem).apply(start_point(problem, start)))
+    with closing(Session(problem, method, settings, new_context(settings))) as session:
+        run(session, begin, Audience(), limit=1)
+        session.begin(new_context(settings))
+        result = run(session, begin, Audience())
         costs, rounds = session.scheduler.costs, max(result.rounds, 1)
-    wall = costs.wall - before.wall
-    mapping, reducing = costs.slowest_map - before.slowest_map, costs.reduce - before.reduce
+    wall, mapping, reducing = costs.wall, costs.slowest_map, costs.reduce
     parts = mapping, reducing, wall - mapping - reducing, result.seconds - wall
     each = (part / rounds for part in parts)
     return Timing(workers, result.status.value, result.seconds, result.rounds, *each)

@@ -6,18 +6,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raylp.engine.local import LocalBackend
-from raylp.engine.method import Point
 from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import ShardedProblem, program_of
+from raylp.engine.sharded import ShardedProblem
 from raylp.kernels.codes import BASIC
 from raylp.model.arrays import StoredMatrix, Vector, as_vector, lean
 from raylp.model.basis import Basis, codes
 from raylp.model.errors import InputError
+from raylp.model.point import Point
 from raylp.model.problem import Problem, in_order, sign_of
+from raylp.model.program import program_of
 from raylp.model.result import Result
 from raylp.reductions.partition import RowOrder
 from raylp.reductions.screening import WorkingRows
-from raylp.toolkit.simplex.method import Simplex
+from raylp.simplex.solver import Simplex
 
 
 def require_problem(problem: object) -> None:
@@ -25,6 +26,8 @@ def require_problem(problem: object) -> None:
         raise InputError(
             f"expected a raylp.Problem, not {type(problem).__name__}; raylp.read loads a file"
         )
+    if problem.A.shape[0] != problem.rows:
+        raise InputError(f"A has {problem.A.shape[0]} rows, but the problem has {problem.rows}")
 
 
 def start_point(problem: Problem, start: ArrayLike | Result | Basis | Point | None) -> Point:
@@ -67,9 +70,9 @@ def _basic_solution(problem: Problem, basis: Basis) -> Point:
         order = RowOrder.stored(problem)
         columns, rows = codes(basis)[0], codes(basis)[1][order.order]
         working = WorkingRows.of(lp, np.flatnonzero(rows != BASIC))
-        simplex = Simplex(working.program)
+        simplex = Simplex(working.program, lp.context)
         simplex.start_from(Basis(columns, rows[working.rows.numbers]))
-        simplex.t.set_bounds(simplex.form.lower, simplex.form.upper)
+        simplex.tableau.set_bounds(simplex.form.lower, simplex.form.upper)
         simplex.phases.refactor()
         return order.undo(working.undo(simplex.vertex()))
 

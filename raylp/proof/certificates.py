@@ -8,11 +8,12 @@ import numpy as np
 
 from raylp.engine.block import RowBlock
 from raylp.engine.reducers import maximum
-from raylp.engine.sharded import Program, ShardedProblem
+from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import PerRow, stage
 from raylp.model.arrays import Vector
+from raylp.model.program import Program
 from raylp.model.result import Certificate
-from raylp.proof.check import combine_rows, magnitudes
+from raylp.proof.residuals import combine_rows, magnitudes
 
 NOISE = 1e-11
 """A sum this small beside its terms is zero."""
@@ -23,6 +24,7 @@ the user's units, and well above what the certificate's own inexactness could ex
 VISIBLE = 1e-7
 _DATA_ROUNDING = 1e-15
 _CONDITION = 30.0  # how much the matrix may magnify an inexactness
+_MAGNIFIED_EXPONENT = 200
 
 
 def _convincing(value: float, terms: float, inexactness: float, size: float) -> bool:
@@ -30,7 +32,12 @@ def _convincing(value: float, terms: float, inexactness: float, size: float) -> 
     return value > MARGIN * terms or value > VISIBLE * size + explained
 
 
-def crossed_bounds(lp: Program) -> Certificate | None:
+def _magnified(vector: Vector) -> Vector:
+    """Times a power of two, so that no product with a tiny entry of the matrix underflows."""
+    return np.asarray(np.ldexp(vector, _MAGNIFIED_EXPONENT - np.frexp(abs(vector).max())[1]))
+
+
+def crossed_bounds(lp: Program | ShardedProblem) -> Certificate | None:
     if (crossed := lp.lower > lp.upper).any():
         return Certificate("bounds", columns=(int(crossed.argmax()),))
     if (crossed := lp.row_lower > lp.row_upper).any():
@@ -43,9 +50,12 @@ def prove_infeasible(lp: ShardedProblem, y: Vector) -> Certificate | None:
     rows = y.nonzero()[0]
     if not len(rows) or not np.isfinite(y[rows]).all():
         return None
+    y = _magnified(y)
     row_terms = y[rows] * np.where(y[rows] > 0, lp.row_lower[rows], lp.row_upper[rows])
     combined, sizes = lp.run(combine_rows, PerRow(y))
-    shares = abs(combined) / (sizes + 1e-300)
+    if not np.isfinite(sizes).all():
+        return None
+    shares = abs(combined) / np.where(sizes > 0, sizes, 1.0)
     columns = np.flatnonzero(shares > NOISE)
     bounds = np.where(combined > 0, lp.upper, lp.lower)[columns]
     value = row_terms.sum() - combined[columns] @ bounds
@@ -69,11 +79,12 @@ def worst_recession(block: RowBlock, d: Vector) -> float:
 def prove_ray(lp: ShardedProblem, d: Vector) -> Certificate | None:
     if not np.isfinite(d).all() or (d != within_open_ends(lp, d)).any():
         return None
+    d = _magnified(d)
     gain, terms = -float(lp.c @ d), float(abs(lp.c) @ abs(d))
     if not _convincing(gain, terms, 0.0, abs(d).max()):
         return None
     inexactness = lp.run(worst_recession, d)
-    if inexactness > NOISE or not _convincing(gain, terms, inexactness, abs(d).max()):
+    if not inexactness <= NOISE or not _convincing(gain, terms, inexactness, abs(d).max()):
         return None
     return Certificate("ray", d / abs(d).max(), columns=tuple(d.nonzero()[0].tolist()))
 

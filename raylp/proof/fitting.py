@@ -8,16 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from raylp.engine.products import Rows, fetch_rows, row_norms, times, transposed_times
 from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import PerRow
+from raylp.geometry.cone import Cone
+from raylp.geometry.faces import Faces
+from raylp.geometry.surroundings import Surroundings
 from raylp.model.arrays import Vector, is_dense
 from raylp.model.errors import Stalled
 from raylp.proof.certificates import prove_infeasible, prove_ray, within_open_ends
-from raylp.proof.check import with_valid_signs
-from raylp.toolkit.cone import Cone
-from raylp.toolkit.faces import Faces
-from raylp.toolkit.products import Rows, fetch_rows, row_norms, times, transposed_times
-from raylp.toolkit.surroundings import Surroundings
+from raylp.proof.residuals import with_valid_signs
 
 _CHEAP = 5e7  # rows * rows * columns of a projection that takes a fraction of a second
 _AFFORDABLE = 2e10  # and of one that is worth some seconds when nothing else gives a proof
@@ -35,7 +35,7 @@ def fit_duals(lp: ShardedProblem, x: Vector) -> Iterator[Vector]:
     for reach in (1e-3, 1e-1, 10.0):
         try:
             near = faces.slack <= reach * lp.tol * (1 + abs(x).max())
-            length = faces.steepest(cone, near, lp.pulse)[1]
+            length = faces.steepest(cone, near)[1]
         except Stalled:
             return
         if length <= lp.tol:

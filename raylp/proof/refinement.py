@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raylp.engine.method import Point
+from raylp.engine.products import transposed_times
 from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import PerRow
 from raylp.model.arrays import Vector
-from raylp.proof.judge import Answer
+from raylp.model.point import Point
+from raylp.proof.evidence import Evidence
 from raylp.proof.violations import row_terms
-from raylp.toolkit.products import transposed_times
 
 _MOST_MAGNIFIED = 1024.0  # more would lift the rounding of the shift itself above the tolerance
 _SHIFT_ROUNDING = 1e-15  # of a row's terms; left in, it would make dependent rows conflict
@@ -31,12 +31,12 @@ class Correction:
     zoom: float
 
     @classmethod
-    def around(cls, lp: ShardedProblem, answer: Answer, *, pin: bool) -> "Correction":
+    def around(cls, lp: ShardedProblem, answer: Evidence, *, pin: bool) -> "Correction":
         """Only an equality's dual can be priced out. ``pin`` makes equalities of the rows that
         surely bind; what is found then is a guess, which the check confirms or not."""
-        assert answer.activities is not None and answer.inspection is not None
-        x, violations = answer.x, answer.inspection.violations
-        y = np.zeros(lp.rows) if answer.y is None else answer.y
+        assert answer.activities is not None and answer.violations is not None
+        x, violations = answer.point.x, answer.violations
+        y = np.zeros(lp.rows) if answer.point.y is None else answer.point.y
         lower, upper = lp.row_lower - answer.activities, lp.row_upper - answer.activities
         rounding = _SHIFT_ROUNDING * lp.run(row_terms, x, np.arange(lp.rows))
         lower[abs(lower) <= rounding], upper[abs(upper) <= rounding] = 0.0, 0.0

@@ -1,4 +1,4 @@
-"""Checking a stored answer against a problem, with the same judge that a solve must satisfy."""
+"""Checking a stored answer against a problem, by the same tests that a solve must pass."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,30 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from raylp.engine.backend import Backend
-from raylp.engine.method import Point
 from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import ShardedProblem, program_of
+from raylp.engine.sharded import ShardedProblem
 from raylp.formats.claims import Claim, in_order_of
 from raylp.model.arrays import Vector
 from raylp.model.errors import InputError
+from raylp.model.point import Point
 from raylp.model.problem import Problem, sign_of
+from raylp.model.program import program_of
 from raylp.model.result import Residuals, Violations
-from raylp.proof.certificates import crossed_bounds
-from raylp.proof.check import measure
+from raylp.proof.check import check
+from raylp.proof.evidence import ROUGH_ABOVE, Evidence
 from raylp.proof.fitting import fit_duals
-from raylp.proof.judge import Answer, Judge
-from raylp.proof.violations import ROUNDING
+from raylp.proof.residuals import relative_test
+from raylp.proof.violations import ROUNDING, absolute_test
 from raylp.reductions.partition import RowOrder
 
 
-class Verdict(NamedTuple):
+class Verification(NamedTuple):
     holds: bool
     reason: str
     residuals: Residuals | None = None
     violations: Violations | None = None
 
 
-def verify(problem: Problem, claim: Claim, tol: float, backend: Backend) -> Verdict:
+def verify(problem: Problem, claim: Claim, tol: float, backend: Backend) -> Verification:
     claim = in_order_of(problem, claim)
     _require_match(problem, claim)
     lp = ShardedProblem(Scheduler(backend), program_of(problem), tol)
@@ -43,43 +44,45 @@ def verify(problem: Problem, claim: Claim, tol: float, backend: Backend) -> Verd
         return _weigh(problem, lp, claim)
 
 
-def _weigh(problem: Problem, lp: ShardedProblem, claim: Claim) -> Verdict:
-    judge, sign = Judge(lp), sign_of(problem)
+def _weigh(problem: Problem, lp: ShardedProblem, claim: Claim) -> Verification:
     if claim.status == "infeasible":
-        if crossed_bounds(program_of(problem)):
-            return Verdict(True, "infeasible: a lower bound lies above its upper bound")
-        judge.consider(Point(np.zeros(lp.columns), farkas=claim.certificate))
-        if judge.verdict:
-            return Verdict(True, "infeasible: the weighted rows add up to a contradiction")
-        return Verdict(False, "there is no Farkas vector here that shows a contradiction")
+        conflict = check(lp, Point(np.zeros(lp.columns), farkas=claim.certificate)).conflict
+        if conflict is None:
+            reason = "there is no Farkas vector here that shows a contradiction"
+        elif conflict.kind == "bounds":
+            reason = "infeasible: a lower bound lies above its upper bound"
+        else:
+            reason = "infeasible: the weighted rows add up to a contradiction"
+        return Verification(conflict is not None, reason)
     if (x := claim.x) is None:
-        return Verdict(False, "the file holds no point")
-    answer = Answer(x, measure(lp, x, None))
+        return Verification(holds=False, reason="the file holds no point")
 
-    def found(holds: bool, reason: str) -> Verdict:
-        return Verdict(holds, reason, answer.residuals, judge.inspect(answer).violations)
+    def tested(y: Vector | None) -> Evidence:
+        """As it was stored: a solve may mend bounds and signs before its check, but a file not."""
+        return absolute_test(lp, relative_test(lp, Point(x, y), sign_of(problem) * problem.offset))
 
-    fault = judge.inspect(answer).fault
-    if answer.residuals.primal > lp.tol or (fault and judge.exact):
-        detail = f": {fault.describe(problem)}" if fault else ""
-        return found(False, f"the point violates a constraint{detail}")
+    def found(reason: str, *, holds: bool = False) -> Verification:
+        return Verification(holds, reason, evidence.residuals, evidence.violations)
+
+    evidence = tested(None)
+    if not evidence.is_feasible or (evidence.fault and lp.tol <= ROUGH_ABOVE):
+        detail = f": {evidence.fault.describe(problem)}" if evidence.fault else ""
+        return found(f"the point violates a constraint{detail}")
     if claim.status == "unbounded":
-        judge.consider(Point(x, ray=claim.certificate))
-        if judge.verdict:
-            return found(True, "unbounded: the point is feasible, and the ray never ends")
-        return found(False, "there is no ray here that stays feasible and gains")
+        if check(lp, Point(x, ray=claim.certificate)).verdict:
+            return found("unbounded: the point is feasible, and the ray never ends", holds=True)
+        return found("there is no ray here that stays feasible and gains")
     value = float(problem.c @ x) + problem.offset
     allowed = lp.tol * (1 + abs(value)) + ROUNDING * float(abs(problem.c) @ abs(x))
     if claim.objective is not None and not abs(claim.objective - value) <= allowed:
-        return found(False, f"the stated objective differs from the point's, {value!r}")
+        return found(f"the stated objective differs from the point's, {value!r}")
     detail = ""
-    for y in _duals(problem, lp, claim, x):
-        answer = Answer(x, measure(lp, x, y, sign * problem.offset), y)
-        if answer.found.passes(lp.tol):
-            if not (judge.exact and (fault := judge.inspect(answer).fault)):
-                return found(True, f"optimal, with objective {value:.12g}")
-            detail = f": {fault.describe(problem)}"
-    return found(False, f"the point is feasible, but no duals prove it optimal{detail}")
+    for evidence in map(tested, _duals(problem, lp, claim, x)):
+        if evidence.verdict:
+            return found(f"optimal, with objective {value:.12g}", holds=True)
+        if evidence.passes_relative_test and evidence.fault:
+            detail = f": {evidence.fault.describe(problem)}"
+    return found(f"the point is feasible, but no duals prove it optimal{detail}")
 
 
 def _duals(problem: Problem, lp: ShardedProblem, claim: Claim, x: Vector) -> Iterator[Vector]:

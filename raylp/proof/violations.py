@@ -1,50 +1,24 @@
-"""The second test: every row, bound and reduced cost, in the user's own units.
+"""The absolute test: every row, bound and reduced cost, in the user's own units.
 
 violation <= 10 * tol + ROUNDING * (the sum of its terms' sizes)
 """
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from raylp.engine.block import RowBlock
+from raylp.engine.products import times
 from raylp.engine.reducers import concatenate
 from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import stage
 from raylp.model.arrays import Indices, Vector, pieces, support
-from raylp.model.problem import Problem
 from raylp.model.result import Violations
-from raylp.proof.check import Measure, magnitudes
-from raylp.reductions.partition import RowOrder
+from raylp.proof.evidence import Evidence, Fault
+from raylp.proof.residuals import magnitudes
 
 ROUNDING = 1e-14
-ROUGH_ABOVE = 1e-6
-"""A larger ``tol`` asks for a rough answer, which the first test alone decides."""
 _ALLOWED = 10  # times tol: 1e-6 by default, as in Gurobi and CPLEX
-
-
-class Fault(NamedTuple):
-    """``place`` numbers the variables and then the rows."""
-
-    amount: float
-    place: int
-    dual: bool = False
-
-    def describe(self, problem: Problem) -> str:
-        row = self.place - problem.columns
-        if row < 0:
-            name = f"variable {problem.column_name(self.place)}"
-        else:
-            name = f"row {problem.row_name(RowOrder.stored(problem).rows([row])[0])}"
-        if self.dual:
-            name = f"the {'reduced cost' if row < 0 else 'dual'} of {name}"
-        return f"{name} is off by {self.amount:.3g}"
-
-
-class Inspection(NamedTuple):
-    violations: Violations
-    fault: Fault | None
-    """The largest violation that the test does not allow; a primal one before any dual."""
 
 
 @stage(reduce=concatenate)
@@ -54,10 +28,22 @@ def row_terms(block: RowBlock, x: Vector, rows: Indices) -> Vector:
     return magnitudes(block, rows[start:stop] - block.start, x)
 
 
-def inspect(
-    lp: ShardedProblem, x: Vector, activities: Vector, y: Vector | None, found: Measure | None
-) -> Inspection:
-    """``found`` is the first test's measure of ``x`` and ``y``."""
+def absolute_test(lp: ShardedProblem, evidence: Evidence) -> Evidence:
+    """The relative test's evidence, with the violations added."""
+    if evidence.violations:
+        return evidence
+    activities = evidence.activities
+    activities = lp.run(times, evidence.point.x) if activities is None else activities
+    violations, fault = _violations(lp, evidence, activities)
+    return replace(
+        evidence, activities=activities, violations=violations, fault=fault, dual_terms=None
+    )
+
+
+def _violations(
+    lp: ShardedProblem, evidence: Evidence, activities: Vector
+) -> tuple[Violations, Fault | None]:
+    x, y = evidence.point.x, evidence.point.y
     n, allowed = lp.columns, _ALLOWED * lp.tol
 
     def rounding_of_values(places: Indices) -> Vector:
@@ -78,11 +64,11 @@ def inspect(
     if not primal <= allowed:
         far = np.flatnonzero(~(outside <= allowed))
         places = np.append(beyond, n + np.arange(lp.rows))[far]
-        fault = _worst(outside[far], places, allowed + rounding_of_values(places), False)
-    if y is None or found is None or found.remainder is None or found.column_terms is None:
-        return Inspection(Violations(primal), fault)
+        fault = _worst(outside[far], places, allowed + rounding_of_values(places), dual=False)
+    if y is None or evidence.dual_terms is None:
+        return Violations(primal), fault
 
-    z, parts = found.remainder, pieces(n)
+    (z, column_terms), parts = evidence.dual_terms, pieces(n)
     negligible = allowed + ROUNDING * sum(float(abs(lp.c[p]) @ abs(x[p])) for p in parts)
     sides = [(p.start, z[p], x[p], lp.lower[p], lp.upper[p]) for p in parts]
     sides.append((n, y, activities, lp.row_lower, lp.row_upper))
@@ -94,9 +80,9 @@ def inspect(
     dual = float(duals.max(initial=0.0))
     if fault is None and dual > allowed:
         columns, terms = places[places < n], np.zeros(len(places))
-        terms[: len(columns)] = abs(lp.c[columns]) + found.column_terms[columns]
-        fault = _worst(duals, places, allowed + ROUNDING * terms, True)
-    return Inspection(Violations(primal, dual), fault)
+        terms[: len(columns)] = abs(lp.c[columns]) + column_terms[columns]
+        fault = _worst(duals, places, allowed + ROUNDING * terms, dual=True)
+    return Violations(primal, dual), fault
 
 
 def _off_their_bounds(
@@ -116,7 +102,7 @@ def _off_their_bounds(
     return start + used[loose], sizes[loose], distance[loose]
 
 
-def _worst(amounts: Vector, places: Indices, allowed: Vector, dual: bool) -> Fault | None:
+def _worst(amounts: Vector, places: Indices, allowed: Vector, *, dual: bool) -> Fault | None:
     faulty = np.flatnonzero(~(amounts <= allowed))
     if not len(faulty):
         return None

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from raylp.engine.method import Point
-from raylp.engine.sharded import Program
+from raylp.linalg.partitioning import Blocks
 from raylp.model.arrays import Indices, StoredMatrix
 from raylp.model.basis import Basis, codes
+from raylp.model.point import Point
 from raylp.model.problem import Problem
-from raylp.toolkit.partitioning import Blocks
+from raylp.model.program import Program
 
 
 def partitioned(program: Program, blocks: Blocks) -> Program:

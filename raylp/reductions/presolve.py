@@ -1,4 +1,4 @@
-"""The full presolve. It never reaches a verdict: what cannot hold stays, to be proved."""
+"""Presolve. It never reaches a verdict: what cannot hold stays, to be proved."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,22 +7,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.method import Point
-from raylp.engine.sharded import Program, Shape
 from raylp.kernels.arrays import checked_rows
-from raylp.kernels.codes import BASIC
-from raylp.kernels.column_rules import reduce_by_duals, reduce_columns
+from raylp.kernels.codes import ACTIVITY, BASIC, DEPENDENCE, DOMINANCE, SUBSTITUTION
 from raylp.kernels.equilibrate import equilibrate
-from raylp.kernels.markowitz import Elimination
-from raylp.kernels.parallel_rules import merge_parallel
-from raylp.kernels.postsolve import Postsolve
-from raylp.kernels.row_rules import reduce_rows
-from raylp.kernels.shrinking import Shrinking
+from raylp.kernels.lu.markowitz import Elimination
+from raylp.kernels.presolve.column_rules import reduce_by_duals, reduce_columns
+from raylp.kernels.presolve.parallel_rules import merge_parallel
+from raylp.kernels.presolve.postsolve import Postsolve
+from raylp.kernels.presolve.row_rules import reduce_rows
+from raylp.kernels.presolve.state import PresolveState
 from raylp.model.arrays import Indices, StoredMatrix, Vector, compact, is_dense
 from raylp.model.basis import Basis, codes
+from raylp.model.point import Point
 from raylp.model.products import transposed_product
+from raylp.model.program import Program, Shape
 from raylp.reductions.sifting import worth_sifting
-from raylp.reductions.trivial import is_irreducible
+
+ALL_RULES = ACTIVITY | SUBSTITUTION | DOMINANCE | DEPENDENCE
+TRIVIAL_RULES = 0
+"""These keep the polytope's shape, so that a method still walks the user's geometry."""
 
 _MOST_ROUNDS = 8
 _MOST_PASSES = 60  # of the quick rules in a round: each follows a chain of steps a little farther
@@ -39,7 +42,7 @@ class Presolved:
     program: Program
     rows: Indices
     columns: Indices
-    steps: Shrinking
+    steps: PresolveState
 
     def apply(self, point: Point) -> Point:
         x = point.x[self.columns].clip(self.program.lower, self.program.upper)
@@ -86,58 +89,70 @@ class Presolved:
                 np.asarray(state.column_status)[self.columns] = codes(basis)[0]
                 np.asarray(state.row_status)[self.rows] = codes(basis)[1]
             np.asarray(state.y)[self.rows], np.asarray(state.z)[self.columns] = y, z
-        state.run(homogeneous, basis is not None)
+        state.run(homogeneous=homogeneous, has_basis=basis is not None)
         return state
 
 
-def presolve(program: Program, pulse: Callable[[], None]) -> Presolved | None:
+def presolve(
+    program: Program, poll: Callable[[], None], rules: int = ALL_RULES
+) -> Presolved | None:
     """``None`` if there is nothing to remove."""
     A = program.A
-    if isinstance(A, StoredMatrix) or (is_dense(A) and is_irreducible(program)):
+    if isinstance(A, StoredMatrix) or (is_dense(A) and _is_irreducible(program)):
         return None
-    w = Shrinking(
-        A, program.c, (program.row_lower, program.row_upper, program.lower, program.upper)
-    )
-    size, budget = w.m + w.n, _WORK_AN_ENTRY * (A.size + 10.0 * (w.m + w.n))
-    _apply_quick_rules(w, budget, pulse)
-    for _ in range(_MOST_ROUNDS):
-        before = w.changes
-        reduce_by_duals(w)
-        reduce_columns(w, True)
-        _apply_quick_rules(w, budget, pulse)
-        merge_parallel(w, True)
-        merge_parallel(w, False)
-        _apply_quick_rules(w, budget, pulse)
-        if w.changes - before <= _WORTH_A_ROUND * (size - before):
+    bounds = program.row_lower, program.row_upper, program.lower, program.upper
+    state = PresolveState(A, program.c, bounds, rules)
+    size, budget = state.m + state.n, _WORK_AN_ENTRY * (A.size + 10.0 * (state.m + state.n))
+    _apply_quick_rules(state, budget, poll)
+    for _ in range(_MOST_ROUNDS if rules else 0):
+        before = state.changes
+        if rules & DOMINANCE:
+            reduce_by_duals(state)
+        reduce_columns(state, aggregate=bool(rules & SUBSTITUTION))
+        _apply_quick_rules(state, budget, poll)
+        if rules & DEPENDENCE:
+            merge_parallel(state, rows=True)
+            merge_parallel(state, rows=False)
+        _apply_quick_rules(state, budget, poll)
+        if state.changes - before <= _WORTH_A_ROUND * (size - before):
             break
-    rows = np.flatnonzero(np.asarray(w.row_count) >= 0)
-    columns = np.flatnonzero(np.asarray(w.column_count) >= 0)
-    left = sparse.csr_array(w.remaining(), shape=(len(rows), len(columns)))
+    rows = np.flatnonzero(np.asarray(state.row_count) >= 0)
+    columns = np.flatnonzero(np.asarray(state.column_count) >= 0)
+    left = sparse.csr_array(state.remaining(), shape=(len(rows), len(columns)))
     left.sort_indices()
-    row_lower, row_upper = np.asarray(w.row_lower), np.asarray(w.row_upper)
-    dependent = _dependent_rows(left, row_lower[rows], row_upper[rows], pulse)
+    row_lower, row_upper = np.asarray(state.row_lower), np.asarray(state.row_upper)
+    dependent = rows[:0]
+    if rules & DEPENDENCE:
+        dependent = _dependent_rows(left, row_lower[rows], row_upper[rows], poll)
     if len(dependent):
         left, rows = left[np.delete(np.arange(len(rows)), dependent)], np.delete(rows, dependent)
-    elif not w.changes:
+    elif not state.changes:
         return None
-    box = np.asarray(w.lower)[columns], np.asarray(w.upper)[columns]
+    box = np.asarray(state.lower)[columns], np.asarray(state.upper)[columns]
     left = left.toarray() if is_dense(A) else compact(left)
-    reduced = Program(np.asarray(w.cost)[columns], left, row_lower[rows], row_upper[rows], *box)
-    return Presolved(reduced, rows, columns, w)
+    reduced = Program(np.asarray(state.cost)[columns], left, row_lower[rows], row_upper[rows], *box)
+    return Presolved(reduced, rows, columns, state)
 
 
-def _apply_quick_rules(w: Shrinking, budget: float, pulse: Callable[[], None]) -> None:
+def _is_irreducible(program: Program) -> bool:
+    """A quick look that spares a dense matrix the sparse copy."""
+    pattern = program.A != 0
+    fewest = min(pattern.sum(axis=axis).min(initial=2) for axis in (0, 1))
+    return bool(fewest > 1 and (program.lower < program.upper).all())
+
+
+def _apply_quick_rules(state: PresolveState, budget: float, poll: Callable[[], None]) -> None:
     for _ in range(_MOST_PASSES):
-        before = w.changes
-        reduce_rows(w)
-        reduce_columns(w, False)
-        pulse()
-        if w.changes == before or w.work > budget:
+        before = state.changes
+        reduce_rows(state)
+        reduce_columns(state, aggregate=False)
+        poll()
+        if state.changes == before or state.work > budget:
             return
 
 
 def _dependent_rows(
-    A: sparse.csr_array, lower: Vector, upper: Vector, pulse: Callable[[], None]
+    A: sparse.csr_array, lower: Vector, upper: Vector, poll: Callable[[], None]
 ) -> Indices:
     """Equalities that follow from the others, right-hand side and all. They are the columns that
     an LU of the transpose finds no pivot for."""
@@ -159,11 +174,11 @@ def _dependent_rows(
     start = np.add(start, np.append(0, np.cumsum(used)), dtype=np.int32)
     # The kernel expects the columns of -I at the end. None is chosen, so they may be empty.
     start = np.append(start, np.full(n + 1, start[-1], np.int32))
-    elimination = Elimination(start, index, value, n + 1, len(equal), True)
-    elimination.room = _DEPENDENCE_FILL * len(index) + 1e4
+    elimination = Elimination(start, index, value, n + 1, len(equal), selecting=True)
+    elimination.max_entries = _DEPENDENCE_FILL * len(index) + 1e4
 
     def within_budget() -> None:
-        pulse()
+        poll()
         if elimination.work > _DEPENDENCE_WORK * (len(index) + 3e5):
             raise TimeoutError
 

@@ -1,31 +1,33 @@
 """Scaling rows and columns to similar sizes, in stages. Powers of two keep it exact."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from raylp.engine.block import RowBlock
-from raylp.engine.method import Point
+from raylp.engine.block import RowBlock, forget
 from raylp.engine.reducers import add, concatenate
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine.sharded import ShardedProblem, is_tracked, keep_with_matrix, kept_with_matrix
 from raylp.engine.stages import stage
 from raylp.model.arrays import Vector, with_entries
+from raylp.model.point import Point
 
 _PASSES = 4
+
+
+def _entry_logs(block: RowBlock) -> tuple[Any, ...]:
+    sizes = abs(block.A.data)
+    pattern = with_entries(block.A, np.sign(sizes))
+    logs = with_entries(block.A, np.log2(np.where(sizes > 0, sizes, 1.0)))
+    ones, row_ones, transposed = np.ones(block.A.shape[1]), np.ones(block.rows), pattern.T
+    by_row = logs @ ones, np.maximum(pattern @ ones, 1)
+    return pattern, transposed, *by_row, logs.T @ row_ones, transposed @ row_ones
 
 
 @stage(reduce=(add, add))
 def column_logs(block: RowBlock, columns: Vector) -> tuple[Vector, Vector]:
     """The sum of log2|entry| and the entry count of each column, once each row's is zero"""
-    if "logs" not in block.scratch:
-        sizes = abs(block.A.data)
-        pattern = with_entries(block.A, np.sign(sizes))
-        logs = with_entries(block.A, np.log2(np.where(sizes > 0, sizes, 1.0)))
-        ones, row_ones, transposed = np.ones(len(columns)), np.ones(block.rows), pattern.T
-        by_row = logs @ ones, np.maximum(pattern @ ones, 1)
-        by_column = logs.T @ row_ones, transposed @ row_ones
-        block.scratch["logs"] = pattern, transposed, *by_row, *by_column
-    pattern, transposed, row_logs, row_counts, own_logs, counts = block.scratch["logs"]
+    pattern, transposed, row_logs, row_counts, own_logs, counts = block.kept(_entry_logs)
     return own_logs - transposed @ ((row_logs + pattern @ columns) / row_counts), counts
 
 
@@ -51,7 +53,7 @@ def column_squares(block: RowBlock, columns: Vector) -> Vector:
 @stage(reduce=concatenate)
 def row_factors(block: RowBlock, columns: Vector) -> Vector:
     """1 / norm(A @ diag(columns), axis=1)"""
-    block.scratch.pop("logs", None)
+    forget(block, _entry_logs)
     return _row_factors(block, columns)
 
 
@@ -59,9 +61,9 @@ def row_factors(block: RowBlock, columns: Vector) -> Vector:
 class Scaling:
     """The scaled problem has the matrix ``rows * A * columns`` and costs ``cost * columns * c``."""
 
-    rows: Vector | float = 1.0
-    columns: Vector | float = 1.0
-    cost: float = 1.0
+    rows: Vector
+    columns: Vector
+    cost: float
 
     def apply(self, point: Point) -> Point:
         y = None if point.y is None else point.y * self.cost / self.rows
@@ -101,9 +103,13 @@ def _column_factors(lp: ShardedProblem) -> Vector:
     return _power_of_two(columns)
 
 
-def scale(lp: ShardedProblem) -> tuple[ShardedProblem, Scaling]:
-    columns = _column_factors(lp)
-    rows = _power_of_two(lp.run(row_factors, columns))
+def scale(lp: ShardedProblem) -> tuple[Scaling, ShardedProblem]:
+    """A tracker keeps the factors, and with them the solvers that were made for their matrix."""
+    kept = kept_with_matrix(lp)
+    if Scaling not in kept:
+        columns = _column_factors(lp)
+        kept[Scaling] = _power_of_two(lp.run(row_factors, columns)), columns, {}
+    rows, columns, kept_with_scaled = kept[Scaling]
     # The unit of x is free; choose it so that a typical right-hand side is 1.
     sides = [lp.row_lower * rows, lp.row_upper * rows]
     for bounds in (lp.lower, lp.upper):
@@ -113,7 +119,8 @@ def scale(lp: ShardedProblem) -> tuple[ShardedProblem, Scaling]:
     rows, columns = rows / unit, columns * unit
     scaled = lp.scaled(rows, columns)
     cost = float(_power_of_two(np.array(1 / _typical(abs(scaled.c)))))
-    return scaled.with_objective(scaled.c * cost), Scaling(rows, columns, cost)
+    keep_with_matrix(scaled, kept_with_scaled if is_tracked(lp) else None)
+    return Scaling(rows, columns, cost), scaled.with_objective(scaled.c * cost)
 
 
 def _typical(sizes: Vector) -> float:

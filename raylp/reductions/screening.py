@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raylp.engine.method import Point
-from raylp.engine.sharded import Program, Shape, ShardedProblem
+from raylp.engine.products import Rows, fetch_rows, row_norms, times
+from raylp.engine.sharded import ShardedProblem
 from raylp.kernels.codes import BASIC
 from raylp.model.arrays import Indices, Vector, compact, support
 from raylp.model.basis import Basis, codes
+from raylp.model.point import Point
+from raylp.model.program import Program, Shape
 from raylp.reductions.scanning import candidates
-from raylp.toolkit.products import Rows, fetch_rows
 
 _LEAST_ROWS = 1000  # below this a scan costs as much as it saves
 _ROWS_A_COLUMN = 12  # a working set has up to 7, so the problem must be well beyond that
 _WORKING_ROWS_A_COLUMN = 7
+_SPARE_ROWS = 16  # beyond a row for each column, in case the nearest are not the right ones
 _FAINT_DUAL = 1e-2  # of the largest: a row that is not near and presses less may be dropped
 
 
@@ -85,7 +87,22 @@ def first_set(lp: ShardedProblem, start: Point) -> Indices:
         held = np.union1d(held, used[np.argsort(-abs(start.y[used]))[: 2 * n]])
     if start.basis is not None:
         held = np.union1d(held, np.flatnonzero(codes(start.basis)[1] != BASIC))
-    return np.union1d(held, candidates(lp, start.x, held).worst(n + 16))
+    return np.union1d(held, candidates(lp, start.x, held).worst(n + _SPARE_ROWS))
+
+
+def nearest_rows(lp: ShardedProblem, point: Point, activities: Vector | None) -> Indices:
+    """Those that a nearly optimal point leans on, and the nearest of the others."""
+    wanted, held = lp.columns + _SPARE_ROWS, np.zeros(0, dtype=np.intp)
+    if wanted >= lp.rows:
+        return np.arange(lp.rows)
+    norms, values = lp.run(row_norms), lp.run(times, point.x) if activities is None else activities
+    slack = np.minimum(lp.row_upper - values, values - lp.row_lower) / norms
+    if point.basis is not None:
+        held = np.flatnonzero(codes(point.basis)[1] != BASIC)
+    elif point.y is not None:
+        used = support(point.y)
+        held = used[abs(point.y[used]) * norms[used] > slack[used]]
+    return np.union1d(held, np.argpartition(slack, wanted)[:wanted])
 
 
 def worth_keeping(rows: Rows, x: Vector, y: Vector | None, basis: Basis | None) -> Indices:

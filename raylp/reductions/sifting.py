@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.method import Point
-from raylp.engine.sharded import Program, Shape
 from raylp.kernels.codes import BASIC, LOWER, UPPER
 from raylp.kernels.selection import lowest_of_each_row
 from raylp.model.arrays import Indices, Matrix, Vector, compact, is_dense, lowest, with_entries
 from raylp.model.basis import Basis, codes
+from raylp.model.point import Point
+from raylp.model.program import Program, Shape
 
 _LEAST_COLUMNS = 5000
 _COLUMNS_A_ROW = 25

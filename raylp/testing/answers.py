@@ -1,15 +1,11 @@
 """Checks of whole solves."""
 
-from contextlib import closing
-from time import perf_counter
+from functools import partial
+from typing import Any
 
 from raylp.engine.method import Method
 from raylp.model.result import Result, Status
-from raylp.pipeline.session import Session
-from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import run
-from raylp.pipeline.start import start_point
-from raylp.pipeline.watch import Watch
+from raylp.pipeline.solve import solve
 from raylp.testing.recording import guarded
 from raylp.testing.samples import Sample, samples
 
@@ -43,19 +39,10 @@ def check_ray_agrees(method: Method) -> None:
 
 def _solve(sample: Sample, method: Method, iterations: int, workers: int | None = None) -> Result:
     """Without ``workers`` in this process, even where Ray is running."""
-    problem = sample.problem
-    settings = Settings(
-        time_limit=60,
-        max_iterations=iterations,
-        workers=workers,
-        backend="ray" if workers else "local",
-        presolve=False,
-    )
-    with closing(Session(problem, method, settings)) as session:
-        watch = Watch(problem, perf_counter(), settings)
-        result: Result = guarded(
-            "the solve", lambda: run(session, start_point(problem, None), watch)
-        )
+    where: dict[str, Any] = {"workers": workers, "backend": "ray" if workers else "local"}
+    limits: dict[str, Any] = {"time_limit": 60, "max_iterations": iterations}
+    call = partial(solve, sample.problem, method, presolve=False, **where, **limits)
+    result: Result = guarded("the solve", call)
     return result
 
 

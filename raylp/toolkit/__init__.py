@@ -2,16 +2,7 @@
 
 from raylp.engine.border import Border, Parts
 from raylp.engine.machine import usable_memory
-from raylp.kernels import COMPILED
-from raylp.model.arrays import Indices, to_dense
-from raylp.toolkit.artificial import Path, from_feasible_start, least_violation
-from raylp.toolkit.cone import Cone, Face
-from raylp.toolkit.constraints import Constraints
-from raylp.toolkit.faces import Faces
-from raylp.toolkit.fejer import FejerProcess, count_halfspaces, fejer_pull, fejer_rows
-from raylp.toolkit.gram import cholesky_solver, weighted_gram
-from raylp.toolkit.ldl.factor import QuasiDefinite
-from raylp.toolkit.products import (
+from raylp.engine.products import (
     Rows,
     fetch_rows,
     most_violated_row,
@@ -19,11 +10,20 @@ from raylp.toolkit.products import (
     times,
     transposed_times,
 )
-from raylp.toolkit.projector import Projector
-from raylp.toolkit.ratio import longest_steps, ratio_test
-from raylp.toolkit.simplex.method import simplex_path
-from raylp.toolkit.surroundings import Surroundings, survey
-from raylp.toolkit.walks.choice import steepest_walk
+from raylp.geometry.artificial import Path, from_feasible_start, least_violation
+from raylp.geometry.cone import Cone, Face
+from raylp.geometry.constraints import Constraints
+from raylp.geometry.faces import Faces
+from raylp.geometry.fejer import FejerProcess, count_halfspaces, fejer_pull, fejer_rows
+from raylp.geometry.projector import Projector
+from raylp.geometry.ratio import longest_steps, ratio_test
+from raylp.geometry.steepest_walk import steepest_walk
+from raylp.geometry.surroundings import Surroundings, survey
+from raylp.kernels import COMPILED
+from raylp.linalg.gram import cholesky_solver, weighted_gram
+from raylp.linalg.ldl import QuasiDefinite
+from raylp.model.arrays import Indices, to_dense
+from raylp.simplex.solver import SimplexSolver, simplex_path
 
 __all__ = [
     "COMPILED",
@@ -39,6 +39,7 @@ __all__ = [
     "Projector",
     "QuasiDefinite",
     "Rows",
+    "SimplexSolver",
     "Surroundings",
     "cholesky_solver",
     "count_halfspaces",

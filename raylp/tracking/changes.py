@@ -9,13 +9,14 @@ from scipy import sparse
 
 from raylp.engine.block import RowBlock
 from raylp.engine.reducers import first
-from raylp.engine.sharded import Program, rebounded
+from raylp.engine.sharded import rebounded
 from raylp.engine.stages import PerRow, stage
 from raylp.model.arrays import (
     Indices,
     Matrix,
     StoredMatrix,
     Vector,
+    as_csr,
     as_floats,
     as_vector,
     is_dense,
@@ -24,6 +25,7 @@ from raylp.model.arrays import (
 from raylp.model.errors import InputError, unknown
 from raylp.model.labels import is_pandas
 from raylp.model.problem import Problem, in_order
+from raylp.model.program import Program
 
 _BY_COLUMN = {"c": None, "lower": -np.inf, "upper": np.inf}
 _BY_ROW = {"row_lower": -np.inf, "row_upper": np.inf}
@@ -81,7 +83,7 @@ class Editor:
             raise InputError(
                 f"the new entries have shape {matrix.shape}, but there are {size} {kind}s"
             )
-        return sparse.csr_array(matrix)
+        return as_csr("the new entries", matrix)
 
     def _patched(self, part: str, old: Vector, new: Mapping[Any, Any]) -> Vector:
         kind, open_end = "row" if part in _BY_ROW else "variable", (_BY_COLUMN | _BY_ROW)[part]

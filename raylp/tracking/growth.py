@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.method import Point
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
 from raylp.model.arrays import StoredMatrix, is_dense
 from raylp.model.basis import Basis, codes
 from raylp.model.errors import InputError, unknown
 from raylp.model.labels import is_pandas
+from raylp.model.point import Point
 from raylp.model.problem import Problem, in_order
 from raylp.tracking.changes import Editor
 

@@ -1,38 +1,47 @@
 """``raylp.Tracker``: one problem, solved again each time that its data change."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
-from time import perf_counter
-from typing import Any, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from raylp.engine.method import Point
-from raylp.engine.sharded import program_of
+from raylp.engine.context import Context, Stop
+from raylp.engine.sharded import keep_with_matrix
+from raylp.geometry.fejer import fejer_pull
 from raylp.model.errors import InputError
+from raylp.model.point import Point
 from raylp.model.problem import Problem
+from raylp.model.program import program_of
 from raylp.model.result import Result, Status
 from raylp.pipeline.choice import MethodLike, named_method
-from raylp.pipeline.log import listener, under_headers, writing
+from raylp.pipeline.progress import Audience, Callback, Start
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import concluded, run
+from raylp.pipeline.solve import concluded, new_context, run
 from raylp.pipeline.start import require_problem, start_point
-from raylp.pipeline.watch import Callback, Stop, Watch
-from raylp.toolkit.fejer import fejer_pull
 from raylp.tracking.changes import Editor, differences, patch
 from raylp.tracking.growth import KEYS, carried_over, grown
 
 Feed = Callable[[], Mapping[str, Any] | None]
 """Returns the changes that have come in since it was last called, if any."""
 
-_PATIENCE = 25  # updates in which Quest must gain on the polytope
+_MAX_IDLE_UPDATES = 25  # updates in which Quest must gain on the polytope
+
+
+class _State(NamedTuple):
+    """An update replaces all of this in one assignment."""
+
+    problem: Problem
+    editor: Editor
+    start: Start
 
 
 class Tracker:
-    """Keeps the workers and their blocks between solves, sends them only what changed, and starts
-    from the last answer. ``budget`` is the time limit of each solve, in seconds. The other
-    settings are those of ``raylp.solve``."""
+    """Keeps the workers, their blocks and the solver between solves, sends them only what changed,
+    and starts from the last answer. ``budget`` is the time limit of each solve, in seconds. The
+    other settings are those of ``raylp.solve``."""
 
     def __init__(
         self,
@@ -58,28 +67,27 @@ class Tracker:
         require_problem(problem)
         if isinstance(problem.A, np.ndarray):  # the caller may change theirs in place
             problem = problem.replace(A=problem.A.copy())
-        limits, cluster = (tol, budget, max_iterations), (workers, address, threads)
         # No presolve: a row that is idle now may matter after an update.
-        settings = Settings(
-            *limits,
-            *cluster,
-            cast(Any, screen),
-            scale,
-            False,
-            cast(Any, vertex),
-            cast(Any, backend),
-            wait,
-        )
-        self._session = Session(problem, named_method(method, options), settings, as_it_is=True)
-        self._editor, self._callback = Editor(problem), callback
-        self._start = start_point(problem, None)
-        self._closed = False
-        self._verbose, self._raise_interrupt = verbose, raise_interrupt
+        how = cast(Any, (screen, scale, False, vertex, backend, wait))
+        settings = Settings(tol, budget, max_iterations, workers, address, threads, *how)
+        context = Context(threads=new_context(settings).threads)
+        self._session = Session(problem, named_method(method, options), settings, context)
+        self._state = _State(problem, Editor(problem), Start(start_point(problem, None)))
+        self._callbacks = [callback] if callback else []
+        self._verbose, self._raise_interrupt, self._closed = verbose, raise_interrupt, False
+        with ExitStack() as stack:
+            stack.callback(self._session.close)
+            self._session.open(reduce=False)
+            stack.pop_all()
+        self._loaded: Problem | None = problem
+        """What the workers hold, or ``None`` if a change of that was cut short."""
+        self._kept: dict[object, Any] = {}
+        """The scaling and the solvers that the last solve has left, for the same matrix."""
 
     @property
     def problem(self) -> Problem:
         """The problem with every update so far."""
-        return self._session.problem
+        return self._state.problem
 
     def solve(self, feed: Feed | None = None) -> Result:
         """Solve the problem as it stands.
@@ -87,18 +95,17 @@ class Tracker:
         ``feed`` is asked for changes wherever the method can take them in mid-solve, as NSLP can
         every L steps of its Quest. The result is that of the newest data.
         """
-        return self._solve(perf_counter(), feed)
+        return self._solve({}, feed)
 
     def update(self, *, feed: Feed | None = None, **changes: Any) -> Result:
-        """Change the data, and solve. A refused update changes nothing.
+        """Change the data, and solve. An update happens whole or not at all, even if it is
+        interrupted: ``problem`` says which.
 
         ``c``, ``lower``, ``upper``, ``row_lower`` and ``row_upper`` take a whole vector, or a
         mapping from names or numbers to values. ``A`` takes a matrix, ``rows`` a mapping from rows
         to their new entries, and ``entries`` a list of ``(row, variable, value)``.
         """
-        began = perf_counter()
-        self._apply(changes)
-        return self._solve(began, feed)
+        return self._solve(changes, feed)
 
     def add_rows(
         self, A: Any, row_lower: Any = None, row_upper: Any = None, *, names: Any = None
@@ -130,46 +137,70 @@ class Tracker:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _apply(self, changes: Mapping[str, Any]) -> None:
-        self._require_open()
-        session = self._session
-        problem = updated(session.problem, changes, self._editor)
-        if problem.A.shape != session.problem.A.shape:
-            session.reload(problem)
-            self._editor, self._start = Editor(problem), carried_over(self._start, problem)
-            return
-        args = differences(session.program, program_of(problem))
-        session.revise(problem, None if args is None else patch, *(args or ()))
-
-    def _solve(self, began: float, feed: Feed | None) -> Result:
-        self._require_open()
-        session = self._session
-        watch = Watch(session.problem, began, session.settings)
-        if self._callback:
-            watch.add(self._callback)
-        if write := listener(self._verbose):
-            watch.add(writing(under_headers(write)))
-        chase = _Chase(session, feed) if feed else None
-        watch.at_pause = chase.at_pause if chase else None
+    def _solve(self, changes: Mapping[str, Any], feed: Feed | None) -> Result:
+        if self._closed:
+            raise InputError("this tracker is closed")
+        session, allowed = self._session, self._session.settings.max_iterations
+        session.begin(context := new_context(session.settings, self._verbose))
+        chase, iterations = _Chase(session, feed) if feed else None, 0
+        audience = Audience(self._callbacks, chase.at_pause if chase else None, self._go_on_from)
         while True:
-            result = run(session, self._start, watch)
+            with context.suspend(), context.phase("start-up"):
+                self._change(changes)
+                self._load()
+            # A solver that is stopped midway may be in any state, so only a proof hands it back.
+            kept, self._kept = self._kept, {}
+            keep_with_matrix(session.original.lp, kept)
+            result = run(
+                session, self._state.start._replace(iterations=iterations), audience, allowed
+            )
+            if (
+                result.status.proved
+                and not context.stops
+                and result.warnings == self.problem.warnings
+            ):
+                self._kept = kept
             if chase is None or chase.pending is None:
                 break
-            (self._start, changes), chase.pending = chase.pending, None
-            self._apply(changes)
-        if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-            last, self._start = self._start, start_point(session.problem, result)
-            # An unproved point has no duals and no basis, and the last ones are a fair guess.
-            self._start.y = last.y if self._start.y is None else self._start.y
-            self._start.basis, self._start.phase = self._start.basis or last.basis, watch.phase
+            (point, changes), chase.pending, iterations = chase.pending, None, result.iterations
+            self._state = self._state._replace(start=Start(point))
         if chase and chase.taken:
             note = f"took {chase.taken} updates in mid-solve"
             result = replace(result, notes=(*result.notes, note))
-        return concluded(result, write, self._raise_interrupt)
+        return concluded(result, context, raise_interrupt=self._raise_interrupt)
 
-    def _require_open(self) -> None:
-        if self._closed:
-            raise InputError("this tracker is closed")
+    def _change(self, changes: Mapping[str, Any]) -> None:
+        if isinstance(changes, Mapping) and not changes:
+            return
+        before, editor, start = self._state
+        problem = updated(before, changes, editor)
+        if problem.A.shape != before.A.shape:
+            editor, start = (
+                Editor(problem),
+                start._replace(point=carried_over(start.point, problem)),
+            )
+        self._state = _State(problem, editor, start)
+
+    def _load(self) -> None:
+        """Bring the workers up to date with ``problem``."""
+        session, problem, loaded = self._session, self.problem, self._loaded
+        if loaded is problem:
+            return
+        self._loaded = None
+        if loaded is None or loaded.A is not problem.A:
+            self._kept = {}
+        if loaded is None or loaded.A.shape != problem.A.shape:
+            session.reload(problem)
+        else:
+            args = differences(session.program, program_of(problem))
+            session.revise(problem, None if args is None else patch, *(args or ()))
+        self._loaded = problem
+
+    def _go_on_from(self, start: Start) -> None:
+        """Where the new point has no duals or no basis, the last ones are a fair guess."""
+        new, old = start.point, self._state.start.point
+        point = replace(new, y=old.y if new.y is None else new.y, basis=new.basis or old.basis)
+        self._state = self._state._replace(start=start._replace(point=point))
 
 
 def updated(problem: Problem, changes: Mapping[str, Any], editor: Editor) -> Problem:
@@ -190,10 +221,10 @@ class _Chase:
         self._nearest = np.inf
 
     def at_pause(self, point: Point) -> None:
-        distance = fejer_pull(self.session.lp, point.x).farthest
+        distance = fejer_pull(self.session.original.lp, point.x).farthest
         if distance < 0.99 * self._nearest or distance <= self.session.settings.tol:
             self._nearest, self._idle = distance, 0
-        if self._idle >= _PATIENCE:
+        if self._idle >= _MAX_IDLE_UPDATES:
             raise Stop(
                 Status.STALLED,
                 f"it cannot catch the polytope, which is {distance:.3g} away and has moved as fast "

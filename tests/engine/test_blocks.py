@@ -16,7 +16,7 @@ import raylp
 from raylp.engine.cluster.actors import RayBackend
 from raylp.engine.registry import find
 from raylp.engine.sharded import scheduler_of
-from raylp.toolkit.ldl import factor
+from raylp.linalg import ldl as factor
 
 MODELS = {"two-stage": (60, 5), "energy": (240, 2)}
 

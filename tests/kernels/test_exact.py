@@ -5,11 +5,11 @@ from fractions import Fraction
 import numpy as np
 from scipy import linalg
 
-from raylp.kernels import exact
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.codes import BASIC, LOWER
 from raylp.kernels.equilibrate import equilibrate
-from raylp.kernels.tableau import Tableau
+from raylp.kernels.simplex import exact
+from raylp.kernels.simplex.tableau import Tableau
 
 
 def test_an_ill_conditioned_basis_is_solved_to_the_last_digit():

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from raylp.kernels.minimum_degree import MinimumDegree
-from raylp.kernels.symbolic import EliminationTree
-from raylp.toolkit import QuasiDefinite, metis
-from raylp.toolkit.ldl import factor
+from raylp.kernels.ldl.minimum_degree import MinimumDegree
+from raylp.kernels.ldl.symbolic import EliminationTree
+from raylp.linalg import ldl as factor
+from raylp.linalg import metis
+from raylp.toolkit import QuasiDefinite
 
 
 def system(seed, m, n, density):

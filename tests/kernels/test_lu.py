@@ -6,8 +6,8 @@ from scipy import sparse
 
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.codes import BASIC, LOWER
-from raylp.kernels.dual import Dual
-from raylp.kernels.tableau import Tableau
+from raylp.kernels.simplex.dual import Dual
+from raylp.kernels.simplex.tableau import Tableau
 
 
 def tableau_of(A, basic=None):
@@ -60,7 +60,7 @@ def test_updated_factors_solve_with_the_new_basis(density):
     t.refactor(lambda: None)
     t.compute_primal(), t.compute_dual()
     dual = Dual(t)
-    dual.list_violations()
+    dual.compute_merits()
     dual.iterate(12, np.inf)
     assert t.factor.updates == 12
     assert_solves(t, A)
@@ -88,6 +88,6 @@ def test_bad_arrays_are_refused_at_the_door():
 def test_factors_that_outgrow_their_room_are_refused():
     A = sparse.csr_array(np.random.default_rng(0).standard_normal((60, 60)))
     t = tableau_of(A, np.arange(60))
-    t.factor.elimination.room = 100
+    t.factor.elimination.max_entries = 100
     with pytest.raises(MemoryError):
         t.refactor(lambda: None)

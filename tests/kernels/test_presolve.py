@@ -7,7 +7,7 @@ from support.data import collection, large
 from support.oracle import assert_farkas, assert_proved_optimal, assert_ray, close, highs_solve
 
 import raylp
-from raylp.engine.sharded import program_of
+from raylp.model.program import program_of
 from raylp.reductions.presolve import presolve
 
 

@@ -9,8 +9,8 @@ from support.oracle import assert_optimal
 import raylp
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.codes import DONE, NO_PIVOT
-from raylp.kernels.support import Support
-from raylp.kernels.surface import Projection
+from raylp.kernels.projection.active_set import ActiveSet
+from raylp.kernels.projection.surface import Projection
 
 
 def unit_rows(random, m, n, density):
@@ -20,15 +20,15 @@ def unit_rows(random, m, n, density):
 
 
 def support_of(A):
-    support = Support(*checked_rows(sparse.csr_array(A)), A.shape[1], lambda: None)
-    assert support.hold([], 0.0, 0.0)
-    return support
+    active_set = ActiveSet(*checked_rows(sparse.csr_array(A)), A.shape[1], lambda: None)
+    assert active_set.reset([], 0.0, 0.0)
+    return active_set
 
 
-def aim(support, target):
-    np.asarray(support.target)[:] = target
-    support.refine(True)
-    support.settle()
+def aim(active_set, target):
+    np.asarray(active_set.target)[:] = target
+    active_set.refine(True)
+    active_set.drop_wrong_signs()
 
 
 @pytest.mark.parametrize("density", [0.03, 0.2, 1.0])
@@ -39,32 +39,32 @@ def test_projections_on_a_cone_are_the_least_squares_ones(seed, density):
     A = np.vstack((A, A[:5]))  # dependent faces must do no harm
     bounded = np.append(random.random(90) < 0.4, np.ones(75, bool))
     normals = np.vstack((np.eye(90), A))[bounded]
-    support = support_of(A)
-    projection = Projection(support, np.full(165, -np.inf), np.where(bounded, 0.0, np.inf))
+    active_set = support_of(A)
+    projection = Projection(active_set, np.full(165, -np.inf), np.where(bounded, 0.0, np.inf))
     for _ in range(6):  # each starts from the faces of the last, so the factor is updated
-        aim(support, target := random.standard_normal(90))
+        aim(active_set, target := random.standard_normal(90))
         assert projection.run(np.inf) == DONE
         expected = target - optimize.nnls(normals.T, target)[0] @ normals
-        assert_allclose(support.value[:90], expected, atol=1e-9)
+        assert_allclose(active_set.value[:90], expected, atol=1e-9)
 
 
 def test_faces_that_conflict_give_the_weights_that_show_it():
     A = np.array([[1.0, 1.0]]) / np.sqrt(2)
-    support = support_of(A)
-    projection = Projection(support, [0, 0, 3], [1, 1, np.inf])
-    aim(support, [0, 0])
+    active_set = support_of(A)
+    projection = Projection(active_set, [0, 0, 3], [1, 1, np.inf])
+    aim(active_set, [0, 0])
     assert projection.run(np.inf) == NO_PIVOT
-    weights = -np.array(support.column.value) * support.held
+    weights = -np.array(active_set.column.value) * active_set.active
     weights[projection.blocked] = 1.0
     assert_allclose(weights @ np.vstack((np.eye(2), A)), 0, atol=1e-12)
 
 
 def test_dependent_faces_are_refused_in_bulk():
-    support = support_of(np.array([[0.6, 0.8, 0], [0.6, 0.8, 0]]))
-    assert not support.hold([3, 4], 0.0, 0.0)
-    assert support.hold([3], 0.0, 0.0)
+    active_set = support_of(np.array([[0.6, 0.8, 0], [0.6, 0.8, 0]]))
+    assert not active_set.reset([3, 4], 0.0, 0.0)
+    assert active_set.reset([3], 0.0, 0.0)
     with pytest.raises(ValueError, match="numbers from 0 to 4"):
-        support.hold([5], 0.0, 0.0)
+        active_set.reset([5], 0.0, 0.0)
 
 
 @pytest.mark.parametrize("method", ["alfamove", "nslp"])
@@ -83,7 +83,7 @@ def test_the_sparse_walk_takes_the_dense_one_s_path(seed, method):
         assert_optimal(problem, result)
         moves = abs(np.diff(points, axis=0, prepend=0)).max(axis=1)
         paths.append(np.array(points)[moves > 1e-9])
-    if method == "nslp":  # near the end, a face without weight may set another spacing
+    if method == "nslp":  # near the end, a face without multiplier may set another spacing
         paths = [path[:25] for path in paths]
     assert len(paths[0]) > 10
     assert_allclose(*paths, atol=1e-7)

@@ -62,4 +62,7 @@ def test_a_containers_limits_count_at_any_depth(monkeypatch, tmp_path):
     (tmp_path / "outer" / "inner" / "cpu.max").write_text("max 100000\n")
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "cgroup")
-    assert (machine._cpu_quota.__wrapped__(), machine.usable_memory.__wrapped__()) == (0.5, 123456)
+    assert (machine._cpu_quota.__wrapped__(), machine._installed_memory.__wrapped__()) == (
+        0.5,
+        123456,
+    )

@@ -97,16 +97,15 @@ def test_a_walk_never_copies_all_rows_of_shards(method, tmp_path, monkeypatch):
 
 
 def test_a_dense_walk_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr("raylp.pipeline.choice.usable_memory", lambda: 1e6)
+    monkeypatch.setattr("raylp.engine.machine.usable_memory", lambda: 1e6)
     with pytest.raises(raylp.InputError, match="alfamove"):
         raylp.solve(raylp.generate("tall", 400, 300), "alfamove")
 
 
 @pytest.mark.parametrize("method", ["ipm", "sm6"])
 def test_a_factor_that_cannot_fit_is_refused(method, monkeypatch):
-    for place in ("raylp.pipeline.choice", "raylp.toolkit.ldl.factor"):
-        monkeypatch.setattr(f"{place}.usable_memory", lambda: 1e9)
-    with pytest.raises(raylp.InputError, match=r"GB.*; method (pdhg|auto)"):
+    monkeypatch.setattr("raylp.engine.machine.usable_memory", lambda: 1e9)
+    with pytest.raises(raylp.InputError, match=r"GB.*; method auto"):
         raylp.solve(raylp.generate("sparse", 30_000, 30_000), method)
 
 

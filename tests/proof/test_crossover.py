@@ -9,8 +9,8 @@ from support.oracle import assert_optimal, quiet_highs
 from support.random_lps import METHODS
 
 import raylp
-from raylp.pipeline.watch import Stop
-from raylp.proof import crossover
+from raylp.engine.context import Stop
+from raylp.simplex import crossover
 
 
 def transport(supply, demand, seed):
@@ -72,7 +72,7 @@ def test_time_running_out_in_crossover_leaves_the_proved_point(monkeypatch):
 def test_a_screened_problem_crosses_over_on_few_rows(monkeypatch):
     sizes, push = [], crossover._push_to_basis
     monkeypatch.setattr(
-        crossover, "_push_to_basis", lambda s, *args: (sizes.append(s.t.m), push(s, *args))
+        crossover, "_push_to_basis", lambda s, *args: (sizes.append(s.tableau.m), push(s, *args))
     )
     problem = raylp.generate("chebyshev", 6000, 12)
     result = raylp.solve(problem, "ipm")

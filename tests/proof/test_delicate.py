@@ -14,9 +14,9 @@ from support.rational import exact_solve
 import raylp
 from raylp.engine.local import LocalBackend
 from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import program_of
-from raylp.proof.check import measure
-from raylp.proof.violations import inspect
+from raylp.model.program import program_of
+from raylp.proof.residuals import relative_test
+from raylp.proof.violations import absolute_test
 
 MILLISECONDS = DATA / "delicate" / "epoch-milliseconds-lateness.lp"
 
@@ -138,7 +138,9 @@ def test_the_check_sees_every_piece_of_a_long_point(wrong):
         lp = raylp.ShardedProblem(Scheduler(backend), program_of(problem), 1e-7)
         for value, errors in ((0, (0, 0)), (1, (0, 1)), (-3, (3, 1))):
             x[wrong] = value
-            found = measure(lp, x, np.zeros(0))
-            seen = inspect(lp, x, np.zeros(0), np.zeros(0), found)
+            found = relative_test(lp, raylp.Point(x, np.zeros(0)))
+            seen = absolute_test(lp, found)
             assert (seen.violations.primal, seen.violations.dual) == errors
-            assert found.passes(1e-7) == (not value) and (not value or seen.fault.place == wrong)
+            assert found.passes_relative_test == (not value) and (
+                not value or seen.fault.place == wrong
+            )

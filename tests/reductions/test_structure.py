@@ -17,10 +17,10 @@ from support.random_lps import random_lp
 from support.shuffling import shuffled
 
 import raylp
-from raylp.engine.sharded import program_of
 from raylp.formats.shards import in_memory
+from raylp.linalg.partitioning import find_blocks
+from raylp.model.program import program_of
 from raylp.reductions.dual_form import DualForm
-from raylp.toolkit.partitioning import find_blocks
 
 
 @pytest.mark.parametrize("count", [2, 7])

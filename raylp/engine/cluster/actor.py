@@ -9,8 +9,9 @@ import numpy as np
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from raylp.engine import machine
 from raylp.engine.cluster.wire import dumps
-from raylp.engine.machine import single_threaded_blas
+from raylp.engine.context import Context, StageContext, Stop
 from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
 from raylp.model.errors import ClusterError, RaylpError
 
@@ -26,7 +27,7 @@ class WorkerActor:
         self.stages: dict[int, Any] = {}
         self.peers: list[Any] = []
         self.settings = ExitStack()
-        self.settings.enter_context(single_threaded_blas())
+        self.settings.enter_context(machine.single_threaded_blas())
 
     def ping(self) -> str:
         """The node that it runs on."""
@@ -35,9 +36,10 @@ class WorkerActor:
     def meet(self, peers: list[Any]) -> None:
         self.peers = peers
 
-    def load(self, request: Request) -> bytes:
+    def load(self, request: Request, actors_on_node: int) -> bytes:
         """Blocks go through Ray's own serialiser, and so arrive as views of shared memory."""
-        return dumps(self.worker.handle(request))
+        machine.processes = actors_on_node
+        return dumps(self.worker.handle(request, Context()))
 
     def run(self, message: bytes, code: bytes | None = None) -> bytes:
         return _packed(self._outcome(message, code)[1])
@@ -70,8 +72,11 @@ class WorkerActor:
             if code is not None:
                 self.stages[number] = pickle.loads(code)
             stage = self.stages.get(number)
+            context = StageContext(ray.get_runtime_context().is_canceled)
             with np.errstate(all="ignore"):
-                return stage, self.worker.handle(Request(action, table, stage, args))
+                return stage, self.worker.handle(Request(action, table, stage, args), context)
+        except Stop:
+            return None, ClusterError("the round was cancelled")
         except Exception as error:
             return None, plugin_failure("moving a stage or its data to an actor", error)
 

@@ -18,7 +18,7 @@ from raylp.engine.cluster.actor import Outcome, WorkerActor, lack_of_room, outco
 from raylp.engine.cluster.session import ray_session
 from raylp.engine.cluster.shipping import Shipper
 from raylp.engine.cluster.wire import dumps
-from raylp.engine.machine import usable_cores
+from raylp.engine.context import Context, Stop
 from raylp.engine.stages import Stage
 from raylp.engine.worker import Absorbed, Request, plugin_failure
 from raylp.model.errors import ClusterError
@@ -29,7 +29,7 @@ AUTOSCALER_SECONDS = 600
 REPLACE_SECONDS = 10
 """After this, the survivors take over a lost worker's blocks."""
 _START_ATTEMPTS = 5
-_POLL_SECONDS = 0.25
+_POLL_SECONDS = 0.2
 _INLINE_BYTES = 100_000  # Ray would store a larger argument once for each actor
 _LED_FROM = 3  # actors on a node: for two, the extra hop costs more than the driver saves
 
@@ -47,10 +47,9 @@ class RayBackend(Backend):
     name = "ray"
 
     def __init__(self, workers: int | None, address: str | None, wait: float | None) -> None:
-        began = time.monotonic()
         self._actors: list[_Actor] = []
         self._code: dict[Stage[Any], tuple[int, bytes]] = {}
-        self._shipper, self.threads, self._cause = Shipper(), usable_cores(), ""
+        self._shipper, self._cause = Shipper(), ""
         launched = (Path.home() / "ray_bootstrap_config.yaml").exists()
         self._wait = wait or (AUTOSCALER_SECONDS if launched else START_SECONDS)
         with ExitStack() as stack:
@@ -63,21 +62,25 @@ class RayBackend(Backend):
             )(WorkerActor)
             self._start(workers)
             self._cleanup = stack.pop_all()
-        self.start_seconds = time.monotonic() - began
 
     @property
     def actors(self) -> list[Any]:
         return [actor.handle for actor in self._actors]
 
-    def call(self, requests: dict[int, Request], pulse: Callable[[], None]) -> list[Outcome]:
+    def call(self, requests: dict[int, Request], context: Context) -> list[Outcome]:
         messages: dict[int, Any] = {}
         try:
             groups = list(self._groups(requests))
             pending = [self._send(group, requests, messages) for group in groups]
         except RayError as error:
             raise lack_of_room(error) or ClusterError(f"Ray failed: {error}") from error
+        try:
+            gathered = self._gather(pending, context)
+        except (Stop, KeyboardInterrupt):
+            self._cancel(pending)
+            raise
         outcomes: list[Outcome] = []
-        for group, found in zip(groups, self._gather(pending, pulse), strict=True):
+        for group, found in zip(groups, gathered, strict=True):
             if len(group) > 1 and not isinstance(found, list):
                 found = [found, *self._after_their_leader(group[1:])]
             outcomes += found if len(group) > 1 else [found]
@@ -105,7 +108,7 @@ class RayBackend(Backend):
     def close(self) -> None:
         self._cleanup.close()
 
-    def _gather(self, pending: list[Any], pulse: Callable[[], None]) -> list[Any]:
+    def _gather(self, pending: list[Any], context: Context) -> list[Any]:
         self._cluster.require_head()
         try:
             return [pickle.loads(raw) for raw in ray.get(pending, timeout=_POLL_SECONDS)]
@@ -116,8 +119,14 @@ class RayBackend(Backend):
                 outcomes.append(outcome_of(pending[len(outcomes)], _POLL_SECONDS))
             except GetTimeoutError:
                 self._cluster.require_head()
-                pulse()
+                context.poll()
         return outcomes
+
+    def _cancel(self, pending: list[Any]) -> None:
+        for call in pending:
+            ray.cancel(call)
+        for actor in self._actors:  # a call that never ran did not bring its stage's code
+            actor.knows.clear()
 
     def _groups(self, requests: dict[int, Request]) -> Iterator[list[int]]:
         """The workers that one call reaches: a node's, if their results are to be reduced."""
@@ -141,7 +150,8 @@ class RayBackend(Backend):
         actors, (action, table, stage, _) = [self._actors[w] for w in group], requests[group[0]]
         first = actors[0]
         if action == "load":
-            return first.handle.load.remote(requests[group[0]])
+            neighbours = sum(actor.node == first.node for actor in self._actors)
+            return first.handle.load.remote(requests[group[0]], neighbours)
         try:
             if stage is not None and stage not in self._code:
                 self._code[stage] = len(self._code) + 1, self._shipper.pack(stage)

@@ -1,0 +1,226 @@
+"""The problem in pieces, each with its part of the iterate and of the Newton system.
+
+Each block is a piece on its worker, and the border is one more, on the driver. A step of the method
+runs on the blocks and then on the border, which gets the sum of their *shares*, so only arrays of
+the border's size travel. A problem without a border is one piece on the driver.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+
+import numpy as np
+
+from raylp import (
+    PerBlock,
+    PerRow,
+    Point,
+    RowBlock,
+    ShardedProblem,
+    Vector,
+    add,
+    concatenate,
+    first,
+    maximum,
+    minimum,
+    stage,
+)
+from raylp.toolkit import Border, Indices, to_dense
+
+from .iterate import Iterate, Residuals, StepLengths, soft_nodes
+from .systems import NOTHING, BorderSystem, System, block_system
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Update = tuple[Callable[..., None], tuple[Any, ...]]
+
+_NANOSECONDS_A_VARIABLE = 25.0  # of one direction's arithmetic
+
+
+class Piece:
+    diagonal: Vector
+    unsolved: Vector
+    """What the accepted direction leaves of its right-hand side."""
+
+    def __init__(self, iterate: Iterate, system: System) -> None:
+        self.iterate, self.system = iterate, system
+
+
+class Step(Generic[P, R]):
+    """A function of a piece that returns a value, and the piece's share for the border."""
+
+    def __init__(
+        self, on_piece: Callable[Concatenate[Piece, P], tuple[R, Vector]], reduce: Any
+    ) -> None:
+        @wraps(on_piece)
+        def on_block(block: RowBlock, updates: list[Update], args: Any, named: Any) -> Any:
+            for update, values in updates:
+                update(block.scratch["piece"].iterate, *values)
+            return on_piece(block.scratch["piece"], *args, **named)
+
+        self.on_piece, self.stage = on_piece, stage(reduce=(reduce, add))(on_block)
+
+
+def step(
+    *reducers: Any,
+) -> Callable[[Callable[Concatenate[Piece, P], tuple[R, Vector]]], Step[P, R]]:
+    """One reducer for the values, or one for each of their fields."""
+    reduce = stage(reduce=reducers)(first).reduce if len(reducers) > 1 else reducers[0]
+    return lambda on_piece: Step(on_piece, reduce)
+
+
+@step(add, add, add, add, maximum, maximum, maximum)
+def measure(piece: Piece, border_point: Vector) -> tuple[Residuals, Vector]:
+    """The residuals and both objectives"""
+    products, share = piece.system.times(piece.iterate.point, border_point)
+    return piece.iterate.residuals(products), share
+
+
+@step(maximum)
+def fit_slacks(piece: Piece, border_point: Vector, *, warm: bool) -> tuple[Vector, Vector]:
+    """The most negative slack and multiplier that fit the point"""
+    products, share = piece.system.times(piece.iterate.point, border_point)
+    return piece.iterate.fit_slacks(products, warm=warm), share
+
+
+@step(add)
+def shift(piece: Piece, primal: float, dual: float) -> tuple[Vector, Vector]:
+    """Raise all slacks and multipliers, as in Mehrotra's start"""
+    return piece.iterate.shift(primal, dual), NOTHING
+
+
+@step(add)
+def factor(piece: Piece, regularisation: float, mu: float | None) -> tuple[float, Vector]:
+    """Factor the Newton system; the share is that of the border's Schur complement"""
+    piece.diagonal = piece.iterate.diagonal(regularisation, mu)
+    return piece.system.work, piece.system.factor(piece.diagonal)
+
+
+@step(first)
+def forward(piece: Piece, rhs: Callable[..., Vector] | None, *args: Any) -> tuple[None, Vector]:
+    """Begin the solve for one of the iterate's right-hand sides, or else for what is unsolved"""
+    return None, piece.system.forward(rhs(piece.iterate, *args) if rhs else piece.unsolved)
+
+
+@step(first)
+def take_least_squares(piece: Piece, border: Vector, *, primal: bool) -> tuple[None, Vector]:
+    """End the solve, and move the point or the duals by it"""
+    piece.iterate.take_least_squares(piece.system.backward(border), primal=primal)
+    return None, NOTHING
+
+
+@step(minimum, minimum, add, add, add)
+def try_direction(piece: Piece, border: Vector, *, refining: bool) -> tuple[StepLengths, Vector]:
+    """End the solve, and find how far its direction can go"""
+    return piece.iterate.try_direction(piece.system.backward(border), refining=refining), NOTHING
+
+
+@step(maximum)
+def direction_error(piece: Piece, border: Vector) -> tuple[Vector, Vector]:
+    """The primal and the dual residual that the accepted direction would leave"""
+    direction, n = piece.iterate.direction, piece.iterate.n
+    product, share = piece.system.times(direction.solution, border)
+    on_diagonal = piece.diagonal * direction.solution
+    on_diagonal[:n] *= -1
+    piece.unsolved = direction.rhs.reduced - product - on_diagonal
+    sizes = abs(piece.unsolved)
+    sizes[n:] /= 1 + piece.diagonal[n:]  # a slack row absorbs its own
+    return np.array([sizes[n:].max(initial=0), sizes[:n].max(initial=0)]), share
+
+
+STEPS: tuple[Step[..., Any], ...] = (
+    *(measure, fit_slacks, shift, factor, forward),
+    *(take_least_squares, try_direction, direction_error),
+)
+
+
+@stage(reduce=add)
+def find_private(block: RowBlock, border: Border) -> list[Indices]:
+    """Each block's private columns"""
+    block.scratch["parts"] = block.parts(border)
+    return [block.scratch["parts"].private]
+
+
+@stage(reduce=first)
+def analyse(block: RowBlock, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
+    """Make the block a piece and order its factor, given its private columns' data and PerRow(y)"""
+    parts, block.scratch["parts"], block.scratch["piece"] = block.scratch["parts"], None, None
+    rows = slice(parts.own.shape[0])
+    bounds = np.append(lower, block.row_lower[rows]), np.append(upper, block.row_upper[rows])
+    system = block_system(parts, soft_nodes(*bounds, len(c)))
+    block.scratch["piece"] = Piece(Iterate(c, *bounds, x, y[rows]), system)
+
+
+@stage(reduce=(concatenate, concatenate))
+def gather(block: RowBlock) -> tuple[Vector, Vector]:
+    """The private columns' values and the own rows' duals"""
+    iterate = block.scratch["piece"].iterate
+    return iterate.v[: iterate.n].copy(), iterate.y.copy()
+
+
+class Pieces:
+    """All of them as one problem. ``layout`` is the border, or the system of the only piece."""
+
+    def __init__(self, lp: ShardedProblem, start: Point, layout: Border | System) -> None:
+        self.lp, y = lp, np.zeros(lp.rows) if start.y is None else start.y
+        self._updates: list[Update] = []
+        self._columns: Indices | slice = slice(None)
+        rows: Indices | slice = slice(None)
+        self.border: BorderSystem | None = None
+        if isinstance(layout, Border):
+            self._columns, rows = layout.columns, layout.rows
+            with lp.context.phase("order", f"ordering the factors of {lp.blocks} blocks"):
+                private = lp.run(find_private, layout)
+                data = lp.c, lp.lower, lp.upper, start.x
+                lp.run(analyse, *(PerBlock([v[own] for own in private]) for v in data), PerRow(y))
+            self._private = np.concatenate(private).astype(np.min_scalar_type(lp.columns))
+            layout = self.border = BorderSystem(to_dense(layout.A[:, layout.columns]))
+        lower = np.append(lp.lower[self._columns], lp.row_lower[rows])
+        upper = np.append(lp.upper[self._columns], lp.row_upper[rows])
+        iterate = Iterate(lp.c[self._columns], lower, upper, start.x[self._columns], y[rows])
+        self._on_driver = Piece(iterate, layout)
+        products = 2.0 * lp.shape.entries / (1 + 3 * lp.shape.dense)
+        self.direction_work = _NANOSECONDS_A_VARIABLE * (lp.rows + lp.columns) + products + 6e4
+
+    def run(self, step: Step[P, R], *args: P.args, **named: P.kwargs) -> R:
+        if not self.border:
+            return step.on_piece(self._on_driver, *args, **named)[0]
+        updates, self._updates = self._updates, []
+        blocks, self.border.shares = self.lp.run(step.stage, updates, args, named)
+        own = step.on_piece(self._on_driver, *args, **named)[0]
+        total: R = step.stage.reduce((blocks, 0), (own, 0))[0]
+        return total
+
+    def update(
+        self, change: Callable[Concatenate[Iterate, P], None], *args: P.args, **_: P.kwargs
+    ) -> None:
+        """A change of every iterate that needs no shares. The blocks make it with the next step."""
+        change(self._on_driver.iterate, *args)  # type: ignore[call-arg]
+        if self.border:
+            self._updates.append((change, args))
+
+    @property
+    def border_point(self) -> Vector:
+        return self._on_driver.iterate.point if self.border else NOTHING
+
+    def solve(self, rhs: Callable[..., Vector] | None, *args: float) -> Vector:
+        """Solve as far as the border, whose part is returned. A step that takes it must follow."""
+        self.run(forward, rhs, *args)
+        return self.border.solution if self.border else NOTHING
+
+    def direction(self, rhs: Callable[..., Vector] | None, *args: float) -> StepLengths:
+        """Without ``rhs``, it is one step of iterative refinement on the accepted direction."""
+        self.lp.context.poll(self.direction_work)
+        return self.run(try_direction, self.solve(rhs, *args), refining=rhs is None)
+
+    def direction_error(self) -> Vector:
+        return self.run(direction_error, self._on_driver.iterate.direction.solution)
+
+    def point(self) -> Point:
+        own = self._on_driver.iterate
+        if not self.border:
+            return Point(own.v[: own.n], own.y)
+        x = np.empty(self.lp.columns)
+        x[self._private], y = self.lp.run(gather)
+        x[self._columns] = own.v[: own.n]
+        return Point(x, np.append(y, own.y))

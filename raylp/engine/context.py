@@ -1,0 +1,165 @@
+"""The context of a solve: its limits, threads, memory, work counter, phase timer and log.
+
+One object is passed down from ``solve`` to the scheduler, and from there into every stage. The
+factors and the dense algebra find it by ``current_context``, so that no caller can forget it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from time import perf_counter
+from typing import TypeVar
+
+from raylp.engine import machine
+from raylp.kernels.background import wait_for
+from raylp.model.result import Status
+
+R = TypeVar("R")
+Log = Callable[[str, str, float], None]
+"""Takes a line's author, its text, and the seconds since the solve began."""
+
+_SILENCE_SECONDS = 1.0  # past a line that was due, after which the work at hand is named
+
+
+class Stop(BaseException):
+    """Unwinds a solve. Not an ``Exception``: no plugin may swallow it."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        self.status, self.message = status, message
+
+
+class Declined(Stop):
+    """The method is the wrong one for this problem, and another should take its place."""
+
+
+CTRL_C = Status.INTERRUPTED, "interrupted; to go on, start from this point or use a checkpoint"
+TIME_UP = Status.TIME_LIMIT, "the time was up; allow more, or try another method"
+
+
+class Context:
+    """Plugins see it as ``lp.context`` and ``block.context``. They may use ``poll``, ``wait_for``,
+    ``phase``, ``log``, ``reserve``, ``threads`` and ``stride``."""
+
+    def __init__(
+        self, time_limit: float | None = None, threads: int = 1, log: Log | None = None
+    ) -> None:
+        self.began = self._phase_began = perf_counter()
+        self.deadline = math.inf if time_limit is None else self.began + time_limit
+        self.stops: list[tuple[Status, str]] = []
+        """Why the solve was told to end. The lanes of a race share the list."""
+        self.threads = threads
+        """How many threads the work at hand may use just now."""
+        self.stride = math.inf
+        """How many iterations a method may take before it must yield a point."""
+        self.work = 0.0
+        """Nanoseconds as kernels estimate them: a clock that gives the same times on every run."""
+        self.effort_limit = math.inf
+        """Seconds of a prepared solver's effort, beyond which another method will do better."""
+        self.timings: dict[str, float] = {}
+        self.author, self._phase = "", ""
+        self.activity: str | Callable[[], str] = "iterating"
+        self.line_due = 0.0 if log else math.inf
+        self._log, self.suspended = log, False
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self.began
+
+    @property
+    def is_logged(self) -> bool:
+        return self._log is not None
+
+    def poll(self, work: float = 0.0) -> None:
+        """Let limits act. ``work`` is the rough nanoseconds since the last call, by which a race
+        is timed."""
+        if self.suspended:
+            return
+        self.work += work
+        now = perf_counter()
+        if self.stops:
+            raise Stop(*self.stops[0])
+        if now > self.deadline:
+            raise Stop(*TIME_UP)
+        if now - self.began > self.line_due + _SILENCE_SECONDS:
+            self.log(self.activity() if callable(self.activity) else self.activity, progress=True)
+
+    def wait_for(self, call: Callable[[], R], work: float = math.inf) -> R:
+        """``call()``, during which limits act: for one long call that releases the GIL. If its
+        ``work`` in nanoseconds is small, it is simply made."""
+        return wait_for(call, self.poll, work)
+
+    def reserve(self, size: float, purpose: str) -> object:
+        """Take bytes from the one budget that all blocks, lanes and solves of this process share,
+        for as long as the result is held. What does not fit is a ``MemoryError``."""
+        return machine.reserve(size, purpose)
+
+    @contextmanager
+    def phase(self, name: str, activity: str | Callable[[], str] = "") -> Iterator[None]:
+        """Count this time under ``name`` in ``result.timings``. ``activity`` is for the log. Do
+        not yield a point from within."""
+        outer, outer_activity = self._switch_phase(name), self.activity
+        self.activity = activity or name
+        try:
+            yield
+        finally:
+            self._switch_phase(outer)
+            self.activity = outer_activity
+
+    def log(self, text: str, *, progress: bool = False) -> None:
+        """After a line of ``progress`` the next one is due at an interval that grows."""
+        if self._log:
+            seconds = self.seconds
+            if progress:
+                self.line_due = seconds + min(1 + seconds / 10, 30)
+            self._log(self.author, text, seconds)
+
+    def call_back(self, call: Callable[[], R]) -> R:
+        """Run the user's code. The rounds that it asks for are no part of the method's work."""
+        with self.suspend():
+            return call()
+
+    @contextmanager
+    def suspend(self) -> Iterator[None]:
+        """No limit acts, and no work is counted."""
+        before, self.suspended = self.suspended, True
+        try:
+            yield
+        finally:
+            self.suspended = before
+
+    @contextmanager
+    def activate(self) -> Iterator[None]:
+        token = CURRENT.set(self)
+        try:
+            yield
+        finally:
+            CURRENT.reset(token)
+
+    def _switch_phase(self, name: str) -> str:
+        before, now = self._phase, perf_counter()
+        if before:
+            self.timings[before] = self.timings.get(before, 0.0) + now - self._phase_began
+        self._phase, self._phase_began = name, now
+        return before
+
+
+class StageContext(Context):
+    """That of one worker among several. The driver watches the limits, and cancels the round."""
+
+    def __init__(self, is_cancelled: Callable[[], object]) -> None:
+        super().__init__()
+        self._is_cancelled = is_cancelled
+
+    def poll(self, work: float = 0.0) -> None:
+        self.work += work
+        if self._is_cancelled():
+            raise Stop(*CTRL_C)
+
+
+CURRENT: ContextVar[Context | None] = ContextVar("raylp_context", default=None)
+
+
+def current_context() -> Context:
+    """That of the solve or the stage which this thread is running; else one without limits."""
+    return CURRENT.get() or Context()

@@ -1,0 +1,1 @@
+"""Cones, faces, walks and Fejer maps: what the published methods share."""

@@ -1,0 +1,88 @@
+"""The compiled walk, on an updated sparse factor and a copy of all rows."""
+
+import numpy as np
+
+from raylp.engine.sharded import ShardedProblem
+from raylp.geometry.artificial import Path
+from raylp.geometry.cone import NOISE
+from raylp.geometry.faces import TOUCH
+from raylp.geometry.ratio import PARALLEL, room
+from raylp.geometry.unit_faces import UnitFaces
+from raylp.geometry.walk import STEPS_BETWEEN_RETURNS, Walk
+from raylp.kernels.codes import NO_PIVOT, PAUSED
+from raylp.kernels.projection.surface import Descent
+from raylp.model.arrays import Vector
+from raylp.model.errors import Stalled
+from raylp.model.point import Point
+from raylp.simplex.phases import SLICE_WORK
+
+_CHANGES_A_FACE = 20  # without a move: far beyond any real projection, so it can only be cycling
+
+
+class SparseWalk(Walk):
+    def __init__(self, lp: ShardedProblem, start: Point, spacing: float) -> None:
+        self._faces = faces = UnitFaces(lp)
+        self._active_set = faces.active_set
+        self._descent = Descent(faces.active_set, faces.lower, faces.upper)
+        self._scale, self.spacing = float(np.linalg.norm(lp.c)), spacing
+        faces.guess_active_set(start.x, start.y, -lp.c, spacing, cone=True)
+        faces.set_target(-lp.c)
+        self.place(start.x)
+
+    def descend(self, flat: float = 0.0, arm: float = np.inf) -> Path:
+        descent, active_set, n = self._descent, self._active_set, len(self.x)
+        descent.spacing, descent.arm = max(self.spacing, TOUCH), arm
+        outcome, moved_at = PAUSED, active_set.changes
+        while outcome == PAUSED:
+            before = descent.steps
+            outcome = descent.run(
+                max(flat, NOISE) * self._scale, max(self._faces.lp.context.stride, 1), SLICE_WORK
+            )
+            self._faces.poll()
+            self.x = np.array(descent.position[:n])
+            self.spacing = self.spacing and descent.spacing
+            if descent.steps > before:
+                moved_at = active_set.changes
+                if descent.steps >= self._placed_at + STEPS_BETWEEN_RETURNS:
+                    self.place(self.x if self.spacing else self.onto_faces())
+                yield Point(self.x, step=descent.steps - before)
+            elif active_set.changes - moved_at > _CHANGES_A_FACE * active_set.size:
+                raise Stalled("the cone projection went round in circles")
+        if outcome == NO_PIVOT:
+            self.endless, d = True, np.array(active_set.value[:n])
+            yield Point(self.x, ray=d / np.linalg.norm(d), step=0)
+
+    def onto_faces(self) -> Vector:
+        x, levels = self.x, self._levels()
+        for _ in range(2):
+            x = x + self._active_set.correction(levels - self._faces.values(x))
+        return np.where(self._active_set.active[: len(x)], levels[: len(x)], x)
+
+    def duals(self) -> Vector:
+        return self._faces.duals()
+
+    def refactor(self) -> None:
+        self._active_set.refactor()
+        self._active_set.drop_wrong_signs()
+
+    def reach(self, d: Vector) -> float:
+        faces, position = self._faces, np.asarray(self._descent.position)
+        rates = faces.values(d)[:, None]
+        return float(room(position, rates, faces.lower, faces.upper, np.array([PARALLEL]))[0])
+
+    def place(self, x: Vector) -> None:
+        self.x, self._placed_at = x, self._descent.steps
+        np.asarray(self._descent.position)[:] = self._faces.values(x)
+
+    def narrow(self, share: float, finest: float) -> None:
+        slack = abs(self._levels() - self._descent.position) * abs(
+            np.asarray(self._active_set.sign)
+        )
+        self.spacing = max(share * min(self.spacing, slack.max()), finest)
+        self._active_set.drop_all(np.flatnonzero(slack > self.spacing))
+
+    def _levels(self) -> Vector:
+        """Of the supporting faces, and 0 for the others."""
+        faces, active_set = self._faces, self._active_set
+        levels = np.where(np.asarray(active_set.sign) > 0, faces.lower, faces.upper)
+        return np.where(active_set.active, levels, 0.0)

@@ -1,0 +1,15 @@
+"""Which walk suits a problem."""
+
+from raylp.engine.sharded import ShardedProblem
+from raylp.geometry.dense_walk import DenseWalk
+from raylp.geometry.sparse_walk import SparseWalk
+from raylp.geometry.unit_faces import may_pivot
+from raylp.geometry.walk import Walk
+from raylp.model.point import Point
+
+
+def steepest_walk(lp: ShardedProblem, start: Point, spacing: float = 0.0) -> Walk:
+    """A walk from a feasible point. Faces within ``spacing`` of it count as touched. The method
+    must list the stages ``survey`` and ``fetch_rows``."""
+    kind = SparseWalk if may_pivot(lp) and not lp.shape.dense else DenseWalk
+    return kind(lp, start, spacing)

@@ -1,0 +1,75 @@
+"""A whole problem's bounds and rows as faces of length 1, under a sparse factor."""
+
+import numpy as np
+from scipy import sparse
+
+from raylp.engine.machine import free_memory
+from raylp.engine.products import whole_program
+from raylp.engine.sharded import ShardedProblem, is_stored
+from raylp.geometry.faces import TOUCH
+from raylp.kernels import COMPILED
+from raylp.kernels.arrays import checked_rows
+from raylp.kernels.projection.active_set import ActiveSet
+from raylp.model.arrays import Mask, Vector, with_entries
+
+_BYTES_AN_ENTRY = 64  # of the factors, with the lists in which they are made
+
+
+def may_pivot(lp: ShardedProblem) -> bool:
+    """The sparse factor needs the kernels, and a copy of the matrix that shards must not give."""
+    return COMPILED and not is_stored(lp)
+
+
+class UnitFaces:
+    """Vectors have an entry for each variable, and then one for each row."""
+
+    def __init__(self, lp: ShardedProblem) -> None:
+        A = sparse.csr_array(whole_program(lp).A)
+        self.lp, self.n, lengths = lp, lp.columns, np.diff(A.indptr)
+        self.norms = np.sqrt(np.bincount(np.arange(lp.rows).repeat(lengths), A.data**2, lp.rows))
+        self.norms[self.norms == 0] = 1.0
+        self._A = with_entries(A, A.data / self.norms.repeat(lengths))
+        self.lower = np.append(lp.lower, lp.row_lower / self.norms)
+        self.upper = np.append(lp.upper, lp.row_upper / self.norms)
+        self.active_set, self._spent = ActiveSet(*checked_rows(self._A), self.n, lp.pulse), 0.0
+        self.active_set.factor.elimination.max_entries = free_memory() / _BYTES_AN_ENTRY
+
+    def values(self, x: Vector) -> Vector:
+        return np.append(x, self._A @ x)
+
+    def poll(self) -> None:
+        work, self._spent = self.active_set.factor.work - self._spent, self.active_set.factor.work
+        self.lp.context.poll(work)
+
+    def guess_active_set(
+        self, x: Vector, y: Vector | None, g: Vector, reach: float, *, cone: bool
+    ) -> None:
+        """Start the active set on what is likely to stop a move from ``x`` along ``g``: equalities,
+        the rows on which duals ``y`` lean, and bounds within ``reach``. Where these are not
+        independent, it takes fewer. A ``cone`` has its faces through the origin."""
+        values, n = self.values(x), self.n
+        equal = self.lower == self.upper
+        pressure = np.append(-g, np.zeros(len(self.norms)))
+        if y is not None:
+            pressure[n:] = y
+            pressure[:n] -= (y * self.norms) @ self._A
+        at_lower = (pressure > 0) & (values - self.lower < max(reach, TOUCH))
+        at_upper = (pressure < 0) & (self.upper - values < max(reach, TOUCH))
+        likely: Mask = equal | at_lower | at_upper
+        bounds = np.arange(len(equal)) < n
+        for chosen in (likely, equal, likely & bounds):
+            faces = np.flatnonzero(chosen)
+            signs = np.where(equal, 0.0, np.sign(pressure))[faces]
+            levels = np.where(signs > 0, self.lower[faces], self.upper[faces])
+            if self.active_set.reset(faces, signs, 0.0 if cone else levels):
+                return
+
+    def set_target(self, target: Vector) -> None:
+        np.asarray(self.active_set.target)[:] = target
+        self.active_set.refine(whole=True)
+        self.active_set.drop_wrong_signs()
+
+    def duals(self) -> Vector:
+        """The rows' weights, in the problem's own scale."""
+        duals: Vector = np.asarray(self.active_set.multiplier)[self.n :] / self.norms
+        return duals

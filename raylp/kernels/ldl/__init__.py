@@ -1,0 +1,1 @@
+"""The supernodal LDL' factor of a quasi-definite matrix, and its orderings."""

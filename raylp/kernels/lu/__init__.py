@@ -1,0 +1,1 @@
+"""The sparse LU factors of a basis, with updates."""

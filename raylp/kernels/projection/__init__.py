@@ -1,0 +1,1 @@
+"""Projections on cones and polytopes, the surface walk and Fejer steps."""

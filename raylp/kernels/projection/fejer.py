@@ -1,0 +1,58 @@
+"""The Fejer process: move to the mean of the projections on the violated half-spaces."""
+
+from __future__ import annotations
+
+import cython
+import numpy as np
+
+if not cython.compiled:
+    from math import sqrt
+
+    from ..primitives import Doubles, Ints
+
+
+def approach(
+    start: Ints,
+    index: Ints,
+    value: Doubles,
+    lower: Doubles,
+    upper: Doubles,
+    x: Doubles,
+    steps: int,
+    least_step: float,
+    least_distance: float,
+    by_all: bool,
+) -> int:
+    """Move ``x`` towards ``lower <= A x <= upper``, for checked rows of length 1. Returns the steps
+    taken, which are fewer than ``steps`` if a step or every distance has become small enough.
+
+    With ``by_all`` the mean is over all rows, and not over the violated ones.
+    """
+    m, n, taken = len(start) - 1, len(x), 0
+    if len(lower) != m or len(upper) != m:
+        raise ValueError("there must be two bounds for each row")
+    pull = np.zeros(n)
+    with cython.nogil:
+        while taken < steps:
+            violated, farthest = 0, 0.0
+            for i in range(m):
+                level = 0.0
+                for p in range(start[i], start[i + 1]):
+                    level += value[p] * x[index[p]]
+                excess = level - upper[i] if level > upper[i] else level - lower[i]
+                if level > upper[i] or level < lower[i]:
+                    violated, farthest = violated + 1, max(farthest, abs(excess))
+                    for p in range(start[i], start[i + 1]):
+                        pull[index[p]] += excess * value[p]
+            if farthest <= least_distance:
+                break
+            squares = 0.0
+            for j in range(n):
+                before = x[j]
+                x[j] -= pull[j] / (m if by_all else violated)
+                squares += (x[j] - before) * (x[j] - before)
+                pull[j] = 0.0
+            if sqrt(squares) <= least_step:
+                break
+            taken += 1
+    return taken

@@ -1,0 +1,1 @@
+"""Pivots of the dual and the primal simplex method, crossover and ranging."""

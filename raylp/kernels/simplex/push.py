@@ -1,0 +1,117 @@
+"""The pushes of crossover, which turn a complementary pair of points into a basic one.
+
+After Megiddo, "On Finding Primal- and Dual-Optimal Bases".
+"""
+
+from __future__ import annotations
+
+import cython
+
+from ..codes import BASIC, DONE, FREE, LOWER, PAUSED, REFACTOR, UPPER
+
+if not cython.compiled:
+    from math import inf as INFINITY
+
+    from .tableau import Tableau
+
+PIVOT_TOLERANCE = 1e-6  # what a smaller one lets through is left to the simplex method
+
+
+class Push:
+    """Both sweeps go on from ``next``, and stop after about the given work.
+
+    In the tableau, ``x`` holds every variable's value, and ``d`` every reduced cost, those of basic
+    variables too. With ``inward``, variables are pushed towards zero and not towards a bound.
+    """
+
+    def __init__(self, tableau: Tableau) -> None:
+        self.tableau, self.next, self.inward = tableau, 0, False
+
+    def duals(self, work: float) -> int:
+        """Drive the reduced cost of each basic variable to zero. The point does not move."""
+        until, outcome = self.tableau.factor.work + work, PAUSED
+        with cython.nogil:
+            while (
+                outcome == PAUSED
+                and self.next < self.tableau.m
+                and self.tableau.factor.work < until
+            ):
+                if abs(self.tableau.d[self.tableau.basic[self.next]]) > self.tableau.dual_tol:
+                    outcome = self._push_dual(self.next)
+                if outcome == PAUSED:
+                    self.next += 1
+        return DONE if self.next == self.tableau.m else outcome
+
+    def _direction(self, j: int, alpha: float) -> float:
+        return self.tableau.move[j] if self.tableau.move[j] != 0 else 1.0 if alpha > 0 else -1.0
+
+    def _push_dual(self, row: int) -> int:
+        leaving = self.tableau.basic[row]
+        sign, whole = 1.0 if self.tableau.d[leaving] > 0 else -1.0, abs(self.tableau.d[leaving])
+        self.tableau.btran_unit(row)
+        self.tableau.price()
+        max_step = whole
+        for k in range(self.tableau.pivot_count):
+            j, alpha = self.tableau.pivot_index[k], sign * self.tableau.pivot_value[k]
+            move = self._direction(j, alpha)
+            slack = max(move * self.tableau.d[j], 0.0) + self.tableau.dual_tol
+            if move * alpha > PIVOT_TOLERANCE and slack < max_step * move * alpha:
+                max_step = slack / (move * alpha)
+        at, largest, step = -1, PIVOT_TOLERANCE, whole
+        for k in range(self.tableau.pivot_count if max_step < whole else 0):
+            j, alpha = self.tableau.pivot_index[k], sign * self.tableau.pivot_value[k]
+            move = self._direction(j, alpha)
+            if move * alpha > largest and move * self.tableau.d[j] <= max_step * move * alpha:
+                at, largest, step = k, move * alpha, max(self.tableau.d[j] / alpha, 0.0)
+        if at >= 0:
+            self.tableau.ftran_column(self.tableau.pivot_index[at])
+            if self.tableau.is_unstable(row, self.tableau.pivot_value[at]):
+                if self.tableau.factor.updates:
+                    return REFACTOR
+                at = -1
+        self.tableau.update_dual(sign * step)
+        self.tableau.d[leaving] = sign * (whole - step) if at >= 0 else 0.0
+        if at < 0:
+            return PAUSED
+        q = self.tableau.pivot_index[at]
+        return self.tableau.change_basis(row, q, self.tableau.x[q], LOWER if sign > 0 else UPPER)
+
+    def primals(self, work: float) -> int:
+        """Drive each ``FREE`` variable to a bound or into the basis. The duals do not move."""
+        until, outcome = self.tableau.factor.work + work, PAUSED
+        with cython.nogil:
+            while (
+                outcome == PAUSED
+                and self.next < self.tableau.size
+                and self.tableau.factor.work < until
+            ):
+                if self.tableau.status[self.next] == FREE:
+                    outcome = self._push_primal(self.next)
+                if outcome == PAUSED or self.tableau.status[self.next] == BASIC:
+                    self.next += 1
+        return DONE if outcome == PAUSED and self.next == self.tableau.size else outcome
+
+    def _push_primal(self, q: int) -> int:
+        x = self.tableau.x[q]
+        below, above = x - self.tableau.lower[q], self.tableau.upper[q] - x
+        rising = x < 0 if self.inward or below == above else above < below
+        room = min(above if rising else below, abs(x) if self.inward else INFINITY)
+        self.tableau.ftran_column(q)
+        least, self.tableau.pivot_tolerance = self.tableau.pivot_tolerance, PIVOT_TOLERANCE
+        row = self.tableau.ratio_test(1.0 if rising else -1.0, room)
+        if row < 0 and room == INFINITY:
+            rising = not rising
+            row = self.tableau.ratio_test(1.0 if rising else -1.0, room)
+        self.tableau.pivot_tolerance = least
+        step = self.tableau.step if rising else -self.tableau.step
+        if row < 0:
+            if room == (above if rising else below) and room < INFINITY:
+                self.tableau.set_status(q, UPPER if rising else LOWER)
+            else:  # at zero, which is where a variable that nothing stops belongs
+                step, self.tableau.x[q] = -x, 0.0
+            self.tableau.update_primal(step)
+            return PAUSED
+        self.tableau.btran_unit(row)
+        falling = rising == (self.tableau.column.value[row] > 0)
+        self.tableau.update_primal(step)
+        return self.tableau.change_basis(row, q, x + step, LOWER if falling else UPPER)

@@ -1,0 +1,46 @@
+"""A problem in the form that is solved, and its size."""
+
+from dataclasses import dataclass
+
+from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stored_entries
+from raylp.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a method may base its estimates on."""
+
+    rows: int
+    columns: int
+    entries: int
+    dense: bool
+
+    @classmethod
+    def of(cls, A: Matrix) -> "Shape":
+        return cls(A.shape[0], A.shape[1], stored_entries(A), is_dense(A))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A problem to minimise, already validated, with its matrix in this process or in files."""
+
+    c: Vector
+    A: Matrix
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    cuts: list[int] | None = None
+    """Where blocks must begin, if the rows are partitioned."""
+    linking: int = 0
+    """How many of the last rows link blocks."""
+
+
+def program_of(problem: Problem) -> Program:
+    """A sharded problem's rows come in the order in which they are stored."""
+    bounds = problem.row_lower, problem.row_upper, problem.lower, problem.upper
+    A, c = problem.A, problem.c if problem.sense == "min" else -problem.c
+    if isinstance(A, StoredMatrix) and A.partitioned:
+        rows = slice(None) if A.row_order is None else A.row_order
+        return Program(c, A, bounds[0][rows], bounds[1][rows], *bounds[2:], A.cuts, A.linking)
+    return Program(c, A, *bounds)

@@ -1,0 +1,156 @@
+"""One method's attempt at a problem: reduce, iterate, finish, undo, check."""
+
+import traceback
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from raylp.engine.context import CTRL_C, Declined, Stop
+from raylp.engine.sharded import ShardedProblem, is_stored
+from raylp.model.errors import InputError
+from raylp.model.point import Point
+from raylp.model.result import Status
+from raylp.pipeline.choice import wants_vertex, working_sets_for
+from raylp.pipeline.finish import Finisher
+from raylp.pipeline.incumbent import Incumbent
+from raylp.pipeline.iterate import Iteration
+from raylp.pipeline.plan import Choice
+from raylp.pipeline.progress import Monitor, Progress, point_of
+from raylp.pipeline.race import LOST
+from raylp.pipeline.session import Session
+from raylp.pipeline.working_sets import ColumnPricer, Pricer, RowPricer, on_working_sets
+from raylp.reductions.dual_form import DualForm, worth_dualising
+from raylp.reductions.presolve import Presolved, presolve
+from raylp.reductions.scaling import scale
+from raylp.reductions.stack import Candidate, Stack
+
+_DUALISING_WORK = 150.0  # nanoseconds an entry, with the presolve that follows
+
+
+class Attempt:
+    def __init__(self, session: Session, choice: Choice, monitor: Monitor) -> None:
+        self.session, self.choice, self.monitor, self.method = (
+            session,
+            choice,
+            monitor,
+            choice.method,
+        )
+        self.incumbent = Incumbent(session.original.lp, session.offset)
+        self.stop = Stop(*CTRL_C)
+        """Why it ended, if not with a verdict."""
+        self.error: Exception | None = None
+        self.finished_at = np.inf
+        """The lane's work when it ended by itself, by which a race is decided."""
+        self.last_step: Progress | None = None
+        self._stack = session.reduced if choice.reduced else session.original
+        lp, settings = self._stack.lp, session.settings
+        self._working_sets, seen = working_sets_for(self.method, lp.shape, settings.screen)
+        if is_stored(lp) and self._working_sets == "columns":  # sifting would copy every column
+            self._working_sets, seen = "", lp.shape
+        at_hand = bool(self._working_sets) or not is_stored(lp)
+        self.vertices = wants_vertex(self.method, seen, settings, at_hand=at_hand)
+        screened = self._working_sets == "rows"
+        self._finisher = Finisher(
+            self.incumbent, session.local, vertices=self.vertices, screened=screened
+        )
+        cross_over = self._finisher.cross_over if self.vertices else None
+        self._iteration = Iteration(self.method, monitor, cross_over)
+        self._notes: list[str] = []
+        self._pricer: Pricer | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        pricing = [self._pricer.note] if self._pricer and self._pricer.note else []
+        return [*self._notes, *pricing, *self._finisher.notes]
+
+    def run(self, start: Point) -> None:
+        """``start`` is a point of the user's problem. Whatever ends the attempt is noted, and not
+        raised, so that nothing which was proved is lost."""
+        context = self.session.context
+        context.author, context.effort_limit = self.method.name, self.choice.effort_limit
+        self.monitor.begin(self.method.name)
+        try:
+            self._seek_verdict(start)
+            self.stop, self.finished_at = Stop(Status.STALLED, self._why_stalled()), context.work
+        except Stop as stop:
+            self.stop = stop.with_traceback(None)
+        except KeyboardInterrupt:
+            context.stops.append(CTRL_C)
+        except Exception as error:
+            kind = Declined if isinstance(error, InputError | MemoryError) else Stop
+            self.error, self.stop = error, kind(Status.STALLED, str(error) or "out of memory")
+            traceback.clear_frames(error.__traceback__)  # they may hold a factor's memory
+        self.last_step = self.monitor.end()
+        if not self.incumbent.verdict and self.stop.status is Status.STALLED:
+            context.log(self.stop.message)
+            if self.last_step and self.stop.args != LOST:
+                with context.suspend():  # now, as the next attempt will need the memory
+                    point_of(self.last_step)
+
+    def _seek_verdict(self, start: Point) -> None:
+        if self._finds_plain_conflict(start):
+            return
+        stack = self._stack
+        self._search(self._dual_form(stack) if self.choice.may_dualise else stack, start)
+        if self.incumbent.ray and not self.incumbent.verdict:  # it needs a feasible point
+            without_costs = stack.lp.with_objective(np.zeros(stack.lp.columns))
+            self._search(replace(stack, lp=without_costs), Point(0 * start.x))
+
+    def _search(self, reduced: Stack, start: Point) -> None:
+        candidates = self._iterate(reduced, reduced.apply(start))
+        for point, stack in self._finisher.finish(candidates, reduced, self._iterate):
+            self.incumbent.check(stack.undo(point))
+
+    def _iterate(self, stack: Stack, start: Point) -> Iterator[Candidate]:
+        """Run the method, on working sets if that pays."""
+        if not self._working_sets or not (stack.lp.rows and stack.lp.columns):
+            return self._iterate_scaled(stack, start)
+        if self._working_sets == "rows":
+            self._pricer = RowPricer(stack.lp, start)
+        else:
+            self._pricer = ColumnPricer(stack.lp, start, factorises=self.method.factorises)
+        return on_working_sets(self._pricer, self._iterate_scaled, stack, self.session.local)
+
+    def _iterate_scaled(self, stack: Stack, start: Point) -> Iterator[Candidate]:
+        method, lp = self.method, stack.lp
+        wanted = self.session.settings.scale and method.wants_scaling and not method.as_published
+        if wanted and lp.rows and lp.columns:
+            scaling, scaled = scale(lp)
+            stack, start = stack.push(scaling, scaled), scaling.apply(start)
+        return self._iteration.candidates(stack, start)
+
+    def _finds_plain_conflict(self, start: Point) -> bool:
+        """Bounds that cross, or under ``auto`` a row that presolve could not remove. A named method
+        finds its own answer."""
+        first = next(iter(self._stack.steps), None)
+        if self.session.has_crossed_bounds:
+            self.incumbent.check(Point(start.x))
+        elif (
+            isinstance(first, Presolved) and not self.session.method and (claim := first.conflict())
+        ):
+            self.incumbent.check(first.undo(claim))
+            if self.incumbent.verdict:
+                self._notes.append("presolve found a row that cannot hold")
+        return bool(self.incumbent.verdict)
+
+    def _dual_form(self, stack: Stack) -> Stack:
+        program, context = self.session.reduced_program, self.session.context
+        if not worth_dualising(program):
+            return stack
+        with context.phase("presolve", "building the dual form"):
+            context.poll(_DUALISING_WORK * stack.lp.shape.entries)
+            dual = DualForm.of(program)
+            step = presolve(dual.program, context.poll)
+        steps = (*stack.steps, dual, step) if step else (*stack.steps, dual)
+        lp = ShardedProblem(self.session.local, (step or dual).program, stack.lp.tol)
+        self._notes.append(f"the dual form has {lp.rows} rows and {lp.columns} columns")
+        self._working_sets = ""
+        return Stack(stack.original, lp, steps)
+
+    def _why_stalled(self) -> str:
+        reason, best = self._iteration.reason, self.incumbent.best
+        if best and best.fault:
+            fault = best.fault.describe(self.session.problem)
+            reason = f"its point could not be finished, and {fault}"
+        return f"{self.method.name} stopped: {reason}; try another method or a larger tol"

@@ -1,0 +1,179 @@
+"""Counting a method's iterations, and showing them to callbacks and the log."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+from raylp.engine.context import Context, Stop
+from raylp.engine.scheduler import ScratchLost
+from raylp.model.arrays import Vector
+from raylp.model.errors import RaylpError
+from raylp.model.point import Point
+from raylp.model.problem import Problem, sign_of
+from raylp.model.result import Residuals, Status
+from raylp.pipeline.log import progress_line
+from raylp.proof.residuals import relative_test, with_valid_signs
+from raylp.reductions.stack import Stack
+
+
+class Progress:
+    """What a callback sees after each iteration. Values are worked out when first read, and
+    ``residuals`` only during the callback."""
+
+    def __init__(self, watch: "Monitor", point: Point, lift: Callable[[Point], Point]) -> None:
+        self.method = watch.method
+        """The name of the method. In a race, the iterations of two come in turn."""
+        self.iteration, self.phase, self.seconds = (
+            watch.iterations,
+            point.phase,
+            watch.context.seconds,
+        )
+        self._monitor, self._raw, self._undo = watch, point, lift
+
+    @cached_property
+    def _point(self) -> Point:
+        point = self._raw
+        with suppress(ScratchLost, RaylpError):  # if its workers are lost, an older point will do
+            point = point.fetch() if point.fetch else point
+        self._raw = point  # ``fetch`` may hold on to a factor
+        return self._undo(point)
+
+    @property
+    def x(self) -> Vector:
+        return self._point.x
+
+    @property
+    def figure(self) -> tuple[str, float] | None:
+        return self._point.figure
+
+    @property
+    def objective(self) -> float:
+        problem = self._monitor.problem
+        return float(problem.c @ self.x) + problem.offset
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        problem, lp, y = self._monitor.problem, self._monitor.stack.original, self._point.y
+        point = Point(self.x, None if y is None else with_valid_signs(lp, y))
+        return relative_test(lp, point, sign_of(problem) * problem.offset).residuals
+
+
+def point_of(progress: Progress) -> Point:
+    """In the space of the loaded problem, with the method's duals and basis."""
+    return progress._point
+
+
+Callback = Callable[[Progress], object]
+
+
+@dataclass(frozen=True)
+class Observer:
+    """A callback that can do without some iterations, so that quick ones may come in batches.
+    ``pause`` gives the seconds until its next call, from the seconds so far."""
+
+    look: Callback
+    pause: Callable[[float], float]
+
+    def __call__(self, progress: Progress) -> object:
+        return self.look(progress)
+
+
+class Start(NamedTuple):
+    """Where a solve begins. ``point`` is in the order of the loaded problem."""
+
+    point: Point
+    iterations: int = 0
+    resumes_race: bool = False
+    """The basis is then one lane's, and the point and its duals are the other's."""
+
+    @property
+    def is_warm(self) -> bool:
+        return self.point.basis is not None and not self.resumes_race
+
+
+def resumed(steps: Sequence[Progress]) -> Start:
+    """Go on from the last step of each method that was at work."""
+    points = [point_of(step) for step in steps]
+    basis = next((point.basis for point in points if point.basis), None)
+    last = min(reversed(points), key=lambda point: point.basis is not None)
+    point = Point(last.x, last.y, basis=basis, phase=steps[-1].phase)
+    return Start(point, steps[-1].iteration, resumes_race=basis is not None and last.basis is None)
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Who follows a solve."""
+
+    callbacks: Sequence[Callback] = ()
+    at_pause: Callable[[Point], None] | None = None
+    """Gets each point at which the method can take new data."""
+    at_end: Callable[[Start], None] | None = None
+    """Gets the start from which a later solve should go on."""
+
+
+class Monitor:
+    """Follows the iterations of one lane, which are counted on from ``iterations``."""
+
+    stack: Stack
+    """The one that the latest point lies on."""
+
+    def __init__(
+        self, problem: Problem, context: Context, audience: Audience, iterations: int, limit: float
+    ) -> None:
+        self.problem, self.context, self.audience = problem, context, audience
+        self.iterations, self.limit = iterations, limit
+        self.failure: Exception | None = None
+        """What a callback raised."""
+        self.begin("")
+
+    def begin(self, method: str) -> None:
+        self.method = method
+        self._latest: Point | None = None
+        self._due = [0.0] * len(self.audience.callbacks)
+        self._set_stride()
+
+    def end(self) -> Progress | None:
+        """The method's last step."""
+        latest, self._latest = self._latest, None
+        return Progress(self, latest, self.stack.undo) if latest else None
+
+    def record(self, point: Point, stack: Stack) -> None:
+        """The last allowed iteration is passed on, so that it may still be proved."""
+        if self.iterations + point.step > self.limit:
+            raise Stop(Status.ITERATION_LIMIT, "the iterations ran out; allow more of them")
+        self._latest, self.stack = point, stack
+        self.iterations += point.step
+        self._set_stride()
+        context, seconds = self.context, self.context.seconds
+        if point.step and seconds >= min([context.line_due, *self._due]):
+            self._show(Progress(self, point, stack.undo))
+        if point.takes_updates and self.audience.at_pause:
+            self._call(partial(self.audience.at_pause, stack.undo(point)))
+        context.poll()
+
+    def _show(self, progress: Progress) -> None:
+        if progress.seconds >= self.context.line_due:
+            with self.context.suspend():
+                self.context.log(progress_line(progress), progress=True)
+        for k, callback in enumerate(self.audience.callbacks):
+            if progress.seconds >= self._due[k]:
+                if isinstance(callback, Observer):
+                    self._due[k] = progress.seconds + callback.pause(progress.seconds)
+                if self._call(partial(callback, progress)):
+                    self.context.stops.append(
+                        (Status.INTERRUPTED, "the callback stopped the solve")
+                    )
+
+    def _call(self, call: Callable[[], object]) -> object:
+        try:
+            return self.context.call_back(call)
+        except Exception as error:  # it is the user's own, and no other method would do better
+            self.failure = error
+            self.context.stops.append((Status.INTERRUPTED, "the callback failed"))
+            return None
+
+    def _set_stride(self) -> None:
+        batches = all(isinstance(callback, Observer) for callback in self.audience.callbacks)
+        self.context.stride = self.limit - self.iterations if batches else 1

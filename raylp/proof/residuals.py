@@ -1,0 +1,114 @@
+"""The relative test of a point and its duals: errors relative to each row's and column's terms."""
+
+import numpy as np
+
+from raylp.engine.block import RowBlock, activity
+from raylp.engine.reducers import add, concatenate, maximum
+from raylp.engine.sharded import ShardedProblem
+from raylp.engine.stages import PerRow, stage
+from raylp.model.arrays import Indices, Vector, pieces, support
+from raylp.model.point import Point
+from raylp.model.products import absolute_product, transposed_products
+from raylp.model.result import Residuals
+from raylp.proof.evidence import Evidence
+
+_FAR = 1e3  # a bound this many times a variable's size away cannot explain its reduced cost
+_ROUNDING = 1e-15  # of the objectives' terms: no pair of points in doubles has a smaller gap
+
+
+def magnitudes(block: RowBlock, rows: Indices, x: Vector) -> Vector:
+    """``abs(A[rows]) @ abs(x)``"""
+    if block.dense:
+        sizes: Vector = abs(block.A[rows]) @ abs(x)
+    else:
+        sizes = absolute_product(block.A, x)[rows]
+    return sizes
+
+
+@stage(reduce=(add, add))
+def combine_rows(block: RowBlock, y: Vector) -> tuple[Vector, Vector]:
+    """A.T @ y and abs(A).T @ abs(y)"""
+    if not block.dense:
+        return transposed_products(block.A, y)
+    used = support(y)
+    A = block.A[used]
+    return y[used] @ A, abs(y[used]) @ abs(A)
+
+
+@stage(reduce=maximum)
+def worst_row(block: RowBlock, x: Vector) -> float:
+    """max(violation / (1 + |bound| + |A| @ |x|))"""
+    return _worst(block, x, block.A @ x)
+
+
+def _worst(block: RowBlock, x: Vector, activity: Vector) -> float:
+    broken = np.flatnonzero((activity < block.row_lower) | (activity > block.row_upper))
+    if not np.isfinite(activity.sum()):
+        return np.inf
+    if not len(broken):
+        return 0.0
+    values = activity[broken]
+    lower, upper = block.row_lower[broken], block.row_upper[broken]
+    bound = np.where(values < lower, lower, upper)
+    return float((abs(values - bound) / (1 + abs(bound) + magnitudes(block, broken, x))).max())
+
+
+@stage(reduce=(maximum, maximum, add, add, add, add, concatenate))
+def check_rows(
+    block: RowBlock, x: Vector, y: Vector
+) -> tuple[float, float, float, float, Vector, Vector, Vector]:
+    """The worst row and dual sign, y.bounds, y.activity, A.T @ y, abs(A).T @ abs(y) and A @ x"""
+    values = activity(block, x)
+    used = support(y)
+    duals = y[used]
+    bound = np.where(duals > 0, block.row_lower[used], block.row_upper[used])
+    wrong = np.isinf(bound)
+    sign = float(abs(duals[wrong]).max(initial=0.0))
+    bound[wrong] = 0.0
+    sums = float(duals @ bound), float(duals @ values[used])
+    return _worst(block, x, values), sign / (1 + sign), *sums, *combine_rows(block, y), values
+
+
+def relative_test(lp: ShardedProblem, point: Point, offset: float = 0.0) -> Evidence:
+    x, y = point.x, point.y
+    primal = _known(*(_outside(x[p], lp.lower[p], lp.upper[p]) for p in pieces(lp.columns)))
+    if y is None:
+        return Evidence(point, lp.tol, Residuals(_known(primal, lp.run(worst_row, x))))
+    row, dual, row_value, row_activity, remainder, sizes, values = lp.run(check_rows, x, PerRow(y))
+    remainder = lp.c - remainder
+    z, bound_value, rounding = remainder.copy(), 0.0, 0.0
+    for part in pieces(lp.columns):
+        own, at = z[part], x[part]
+        bound = np.where(own > 0, lp.lower[part], lp.upper[part])
+        terms = abs(lp.c[part]) + sizes[part]
+        relative = abs(own) / (1 + terms)
+        far = (relative <= lp.tol) & (abs(bound - at) > _FAR * (1 + abs(at)))
+        unexplained = np.isinf(bound) | far | (abs(own) <= _ROUNDING * terms)
+        own[unexplained] = bound[unexplained] = 0.0
+        bound_value += float(own @ bound)
+        rounding += _ROUNDING * float(terms @ abs(at))
+        dual = _known(dual, relative[unexplained].max(initial=0.0))
+    p, d = float(lp.c @ x) + offset, row_value + bound_value + offset
+    size = 1 + abs(p) + abs(d)
+    residuals = Residuals(_known(primal, row), dual, _known(0.0, (abs(p - d) - rounding) / size))
+    row_gap = (abs(row_activity - row_value) - rounding) / size
+    return Evidence(point, lp.tol, residuals, row_gap, values, z, (remainder, sizes))
+
+
+def _outside(x: Vector, lower: Vector, upper: Vector) -> float:
+    inside = np.minimum(np.maximum(x, lower), upper)
+    return float((abs(x - inside) / (1 + abs(inside) + abs(x))).max(initial=0.0))
+
+
+def with_valid_signs(lp: ShardedProblem, y: Vector) -> Vector:
+    """``y`` without the entries that lean on an infinite bound."""
+    used = support(y)
+    wrong = used[np.isinf(np.where(y[used] > 0, lp.row_lower[used], lp.row_upper[used]))]
+    y = y.copy()
+    y[wrong] = 0.0
+    return y
+
+
+def _known(*values: float) -> float:
+    """The largest value; a NaN among them counts as infinite."""
+    return np.inf if any(value != value for value in values) else float(max(values))

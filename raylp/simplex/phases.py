@@ -1,0 +1,251 @@
+"""From any basis to an optimal one: the phases of the dual and primal methods, and clean-up."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from raylp.kernels.codes import DONE, FREE, NO_PIVOT, PAUSED, REFACTOR
+from raylp.kernels.simplex import exact
+from raylp.kernels.simplex.dual import Dual
+from raylp.kernels.simplex.primal import Primal
+from raylp.kernels.simplex.push import Push
+from raylp.kernels.simplex.tableau import Tableau
+from raylp.model.arrays import Vector
+from raylp.model.errors import Stalled
+
+TOL = 1e-7
+"""Of bounds and of reduced costs, in the scaled problem."""
+SLICE_WORK = 1e7
+"""The work, about a hundredth of a second, after which a kernel returns."""
+_PERTURBATION = 5e-7  # of a cost: above the tolerance, so that it breaks ties
+_FREE_BOX = 1000.0  # in phase 1, so that free variables are made basic first
+_EXACT_ATTEMPTS = 4  # if clean-ups still alternate after these, rounding exceeds the tolerance
+_ATTEMPTS = 30
+_MIN_FORCED_PIVOT = 1e-13  # the last resort where rows are nearly parallel
+_MAX_FORCED_PIVOTS = 20
+_PIVOTS_A_VARIABLE = 200  # far beyond any real run, so it can only be cycling
+
+
+@dataclass(eq=False)
+class NoPivot:
+    """No pivot can mend ``variable``, which is off by ``amount``."""
+
+    variable: int
+    amount: float
+    vector: Vector
+    harmless: bool = False
+    """The caller sets this if giving way is better than a very small pivot."""
+
+
+class DualRay(NoPivot):
+    """Rows weighted by ``vector`` miss their bounds."""
+
+
+class PrimalRay(NoPivot):
+    """Nothing stops a move along ``vector``, which gains."""
+
+
+Event = NoPivot | None
+"""``None`` is a pause. To go on after a claim says that it was not good enough."""
+
+
+class Phases:
+    """``stride`` gives the pivots that may be taken before the next pause."""
+
+    def __init__(
+        self, tableau: Tableau, poll: Callable[[], None], stride: Callable[[], float]
+    ) -> None:
+        self.tableau, self.poll, self._stride = tableau, poll, stride
+        self.name = ""
+        self.factored = False
+        self.paused_at, self.forced_pivots = (0, 0.0), 0
+
+    @cached_property
+    def dual(self) -> Dual:
+        return Dual(self.tableau)
+
+    @cached_property
+    def primal(self) -> Primal:
+        return Primal(self.tableau)
+
+    def optimise(
+        self, lower: Vector, upper: Vector, cost: Vector, prefer: str = "", *, push: bool = True
+    ) -> Iterator[Event]:
+        """Afterwards ``lower``, ``upper`` and ``cost`` show what rounding made it give way on.
+
+        Unless one method is preferred, the primal one runs from a feasible basis. With
+        ``push``, variables that are left between their bounds are made basic where they can be.
+        """
+        tableau = self.tableau
+        self.lower, self.upper, self.cost = lower.copy(), upper.copy(), cost.copy()
+        for attempt in range(_ATTEMPTS):
+            tableau.primal_tol = tableau.dual_tol = TOL * 4.0 ** max(0, attempt - _EXACT_ATTEMPTS)
+            tableau.set_bounds(self.lower, self.upper)
+            np.asarray(tableau.cost)[:] = self.cost
+            if not self.factored:
+                self.refactor()
+            feasible, optimal = (
+                tableau.compute_primal() <= tableau.primal_tol,
+                tableau.compute_dual() <= tableau.dual_tol,
+            )
+            if feasible and optimal:
+                if not push or FREE not in np.asarray(tableau.status):
+                    return
+                push = False
+                self.push(Push(tableau).primals)
+                yield None
+            elif feasible and (attempt or prefer != "dual"):
+                yield from self._run_primal()
+            else:
+                yield from self._run_dual(whole=not attempt and prefer != "primal")
+        raise Stalled("rounding kept undoing its pivots")
+
+    def refactor(self) -> None:
+        self.factored = False
+        self.tableau.refactor(self.poll)
+        self.factored = True
+
+    def push(self, sweep: Callable[[float], int]) -> None:
+        while (outcome := sweep(SLICE_WORK)) != DONE:
+            self.poll()
+            if outcome == REFACTOR:
+                self.refactor()
+        if self.tableau.factor.updates:
+            self.refactor()
+
+    def _run_dual(self, whole: bool) -> Iterator[Event]:
+        """If not ``whole``, it only seeks a feasible basis, for which any costs will do."""
+        tableau, dual = self.tableau, self.dual
+        if whole and dual.remove_infeasibility(shift_costs=False, flip_bounds=True) > 0:
+            # Phase 1 is the problem in which every finite bound is zero and every other is 1.
+            below, above = np.isinf(self.lower), np.isinf(self.upper)
+            box = np.where(below & above, _FREE_BOX, 1.0)
+            self._perturb()
+            np.asarray(tableau.x)[:] = -np.inf  # so that no variable stays between its bounds
+            tableau.set_bounds(-box * below, box * above)
+            self.name = "dual phase 1"
+            yield from self._dual_pivots(perturbed=True)
+            np.asarray(tableau.x)[:] = -np.inf
+            tableau.set_bounds(self.lower, self.upper)
+            tableau.compute_dual()
+            whole = False
+            dual.remove_infeasibility(shift_costs=True, flip_bounds=True)
+        else:
+            dual.remove_infeasibility(shift_costs=True, flip_bounds=whole)
+        self.name = "dual"
+        yield from self._dual_pivots(perturbed=not whole)
+
+    def _dual_pivots(self, perturbed: bool) -> Iterator[Event]:
+        tableau, dual = self.tableau, self.dual
+        first, pivots_until_perturbation = tableau.pivots, 100 + 2 * tableau.m
+        if not perturbed:
+            self._perturb()
+        while True:
+            dual.remove_infeasibility(shift_costs=True, flip_bounds=True)
+            tableau.compute_primal()
+            dual.compute_merits()
+            while (outcome := self._pivot(dual)) == PAUSED:
+                yield None
+            if outcome == DONE or (outcome == NO_PIVOT and self.name != "dual"):
+                return
+            if outcome == NO_PIVOT and not tableau.factor.updates:
+                yield from self._dual_ray()
+            self.refactor()
+            tableau.compute_dual()
+            if (
+                tableau.pivots - first > pivots_until_perturbation
+            ):  # a long run has met ties that the start did not have
+                pivots_until_perturbation *= 2
+                self._perturb()
+
+    def _run_primal(self) -> Iterator[Event]:
+        tableau, primal = self.tableau, self.primal
+        self.name = "primal"
+        primal.reset_devex()
+        while True:
+            while (outcome := self._pivot(primal)) == PAUSED:
+                yield None
+            if outcome == DONE:
+                return
+            if outcome == NO_PIVOT and not tableau.factor.updates:
+                yield from self._primal_ray()
+            self.refactor()
+            if tableau.compute_primal() > 1000 * tableau.primal_tol:
+                return
+            tableau.compute_dual()
+            primal.compute_merits()
+
+    def _pivot(self, method: Dual | Primal) -> int:
+        tableau = self.tableau
+        if tableau.pivots > _PIVOTS_A_VARIABLE * (tableau.size + 100):
+            raise Stalled("its pivots went round in circles")
+        pivots, work = self.paused_at
+        allowed = int(min(max(self._stride(), 1), 1e9))
+        outcome = method.iterate(
+            pivots + allowed - tableau.pivots, work + SLICE_WORK - tableau.factor.work
+        )
+        if outcome == PAUSED:
+            self.paused_at = tableau.pivots, tableau.factor.work
+        return outcome
+
+    def _perturb(self) -> None:
+        """Raise each nonbasic reduced cost by a little, unlike any other."""
+        tableau = self.tableau
+        cost, d = np.asarray(tableau.cost), np.asarray(tableau.d)
+        change = (
+            _PERTURBATION * (1 + np.minimum(abs(cost), 100.0)) * (1 + pseudorandom(tableau.size))
+        )
+        change *= np.asarray(tableau.move)
+        cost += change
+        d += change
+
+    def _dual_ray(self) -> Iterator[Event]:
+        tableau, dual = self.tableau, self.dual
+        j, excess = int(tableau.basic[dual.leaving_row]), dual.infeasibility
+        own = np.zeros(tableau.size)
+        own[j] = np.sign(excess)
+        yield (conflict := DualRay(j, abs(excess), exact.reduced_costs(tableau, own)[0]))
+        beyond_rounding = abs(excess) > _MIN_FORCED_PIVOT * abs(np.asarray(tableau.x)).max()
+        if conflict.harmless or not (beyond_rounding and self._force_pivot(dual)):
+            working, kept = (
+                (tableau.upper, self.upper) if excess > 0 else (tableau.lower, self.lower)
+            )
+            kept[j] = working[j] = working[j] + 2 * excess
+
+    def _primal_ray(self) -> Iterator[Event]:
+        tableau, primal = self.tableau, self.primal
+        j = primal.entering
+        own = np.zeros(tableau.size)
+        own[j] = primal.direction
+        yield (ray := PrimalRay(j, abs(tableau.d[j]), exact.basic_values(tableau, own)[0]))
+        if ray.harmless or not self._force_pivot(primal):
+            self.cost[j] = tableau.cost[j] = tableau.cost[j] - tableau.d[j]
+
+    def _force_pivot(self, method: Dual | Primal) -> bool:
+        """Try a pivot that is too small to be trusted in the ordinary way."""
+        tableau = self.tableau
+        if self.forced_pivots == _MAX_FORCED_PIVOTS:
+            return False
+        least, tableau.pivot_tolerance, before = (
+            tableau.pivot_tolerance,
+            _MIN_FORCED_PIVOT,
+            tableau.pivots,
+        )
+        method.iterate(1, np.inf)
+        tableau.pivot_tolerance = least
+        if tableau.pivots > before:
+            self.forced_pivots += 1
+            tableau.factor.elimination.pivot_tolerance = _MIN_FORCED_PIVOT / 100
+        return tableau.pivots > before
+
+
+def pseudorandom(size: int, stream: int = 0) -> Vector:
+    """Numbers in [0, 1) without a pattern that a model could share. They cost less than a seeded
+    generator, which matters to a small problem."""
+    numbers = np.arange(1 + stream * size, 1 + (stream + 1) * size, dtype=np.uint64)
+    numbers *= np.uint64(0x9E3779B97F4A7C15)
+    numbers ^= numbers >> np.uint64(29)
+    numbers *= np.uint64(0xBF58476D1CE4E5B9)
+    return (numbers >> np.uint64(11)) * 2.0**-53

@@ -1,0 +1,211 @@
+"""The simplex method on one problem: a rough solve, and refinement until errors are rounding."""
+
+from collections.abc import Generator, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raylp.engine.context import Context
+from raylp.engine.products import whole_program
+from raylp.engine.sharded import ShardedProblem
+from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
+from raylp.kernels.simplex.push import Push
+from raylp.model.arrays import Indices, Vector
+from raylp.model.basis import Basis, codes
+from raylp.model.point import Point
+from raylp.model.program import Program
+from raylp.simplex.form import ComputationalForm
+from raylp.simplex.phases import TOL, DualRay, Event, NoPivot, Phases, PrimalRay
+from raylp.simplex.vertex import Vertex
+
+_REFINEMENT_ROUNDS = 8  # each gains about seven digits, unless it leads to quite another vertex
+_CRASH_PIVOT = 1e-5  # the least pivot of a guessed basis, in a matrix whose entries are near 1
+_HARMLESS = 1e-9  # in the user's units: an error that is worth few pivots
+_FEW_PIVOTS = 1000
+_SETUP_WORK = 60.0  # nanoseconds an entry, with the last vertex
+_FAR = 1e6  # a bound this many times farther from zero than need be stands for infinity
+
+
+class Simplex:
+    """Each point that it yields counts the pivots since the last as its ``step``."""
+
+    def __init__(self, program: Program, context: Context) -> None:
+        self.form, self.context = ComputationalForm(program), context
+        self.tableau = tableau = self.form.tableau
+        self._counted_work = -_SETUP_WORK * (tableau.size + len(tableau.index))
+        self.phases = Phases(tableau, self._poll, lambda: self.context.stride)
+        self._reported, self._warm = 0, False
+        self._shown = np.zeros(self.form.n)
+        self._refined: Vertex | None = None
+        # Without a start, all logicals are basic and each column is at its bound nearer to zero.
+        np.asarray(tableau.status)[: self.form.n][abs(program.upper) < abs(program.lower)] = UPPER
+
+    def update(self, program: Program, context: Context) -> None:
+        """Take new costs and bounds. The scaling, the factor and the pricing weights stay."""
+        self.form.take_vectors(program)
+        self.context, self._refined = context, None
+        self._reported = self.tableau.pivots = self.phases.forced_pivots = 0
+        self.phases.paused_at = 0, self.tableau.factor.work
+
+    def _poll(self) -> None:
+        before, self._counted_work = self._counted_work, self.tableau.factor.work
+        self.context.poll(self._counted_work - before)
+
+    def start_near(self, x: Vector, activities: Vector) -> None:
+        """Guess a basis: what lies between its bounds is basic, as far as it is independent."""
+        form = self.form
+        values = np.append(x, activities) / form.unit
+        below, above = values - form.lower, form.upper - values
+        status = np.where(above < below, UPPER, LOWER)
+        status[self.independent(np.flatnonzero(np.minimum(abs(below), abs(above)) > TOL))] = BASIC
+        self.set_basis(status)
+        self._shown = x
+
+    def start_from(self, basis: Basis) -> None:
+        """Too many basic variables are thinned out, and too few made up with logicals."""
+        status = np.concatenate(codes(basis))
+        wanted = np.flatnonzero(status == BASIC)
+        if self.phases.factored and np.array_equal(wanted, np.sort(self.tableau.basic)):
+            np.asarray(self.tableau.status)[:], np.asarray(self.tableau.x)[:] = status, 0.0
+            return
+        if len(wanted) != self.form.m:
+            status[wanted] = LOWER
+            status[self.independent(wanted)] = BASIC
+        self.set_basis(status)
+
+    def set_basis(self, status: ArrayLike) -> None:
+        self.tableau.set_basis(status)
+        np.asarray(self.tableau.x)[:] = 0.0
+        self.phases.factored, self._warm = False, True
+
+    def independent(self, variables: Indices) -> Indices:
+        chosen: Indices = self.tableau.independent(variables, _CRASH_PIVOT, self.phases.poll)
+        return chosen
+
+    def solve(self, prefer: str = "") -> Iterator[Point]:
+        """Pivot until the basis is optimal within the tolerances of the scaled problem."""
+        form = self.form
+        prefer = prefer or ("" if self._warm else "dual")
+        self._warm = True
+        for event in self.phases.optimise(form.lower, form.upper, form.cost, prefer):
+            if self.phases.name != "dual phase 1":
+                self._shown = form.user_values(self._values())
+            yield self._report(event)
+
+    def vertex(self) -> Point:
+        return self._counted(Vertex(self.form).point())
+
+    def refine(self) -> Iterator[Point]:
+        """Pivot on until what is violated is rounding. The last point is that vertex."""
+        vertex = yield from self._corrections()
+        far = self._needlessly_far(vertex)
+        if len(far):
+            form, tableau, push = self.form, self.tableau, Push(self.tableau)
+            tableau.set_basis(vertex.status)
+            np.asarray(tableau.x)[:] = vertex.x
+            tableau.set_bounds(form.lower, form.upper)
+            self.phases.refactor()
+            tableau.compute_primal()
+            np.asarray(tableau.status)[far], push.inward = FREE, True
+            self.phases.push(push.primals)
+            vertex = yield from self._corrections()
+        yield self._counted(vertex.point())
+
+    def _corrections(self) -> Generator[Point, None, Vertex]:
+        form, phases, tableau = self.form, self.phases, self.tableau
+        excused: list[Vector | float] = [0.0, 0.0]
+        best, last_pivot = None, np.inf
+        for _ in range(_REFINEMENT_ROUNDS):
+            vertex = Vertex(form)
+            if not vertex.find_violations(*excused):
+                return vertex
+            if best is None or vertex.error <= best.error:
+                best = vertex
+            if best.error <= _HARMLESS:
+                last_pivot = min(last_pivot, tableau.pivots + _FEW_PIVOTS + tableau.m // 10)
+            lower, upper, cost, unit, cost_unit = vertex.correction()
+            self._shown, self._refined = form.user_values(vertex.x), vertex
+            np.asarray(tableau.x)[:] = 0.0
+            for event in phases.optimise(lower, upper, cost, push=False):
+                if tableau.pivots > last_pivot:
+                    return best
+                if event is None or self._matters(event, vertex, unit, cost_unit):
+                    yield self._report(event)
+            given = np.fmax(lower - phases.lower, phases.upper - upper)
+            excused[0] = excused[0] + unit * np.fmax(given, 0.0)
+            excused[1] = excused[1] + 2 * cost_unit * abs(phases.cost - cost)
+        assert best is not None
+        return best
+
+    def _matters(self, event: NoPivot, vertex: Vertex, unit: float, cost_unit: float) -> bool:
+        """Magnified, any residue in the data is a conflict. One that is negligible both in the
+        user's units and beside the problem's own numbers is no reason to refuse an answer."""
+        form = self.form
+        if isinstance(event, DualRay):
+            size, weights = event.amount * unit, abs(event.vector) / form.unit[form.n :]
+            event.harmless = size * form.unit[event.variable] <= _HARMLESS
+            return bool(size > TOL * min(weights.max(), vertex.largest))
+        size, rates = event.amount * cost_unit, abs(form.user_values(event.vector))
+        event.harmless = size * form.cost_unit / form.unit[event.variable] <= _HARMLESS
+        return bool(size > TOL * min(rates.max() / form.cost_unit, abs(form.cost).max()))
+
+    def _needlessly_far(self, vertex: Vertex) -> Indices:
+        """Variables that rest on a huge bound at no gain, where that costs the point its digits."""
+        form, x = self.form, abs(vertex.x)
+        if vertex.largest < _FAR:
+            return np.zeros(0, dtype=np.intp)
+        idle = (vertex.status != BASIC) & (abs(vertex.d) <= _HARMLESS * form.unit / form.cost_unit)
+        nearest = abs(np.minimum(np.maximum(form.lower, 0.0), form.upper))
+        return np.flatnonzero(idle & (x > _FAR * (1 + nearest)))
+
+    def _values(self) -> Vector:
+        x = np.array(self.tableau.x)
+        x[np.asarray(self.tableau.basic)] = self.tableau.basic_x
+        return x
+
+    def _report(self, event: Event) -> Point:
+        point = Point(self._shown, fetch=self._with_basis)
+        if isinstance(event, DualRay):
+            point.farkas = self.form.user_duals(event.vector)
+        elif isinstance(event, PrimalRay):
+            point.ray = self.form.user_values(event.vector)
+        return self._counted(point)
+
+    def _with_basis(self) -> Point:
+        n, status = self.form.n, np.asarray(self.tableau.status)
+        y = self._refined.y if self._refined else np.asarray(self.tableau.d)[n:]
+        return Point(self._shown, self.form.user_duals(y), basis=Basis(status[:n], status[n:]))
+
+    def _counted(self, point: Point) -> Point:
+        self._poll()
+        point.step, self._reported = self.tableau.pivots - self._reported, self.tableau.pivots
+        point.phase = self.phases.name
+        return point
+
+
+class SimplexSolver:
+    """The simplex method on one matrix, in this process. It keeps its scaling, factor and pricing
+    weights from one call to the next, in which costs and bounds may differ."""
+
+    def __init__(self) -> None:
+        self._simplex: Simplex | None = None
+
+    def iterate(self, lp: ShardedProblem, start: Point, prefer: str = "") -> Iterator[Point]:
+        """Its points, from ``start.basis`` if there is one. ``prefer`` is ``"dual"`` or
+        ``"primal"``."""
+        program, simplex = whole_program(lp), self._simplex
+        if simplex and start.basis is not None:
+            simplex.update(program, lp.context)
+        else:
+            simplex = self._simplex = Simplex(program, lp.context)
+        if start.basis is not None:
+            simplex.start_from(start.basis)
+        elif (start.x != np.minimum(np.maximum(lp.lower, 0.0), lp.upper)).any():
+            simplex.start_near(start.x, program.A @ start.x)
+        yield from simplex.solve(prefer)
+        yield from simplex.refine()
+
+
+def simplex_path(lp: ShardedProblem, start: Point, prefer: str = "") -> Iterator[Point]:
+    """The points of a new ``SimplexSolver``."""
+    return SimplexSolver().iterate(lp, start, prefer)

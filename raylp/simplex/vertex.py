@@ -1,0 +1,106 @@
+"""A basis's own point in extended precision, and what is wrong with it beyond rounding."""
+
+import numpy as np
+
+from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
+from raylp.kernels.simplex import exact
+from raylp.model.arrays import Vector
+from raylp.model.basis import Basis
+from raylp.model.point import VertexPoint
+from raylp.simplex.form import ComputationalForm
+from raylp.simplex.phases import pseudorandom
+
+_ROUNDING = 1e-14  # of a sum's terms, as in the check
+_ALWAYS_REAL = 1e-9  # in the user's units: pivoting is tried on more, whatever its terms
+_NOTHING = 1e-26  # of the largest value: the error of the extended precision itself
+_CORRECTION_UNIT = 1e-4  # of the largest value, for a side on which nothing needs correcting
+
+
+class Vertex:
+    """``primal`` and ``dual`` hold each variable's violation, or 0 where that is rounding."""
+
+    def __init__(self, form: ComputationalForm) -> None:
+        self.form, tableau = form, form.tableau
+        self.status = status = np.array(tableau.status)
+        nonbasic = np.where(status == LOWER, form.lower, np.where(status == UPPER, form.upper, 0.0))
+        self.x, self._low = exact.basic_values(tableau, nonbasic)
+        self.y, self.d = exact.reduced_costs(tableau, form.cost)
+        self._fixed = form.lower == form.upper
+        self.largest = float(abs(self.x).max())
+
+    def find_violations(self, excused_primal: Vector | float, excused_dual: Vector | float) -> bool:
+        """Whether there are any. The tableau must still hold this basis."""
+        form, status, d = self.form, self.status, self.d
+        self._below = (form.lower - self.x) - self._low
+        self._above = (form.upper - self.x) - self._low
+        primal = np.maximum(self._below, -self._above)
+        primal[primal <= excused_primal + _NOTHING * self.largest] = 0.0
+        if primal.any():
+            primal[primal <= np.minimum(self._primal_noise(), _ALWAYS_REAL / form.unit)] = 0.0
+        self._wrong = np.where(status == FREE, abs(d), (status - 1) * d) * ~self._fixed
+        dual = self._wrong * (self._wrong > excused_dual + _NOTHING * abs(form.cost).max())
+        if dual.any():
+            always_real = _ALWAYS_REAL * form.unit / form.cost_unit
+            dual[dual <= np.minimum(self._dual_noise(), always_real)] = 0.0
+        self.primal, self.dual = primal, dual
+        return bool(primal.any() or dual.any())
+
+    @property
+    def error(self) -> float:
+        """The largest violation in the user's units."""
+        unit = self.form.unit
+        return float(
+            max((self.primal * unit).max(), (self.dual / unit).max() * self.form.cost_unit)
+        )
+
+    def correction(self) -> tuple[Vector, Vector, Vector, float, float]:
+        """The problem seen from this vertex and magnified: its bounds and costs, and the units of
+        its values and of its costs. Violations that are rounding are left out of it.
+
+        After Gleixner, Steffy and Wolter, "Iterative Refinement for Linear Programming".
+        """
+        unit = min(self.primal.max() or _CORRECTION_UNIT * (self.largest or 1.0), 1.0)
+        cost_unit = min(self.dual.max() or _CORRECTION_UNIT * (abs(self.d).max() or 1.0), 1.0)
+        rounding = self.primal == 0
+        lower = np.where(rounding, np.minimum(self._below, 0.0), self._below)
+        upper = np.where(rounding, np.maximum(self._above, 0.0), self._above)
+        lower[rounding & self._fixed] = upper[rounding & self._fixed] = 0.0
+        cost = np.where((self._wrong > 0) & (self.dual == 0), 0.0, self.d)
+        return lower / unit, upper / unit, cost / cost_unit, unit, cost_unit
+
+    def point(self) -> VertexPoint:
+        form, n = self.form, self.form.n
+        leaning = np.where(self.d < 0, UPPER, LOWER)
+        status = np.where(self._fixed & (self.status != BASIC), leaning, self.status)
+        x = np.where(abs(self.x) > _NOTHING * self.largest, self.x, 0.0)
+        y = np.where(abs(self.y) > _NOTHING * abs(self.y).max(initial=0.0), self.y, 0.0)
+        high, low = exact.objective(form.cost, self.x, self._low)
+        return VertexPoint(
+            form.user_values(x),
+            form.user_duals(y),
+            basis=Basis(status[:n], status[n:]),
+            objective=(high * form.cost_unit, low * form.cost_unit),
+        )
+
+    def _primal_noise(self) -> Vector:
+        """How far rounding in each row's terms can move each value: two samples of it."""
+        tableau, noise = self.form.tableau, np.zeros(len(self.x))
+        terms = _ROUNDING * exact.term_sizes(tableau, self.x, transposed=False)
+        samples = (
+            abs(tableau.factor.solve(terms * (2 * pseudorandom(tableau.m, k) - 1))) for k in (1, 2)
+        )
+        noise[np.asarray(tableau.basic)] = np.maximum(*samples)
+        return noise
+
+    def _dual_noise(self) -> Vector:
+        tableau = self.form.tableau
+        terms = _ROUNDING * (
+            abs(self.form.cost) + exact.term_sizes(tableau, self.y, transposed=True)
+        )
+        basic = terms[np.asarray(tableau.basic)]
+        samples = (
+            abs(tableau.factor.solve(basic * (2 * pseudorandom(tableau.m, k) - 1), transposed=True))
+            for k in (1, 2)
+        )
+        noise: Vector = terms + exact.term_sizes(tableau, np.maximum(*samples), transposed=True)
+        return noise

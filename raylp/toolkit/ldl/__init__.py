@@ -1,1 +1,0 @@
-"""The sparse factorisation of quasi-definite systems: their form, order and threads."""

@@ -1,1 +1,0 @@
-"""The bounded simplex method, which the plugin, crossover and ranging share."""

@@ -1,1 +1,0 @@
-"""The steepest walk on a polytope's surface, on a dense factor or on a sparse one."""
