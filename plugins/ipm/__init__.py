@@ -76,7 +76,7 @@ class InteriorPoint(Method):
             # Regularisation may have hidden a far optimum on a faint slope.
             start = Point(start.x)
             yield from follow_path(
-                Pieces(lp, start, Pivoted(lp)), start, steps, _MIN_REGULARISATION
+                Pieces(lp, start, Pivoted(lp)), start, steps, _MIN_REGULARISATION, cautious=True
             )
 
     def memory(self, shape: Shape) -> float:

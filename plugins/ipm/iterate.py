@@ -25,6 +25,10 @@ class Residuals(NamedTuple):
     norm: float
 
     @property
+    def gap(self) -> float:
+        return self.primal_objective - self.dual_objective
+
+    @property
     def mu(self) -> float:
         return self.complementarity / max(self.pairs, 1)
 

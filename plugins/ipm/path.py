@@ -27,18 +27,26 @@ _ROUGH = 1e-6  # a tol above this is followed by no crossover
 
 
 def follow_path(
-    pieces: Pieces, start: Point, max_steps: int, min_regularisation: float
+    pieces: Pieces,
+    start: Point,
+    max_steps: int,
+    min_regularisation: float,
+    *,
+    cautious: bool = False,
 ) -> Iterator[Point]:
-    """Ends when it can get no closer."""
+    """Ends when it can get no closer. A ``cautious`` run keeps the complementarity from falling far
+    below the gap, so that the iterate can still travel to a far optimum on a faint slope."""
     tol, is_warm = pieces.lp.tol, start.y is not None and start.y.any()
     first = residuals = _warm_start(pieces) if is_warm else _cold_start(pieces)
     regularisation, least, idle, previous = min_regularisation, np.inf, 0, None
     for _ in range(max_steps):
-        regularisation = max(_step(pieces, residuals, regularisation) / 4, min_regularisation)
+        min_mu = 0.1 * abs(residuals.gap) / max(residuals.pairs, 1) if cautious else 0.0
+        needed = _step(pieces, residuals, regularisation, min_mu)
+        regularisation = max(needed / 4, min_regularisation)
         residuals = pieces.run(measure, pieces.border_point)
         primal, dual = residuals.primal_objective, residuals.dual_objective
         size, infeasibility = 1 + abs(primal) + abs(dual), max(residuals.primal, residuals.dual)
-        gap = max(abs(primal - dual), residuals.complementarity) / size
+        gap = max(abs(residuals.gap), residuals.complementarity) / size
         if not (residuals.norm < _RUNAWAY * (1 + first.norm) and np.isfinite(gap + infeasibility)):
             return
         remaining = max(
@@ -109,13 +117,15 @@ def _warm_start(pieces: Pieces) -> Residuals:
     return pieces.run(measure, pieces.border_point)
 
 
-def _step(pieces: Pieces, residuals: Residuals, regularisation: float) -> float:
+def _step(pieces: Pieces, residuals: Residuals, regularisation: float, min_mu: float) -> float:
     """Take one step, and return the regularisation that it needed."""
     while True:
         factor_work = pieces.run(factor, regularisation, residuals.mu)
         if pieces.border:  # a sparse factor of one piece counts its own work
             pieces.lp.context.poll(factor_work)
-        lengths, accurate = _refined(pieces, residuals, _direction(pieces, residuals, factor_work))
+        lengths, accurate = _refined(
+            pieces, residuals, _direction(pieces, residuals, factor_work, min_mu)
+        )
         if accurate or regularisation >= _MAX_REGULARISATION:
             break
         regularisation = max(100 * regularisation, _NOTICEABLE_REGULARISATION)
@@ -127,13 +137,16 @@ def _step(pieces: Pieces, residuals: Residuals, regularisation: float) -> float:
     return regularisation
 
 
-def _direction(pieces: Pieces, residuals: Residuals, factor_work: float) -> StepLengths:
+def _direction(
+    pieces: Pieces, residuals: Residuals, factor_work: float, min_mu: float
+) -> StepLengths:
     affine = pieces.direction(Iterate.predictor)
     pieces.update(Iterate.accept_direction)
     primal, dual, before = min(affine.primal, 1.0), min(affine.dual, 1.0), residuals.complementarity
     after = before + primal * affine.ds_z + dual * affine.s_dz + primal * dual * affine.ds_dz
     sigma = min(max(after / (before or 1.0), 1e-2), 1.0) ** 3
-    lengths = pieces.direction(Iterate.corrector, sigma * residuals.mu)
+    target = max(sigma * residuals.mu, min(min_mu, 10 * residuals.mu))
+    lengths = pieces.direction(Iterate.corrector, target)
     pieces.update(Iterate.accept_direction)
     # Each further corrector costs a solve, so the dearer the factor, the more of them pay.
     for _ in range(min(1 + int(np.log2(1 + factor_work / pieces.direction_work)), _MAX_CORRECTORS)):
@@ -142,7 +155,7 @@ def _direction(pieces: Pieces, residuals: Residuals, factor_work: float) -> Step
             break
         trial = min(1.0, 1.5 * primal + 0.2), min(1.0, 1.5 * dual + 0.2)
         further = pieces.direction(
-            Iterate.centrality_corrector, *trial, max(sigma, 0.03) * residuals.mu
+            Iterate.centrality_corrector, *trial, max(target, 0.03 * residuals.mu)
         )
         gains = min(further.primal, 1.0) - primal, min(further.dual, 1.0) - dual
         if sum(gains) <= 0 or min(gains) < -0.1 * min(primal, dual):

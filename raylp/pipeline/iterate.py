@@ -83,6 +83,7 @@ class Iteration:
         cone = lp.with_bounds(at_origin(lp.row_lower), at_origin(lp.row_upper), lower, upper)
         for point in self._auxiliary(stack.push(step, cone), step.apply(Point(x)), "ray"):
             yield from (Point(x, ray=ray) for ray in clean_ray(lp, point.x))
+            yield Point(x, ray=point.x)  # a gain that scaling hides may show in the user's units
 
     def _auxiliary(self, stack: Stack, start: Point, phase: str) -> Iterator[Point]:
         cross_over = self.cross_over
