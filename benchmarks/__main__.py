@@ -8,6 +8,7 @@ from benchmarks import (
     cluster,
     dense,
     files,
+    limits,
     netlib,
     papers,
     regression,
@@ -19,7 +20,18 @@ from raylp.engine.machine import usable_cores, usable_memory
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
-    for module in (netlib, structured, dense, sparse, tracking, files, cluster, papers, regression)
+    for module in (
+        netlib,
+        structured,
+        dense,
+        sparse,
+        tracking,
+        files,
+        cluster,
+        papers,
+        limits,
+        regression,
+    )
     for suite in module.SUITES
 }
 
@@ -33,7 +45,9 @@ def main() -> None:
     parser.add_argument("suites", nargs="+", choices=SUITES, metavar="SUITE")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--repeats", type=int, default=5, help="runs that a median is taken over")
-    parser.add_argument("--size", type=float, default=1.0, help="multiplies the numbers of rows")
+    parser.add_argument(
+        "--size", type=float, default=1.0, help="multiplies the numbers of rows or runs"
+    )
     parser.add_argument("--limit", type=float, default=30.0, help="seconds for one solve")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="methods, problems or solvers")
     parser.add_argument("--data", type=Path, default=os.environ.get("RAYLP_TEST_DATA"))

@@ -52,6 +52,7 @@ def apart(work: Callable[[], Any], repeats: int = 1, limit: float = 3600) -> Run
         before = megabytes("VmRSS")
         seconds, value = timed(limited, repeats)
         sender.send(Run(seconds, megabytes("VmHWM") - before, value))
+        os._exit(0)  # without waiting for a factorisation that a limit has abandoned
 
     process = multiprocessing.get_context("fork").Process(target=child)
     process.start()

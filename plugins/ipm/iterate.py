@@ -29,6 +29,10 @@ class Residuals(NamedTuple):
         return self.primal_objective - self.dual_objective
 
     @property
+    def infeasibility(self) -> float:
+        return max(self.primal, self.dual)
+
+    @property
     def mu(self) -> float:
         return self.complementarity / max(self.pairs, 1)
 

@@ -34,18 +34,20 @@ def follow_path(
     *,
     cautious: bool = False,
 ) -> Iterator[Point]:
-    """Ends when it can get no closer. A ``cautious`` run keeps the complementarity from falling far
-    below the gap, so that the iterate can still travel to a far optimum on a faint slope."""
+    """Ends when it can get no closer. A ``cautious`` run expects a far optimum from the start."""
     tol, is_warm = pieces.lp.tol, start.y is not None and start.y.any()
     first = residuals = _warm_start(pieces) if is_warm else _cold_start(pieces)
-    regularisation, least, idle, previous = min_regularisation, np.inf, 0, None
+    regularisation, least, idle, previous, min_mu = min_regularisation, np.inf, 0, None, 0.0
     for _ in range(max_steps):
-        min_mu = 0.1 * abs(residuals.gap) / max(residuals.pairs, 1) if cautious else 0.0
         needed = _step(pieces, residuals, regularisation, min_mu)
         regularisation = max(needed / 4, min_regularisation)
-        residuals = pieces.run(measure, pieces.border_point)
-        primal, dual = residuals.primal_objective, residuals.dual_objective
-        size, infeasibility = 1 + abs(primal) + abs(dual), max(residuals.primal, residuals.dual)
+        before, residuals = residuals, pieces.run(measure, pieces.border_point)
+        size = 1 + abs(residuals.primal_objective) + abs(residuals.dual_objective)
+        infeasibility = residuals.infeasibility
+        # A small residual that stays is the sign of a far optimum on a faint slope. The iterate
+        # can travel there only while the complementarity keeps pace with the gap.
+        stays = 0.5 * before.infeasibility < infeasibility < 1e-4 * first.infeasibility
+        min_mu = 0.1 * abs(residuals.gap) / max(residuals.pairs, 1) if cautious or stays else 0.0
         gap = max(abs(residuals.gap), residuals.complementarity) / size
         if not (residuals.norm < _RUNAWAY * (1 + first.norm) and np.isfinite(gap + infeasibility)):
             return

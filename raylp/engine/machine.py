@@ -127,12 +127,23 @@ def single_threaded_blas() -> Iterator[None]:
 
     The setting is process-wide, so of overlapping solves the last to end restores it.
     """
-    with _lock:
+    with _lock, _in_control_of_blas():
         _limits.append(_limits[0] if _limits else _pools().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
-        with _lock:
+        with _lock, _in_control_of_blas():
             limit = _limits.pop()
             if not _limits:
                 limit.restore_original_limits()
+
+
+@contextmanager
+def _in_control_of_blas() -> Iterator[None]:
+    """From 3.8, threadpoolctl ignores every thread but the first that has set OpenBLAS's limit."""
+    from threadpoolctl import OpenBLASController
+
+    release = getattr(OpenBLASController, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    yield
+    release(force=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from raylp.engine.context import CTRL_C, Declined, Stop
-from raylp.engine.sharded import ShardedProblem, is_stored
+from raylp.engine.sharded import ShardedProblem, is_stored, kept_with_matrix
 from raylp.model.errors import InputError
 from raylp.model.point import Point
 from raylp.model.result import Status
@@ -82,7 +82,10 @@ class Attempt:
             self.error, self.stop = error, kind(Status.STALLED, str(error) or "out of memory")
             traceback.clear_frames(error.__traceback__)  # they may hold a factor's memory
         self.last_step = self.monitor.end()
-        if not self.incumbent.verdict and self.stop.status is Status.STALLED:
+        if self.incumbent.verdict:
+            return
+        kept_with_matrix(self._stack.lp).clear()  # a solver that stopped midway may be in any state
+        if self.stop.status is Status.STALLED:
             context.log(self.stop.message)
             if self.last_step and self.stop.args != LOST:
                 with context.suspend():  # now, as the next attempt will need the memory

@@ -86,16 +86,16 @@ class Iteration:
             yield Point(x, ray=point.x)  # a gain that scaling hides may show in the user's units
 
     def _auxiliary(self, stack: Stack, start: Point, phase: str) -> Iterator[Point]:
-        cross_over = self.cross_over
+        lp, cross_over = stack.lp, self.cross_over
         for point in self._run_to_end(stack, start, phase):
+            signed = Point(point.x, None if point.y is None else with_valid_signs(lp, point.y))
+            if cross_over and not point.basis and relative_test(lp, signed).passes_relative_test:
+                for found, level in cross_over(stack, signed):
+                    yield level.undo(found, stack)
+                    if found.basis:
+                        return
+                cross_over = None
             yield point
-            if cross_over and point.y is not None and point.basis is None:
-                signed = Point(point.x, with_valid_signs(stack.lp, point.y))
-                if relative_test(stack.lp, signed).passes_relative_test:
-                    yield from (
-                        level.undo(found, stack) for found, level in cross_over(stack, signed)
-                    )
-                    cross_over = None
 
     def _run_to_end(self, stack: Stack, start: Point, phase: str = "") -> Iterator[Point]:
         """Yield the method's points that have claims, and always its last."""

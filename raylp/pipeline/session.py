@@ -19,6 +19,7 @@ from raylp.linalg.partitioning import find_blocks, largest_border
 from raylp.model.arrays import StoredMatrix, is_dense
 from raylp.model.problem import Problem, sign_of
 from raylp.model.program import Shape, program_of
+from raylp.model.result import Result
 from raylp.pipeline.choice import working_sets_for
 from raylp.pipeline.log import size_line
 from raylp.pipeline.settings import Settings
@@ -48,6 +49,8 @@ class Session:
     ) -> None:
         self.method, self.settings, self.context = method, settings, context
         self.notes: list[str] = []
+        self.result: Result | None = None
+        """That of the solve at hand, from the moment that it is known."""
         self.is_open = self.presolved = False
         """``presolved``: whether presolve changed the geometry, so that it may be at fault in a
         stall."""
@@ -91,7 +94,7 @@ class Session:
 
     def begin(self, context: Context) -> None:
         """Start another solve."""
-        self.context = context
+        self.context, self.result = context, None
         self.scheduler.begin(context)
         self.local.begin(context)
 

@@ -7,11 +7,11 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,8 +34,6 @@ from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
 from raylp.pipeline.start import require_problem, start_point
 from raylp.reductions.partition import RowOrder
-
-R = TypeVar("R")
 
 
 def solve(
@@ -101,12 +99,13 @@ def solve(
         saver = Checkpointer(Path(checkpoint), problem, checkpoint_interval)
         audience = Audience([*audience.callbacks, saver.callback], at_end=saver.save)
         begin = saver.resume() or begin
-    try:
-        result = run(session, begin, audience)
-    finally:
-        despite_ctrl_c(context, session.close)
-    result = saver.noted(result) if saver else result
-    return concluded(result, context, raise_interrupt=raise_interrupt)
+
+    def path() -> Result:
+        with closing(session):
+            result = run(session, begin, audience)
+        return saver.noted(result) if saver else result
+
+    return delivered(session, path, raise_interrupt=raise_interrupt)
 
 
 def run(session: Session, start: Start, audience: Audience, limit: float | None = None) -> Result:
@@ -134,7 +133,6 @@ def run(session: Session, start: Start, audience: Audience, limit: float | None 
         single_threaded_blas(),
         np.errstate(all="ignore"),
     ):
-        conclude = cache(partial(_conclude, session, attempts, start, audience))
         try:
             context.log(f"model: {size_line(session.shape)}")
             if not session.is_open:
@@ -149,31 +147,30 @@ def run(session: Session, start: Start, audience: Audience, limit: float | None 
                     _race(session, runners, lane_sessions)
                 if context.stops or any(_ends_the_solve(session, each) for each in attempts):
                     break
-            return conclude()
+            return _conclude(session, attempts, start, audience)
         except Stop as stop:
             context.stops.append((stop.status, stop.message))
         except KeyboardInterrupt:
             context.stops.append(CTRL_C)
-        return despite_ctrl_c(context, conclude)
+        return _conclude(session, attempts, start, audience)
 
 
 def new_context(settings: Settings, verbose: bool | Write = False) -> Context:
     return Context(settings.time_limit, settings.threads or usable_cores(), open_log(verbose))
 
 
-def despite_ctrl_c(context: Context, call: Callable[[], R]) -> R:
-    """For the last steps of a solve, which are short and may be taken twice."""
+def delivered(session: Session, path: Callable[[], Result], *, raise_interrupt: bool) -> Result:
+    """``path()``, whose result outlives a Ctrl-C that comes while it is being handed over."""
+    context = session.context
     try:
-        return call()
+        result = path()
+        context.author = ""
+        for line in closing_lines(result) if context.is_logged else ():
+            context.log(line)
     except KeyboardInterrupt:
-        context.stops.append(CTRL_C)
-        return call()
-
-
-def concluded(result: Result, context: Context, *, raise_interrupt: bool) -> Result:
-    context.author = ""
-    for line in closing_lines(result) if context.is_logged else ():
-        context.log(line)
+        if raise_interrupt or session.result is None:
+            raise
+        return session.result
     if raise_interrupt and CTRL_C in context.stops:
         raise KeyboardInterrupt
     return result
@@ -220,6 +217,7 @@ def _conclude(
         if audience.at_end:
             audience.at_end(_next_start(session, attempts, start, result))
     _raise_failure(session, attempts, result)
+    session.result = result
     return result
 
 

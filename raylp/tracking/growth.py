@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
-from raylp.model.arrays import StoredMatrix, is_dense
+from raylp.model.arrays import StoredMatrix, as_csr, is_dense
 from raylp.model.basis import Basis, codes
 from raylp.model.errors import InputError, unknown
 from raylp.model.labels import is_pandas
@@ -64,7 +64,8 @@ def _with_columns(
     elif isinstance(A, list | tuple) and any(isinstance(each, Mapping) for each in A):
         A = Editor(problem).entries("row", A).T
     else:
-        A = Editor(problem).entries("row", A.T if sparse.issparse(A) else np.asarray(A, object).T).T
+        A = as_csr("the new entries", A) if sparse.issparse(A) else np.asarray(A, object)
+        A = Editor(problem).entries("row", A.T).T
     new = Problem(c, A, lower=lower, upper=upper, column_names=_listed(names))
     if new.rows != problem.rows:
         raise InputError(

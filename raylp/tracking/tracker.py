@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -19,7 +20,7 @@ from raylp.pipeline.choice import MethodLike, named_method
 from raylp.pipeline.progress import Audience, Callback, Start
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import concluded, new_context, run
+from raylp.pipeline.solve import delivered, new_context, run
 from raylp.pipeline.start import require_problem, start_point
 from raylp.tracking.changes import Editor, differences, patch
 from raylp.tracking.growth import KEYS, carried_over, grown
@@ -81,8 +82,7 @@ class Tracker:
             stack.pop_all()
         self._loaded: Problem | None = problem
         """What the workers hold, or ``None`` if a change of that was cut short."""
-        self._kept: dict[object, Any] = {}
-        """The scaling and the solvers that the last solve has left, for the same matrix."""
+        keep_with_matrix(self._session.original.lp, {})
 
     @property
     def problem(self) -> Problem:
@@ -140,26 +140,21 @@ class Tracker:
     def _solve(self, changes: Mapping[str, Any], feed: Feed | None) -> Result:
         if self._closed:
             raise InputError("this tracker is closed")
-        session, allowed = self._session, self._session.settings.max_iterations
-        session.begin(context := new_context(session.settings, self._verbose))
+        self._session.begin(new_context(self._session.settings, self._verbose))
+        path = partial(self._follow, changes, feed)
+        return delivered(self._session, path, raise_interrupt=self._raise_interrupt)
+
+    def _follow(self, changes: Mapping[str, Any], feed: Feed | None) -> Result:
+        session, context = self._session, self._session.context
         chase, iterations = _Chase(session, feed) if feed else None, 0
         audience = Audience(self._callbacks, chase.at_pause if chase else None, self._go_on_from)
         while True:
+            session.result = None  # it is not that of the new data
             with context.suspend(), context.phase("start-up"):
                 self._change(changes)
                 self._load()
-            # A solver that is stopped midway may be in any state, so only a proof hands it back.
-            kept, self._kept = self._kept, {}
-            keep_with_matrix(session.original.lp, kept)
-            result = run(
-                session, self._state.start._replace(iterations=iterations), audience, allowed
-            )
-            if (
-                result.status.proved
-                and not context.stops
-                and result.warnings == self.problem.warnings
-            ):
-                self._kept = kept
+            start = self._state.start._replace(iterations=iterations)
+            result = run(session, start, audience, session.settings.max_iterations)
             if chase is None or chase.pending is None:
                 break
             (point, changes), chase.pending, iterations = chase.pending, None, result.iterations
@@ -167,7 +162,7 @@ class Tracker:
         if chase and chase.taken:
             note = f"took {chase.taken} updates in mid-solve"
             result = replace(result, notes=(*result.notes, note))
-        return concluded(result, context, raise_interrupt=self._raise_interrupt)
+        return result
 
     def _change(self, changes: Mapping[str, Any]) -> None:
         if isinstance(changes, Mapping) and not changes:
@@ -187,13 +182,13 @@ class Tracker:
         if loaded is problem:
             return
         self._loaded = None
-        if loaded is None or loaded.A is not problem.A:
-            self._kept = {}
         if loaded is None or loaded.A.shape != problem.A.shape:
             session.reload(problem)
         else:
             args = differences(session.program, program_of(problem))
             session.revise(problem, None if args is None else patch, *(args or ()))
+        if loaded is None or loaded.A is not problem.A:
+            keep_with_matrix(session.original.lp, {})
         self._loaded = problem
 
     def _go_on_from(self, start: Start) -> None:

@@ -1,9 +1,9 @@
 """What people see when things are slow, odd or wrong."""
 
 import logging
+import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -50,14 +50,18 @@ def test_a_narrow_terminal_breaks_no_number(cli, monkeypatch):
     assert "{" not in cli("track", LP, "--updates", LP.with_name("updates.jsonl")).out
 
 
-def test_long_work_between_iterations_reaches_the_logger(caplog):
-    class Slow(raylp.Method):
-        def iterate(self, lp, start):
-            if not caplog.records:
-                time.sleep(1.05)
-                lp.pulse()
-            yield raylp.Point(start.x)
-
+def test_the_log_reaches_the_logger(caplog):
     with caplog.at_level(logging.INFO, "raylp"):
-        raylp.solve(raylp.read(LP), Slow, max_iterations=1)
-    assert [line.split()[0] for line in caplog.messages[:2]] == ["phase", "slow"]
+        raylp.solve(raylp.read(LP))
+    assert "4 rows, 3 columns" in caplog.messages[0] and "objective 2590" in "".join(
+        caplog.messages
+    )
+
+
+def test_a_terminal_breaks_no_word_of_a_warning(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    monkeypatch.setattr(type(sys.stderr), "isatty", lambda _: True, raising=False)
+    lines = cli("solve", LP, "-q", "--ranging", "--time-limit", 0).err.splitlines()
+    assert len(lines) > 1 and "there is no optimal basis" in re.sub(
+        r"\x1b\[\d+m", "", " ".join(lines)
+    )

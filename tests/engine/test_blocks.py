@@ -152,3 +152,22 @@ def test_a_worker_lost_before_a_check_costs_only_a_restart():
 
     problem = raylp.generate("tall", 30, 3)
     assert_optimal(problem, raylp.solve(problem, Late, workers=2))
+
+
+@raylp.stage(reduce=raylp.first)
+def endless(block):
+    while True:
+        block.context.poll()
+
+
+@pytest.mark.parametrize("workers", with_sweep([2, 5], quick=[5]))
+def test_a_limit_cancels_a_stage_on_the_actors(workers, tmp_path):
+    class Endless(raylp.Method):
+        def iterate(self, lp, start):
+            yield raylp.Point(start.x)
+            lp.run(endless)
+
+    raylp.write(raylp.generate("tall", 320, 3), tmp_path / "p.shards")
+    result = raylp.solve(raylp.read(tmp_path / "p.shards"), Endless, time_limit=3, workers=workers)
+    # Only the actors hold the matrix, so they were free again for the last check.
+    assert result.status == "time_limit" and result.row_activities is not None

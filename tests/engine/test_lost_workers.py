@@ -71,7 +71,7 @@ def test_a_lost_actor_and_then_a_lost_node(cluster, spare, method):
 
 def test_retries_are_bounded_and_the_best_point_is_kept(cluster):
     with pytest.raises(raylp.ClusterError, match="giving up") as caught:
-        raylp.solve(PROBLEM, sabotaged("ipm", dict.fromkeys(range(99), kill_one)), workers=1)
+        raylp.solve(PROBLEM, sabotaged("pdhg", dict.fromkeys(range(99), kill_one)), workers=1)
     assert caught.value.result.iterations > 0 and caught.value.result.x.any()
 
 

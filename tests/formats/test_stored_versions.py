@@ -27,6 +27,14 @@ def test_checkpoint(cli):
     assert answer["objective"] == pytest.approx(23) and "resumed" in answer["notes"][-1]
 
 
+def test_checkpoint_of_version_2(cli):
+    shutil.copy(DATA / "v2" / "checkpoint.json", ".")
+    before = json.loads((DATA / "v2" / "checkpoint.json").read_text())["iterations"]
+    answer = cli("solve", PROBLEM, "--checkpoint", "checkpoint.json", "--json").json
+    assert (answer["objective"], answer["iterations"]) == (23, before)
+    assert "auto chose simplex: the start has a basis" in answer["notes"]
+
+
 def test_config(cli):
     answer = cli("solve", "--config", V1 / "config.yaml", "--json").json
     assert (answer["method"], answer["objective"]) == ("alfamove", pytest.approx(23))

@@ -45,7 +45,7 @@ def assert_optimum_comes_back(problem, step, method, vertex):
     point = step.undo(raylp.Point(inner.x[:n], inner.row_duals, basis=basis))
     x, z = point.x.clip(problem.lower, problem.upper), problem.c - problem.A.T @ point.y
     answer = {**vars(inner), "x": x, "row_duals": point.y, "reduced_costs": z, "basis": None}
-    assert_proved_optimal(problem, raylp.Result(**answer))
+    assert_proved_optimal(problem, raylp.Result(**answer), vertex=False)
     if basis:
         again = raylp.solve(problem, "simplex", start=point.basis)
         assert again.iterations <= np.count_nonzero(point.basis.columns == "free")

@@ -89,3 +89,62 @@ def test_an_exception_in_a_stage_is_named():
 
     with pytest.raises(raylp.PluginError, match="stage 'faulty' raised ZeroDivisionError"):
         raylp.solve(raylp.read(EXAMPLE), Faulty)
+
+
+def hand_built(kind, spoil):
+    A = sparse.random_array((6, 9), density=0.5, format=kind, rng=0)
+    spoil(A)
+    return A
+
+
+@pytest.mark.parametrize(
+    "A",
+    [
+        hand_built("csc", lambda A: np.add(A.indices, 1, out=A.indices)),
+        hand_built("csr", lambda A: A.indices.put(-1, 10**8)),
+        hand_built("csr", lambda A: A.indices.put(0, -1)),
+        hand_built("csr", lambda A: A.indptr.put(2, 10**6)),
+        hand_built("coo", lambda A: A.col.put(0, 10**8)),
+        hand_built("lil", lambda A: A.rows[0].__setitem__(-1, 10**8)),
+    ],
+)
+def test_indices_out_of_range_are_refused_at_every_door(A):
+    good = raylp.Problem(np.ones(9), np.ones((6, 9)), row_upper=1)
+    with raylp.Tracker(good, "auto") as tracker:
+        for door in (
+            lambda: raylp.Problem(np.ones(9), A),
+            lambda: setattr(good, "A", A),
+            lambda: raylp.linprog(np.ones(9), A, np.ones(6)),
+            lambda: raylp.toolkit.QuasiDefinite(A),
+            lambda: tracker.update(A=A),
+            lambda: tracker.add_rows(A),
+            lambda: tracker.add_columns(1.0, A),
+        ):
+            with pytest.raises(raylp.InputError, match="no valid sparse matrix"):
+                door()
+
+
+def test_a_matrix_that_is_assigned_may_hold_duplicates():
+    problem = raylp.Problem([1, 1], [[1, 1]], row_upper=6, sense="max")
+    problem.A = sparse.csr_array(([1.0, 2, 4], [0, 0, 1], [0, 3]), shape=(1, 2))
+    assert raylp.solve(problem).x.tolist() == [2, 0]
+    problem.A = np.ones((3, 2))
+    with pytest.raises(raylp.InputError, match="3 rows"):
+        raylp.solve(problem)
+
+
+def test_masked_rows_in_a_list_are_refused():
+    rows = [np.ma.array([1.0, 2]), np.ma.array([3.0, 4], mask=[0, 1])]
+    with pytest.raises(raylp.InputError, match="masked"):
+        raylp.Problem([1, 1], rows)
+    assert raylp.Problem([1, 1], rows[:1]).A.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("method", ["auto", "ipm", "alfamove"])
+@pytest.mark.parametrize("size", [1e-320, 1e-310, 1e-300])
+def test_tiny_entries_prove_nothing_false(size, method):
+    covering = raylp.solve(raylp.Problem([1, 1], [[size, size]], row_lower=size), method)
+    # The origin misses the row by far less than the tolerance, so 0 is right as well as 1.
+    assert covering.status == "optimal" and covering.objective in (0, pytest.approx(1))
+    packing = raylp.Problem([1, 1], [[size, size]], row_upper=size, sense="max")
+    assert raylp.solve(packing, method).status != "unbounded"

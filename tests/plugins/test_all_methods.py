@@ -14,13 +14,12 @@ from raylp.families.catalogue import FAMILIES
 
 @pytest.mark.parametrize("method", METHODS)
 def test_random_problems_get_right_verdicts(method):
-    proved = sum(judged(seed, method) for seed in range(120))
-    assert proved >= (120 if method in ("alfamove", "apex", "ipm", "simplex") else 116)
+    assert [seed for seed in range(120) if not judged(seed, method)] == []
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_random_problems_get_right_verdicts_when_screened(method):
-    assert sum(judged(seed, method, screen="on") for seed in range(200, 248)) >= 45
+    assert [seed for seed in range(200, 248) if not judged(seed, method, screen="on")] == []
 
 
 @pytest.mark.parametrize("method", ["auto", "alfamove", "apex", "nslp", "simplex", "sm6"])

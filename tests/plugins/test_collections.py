@@ -20,7 +20,7 @@ def slow_for_sm6(row):
 
 
 def assert_solves(path, expected, method):
-    problem = raylp.read(path)
+    problem = raylp.read(path, relax=True)
     result = raylp.solve(problem, method)
     assert result.status == "optimal", result
     assert close(result.objective, float(expected["objective"]))
@@ -53,6 +53,11 @@ def test_small_netlib_by_sm6(path, expected):
 @pytest.mark.parametrize(("path", "expected"), collection("netlib", sweep=large))
 def test_netlib(path, expected, method):
     assert_solves(path, expected, method)
+
+
+@pytest.mark.parametrize(("path", "expected"), collection("real", sweep=lambda row: True))
+def test_real_models(path, expected):
+    assert_solves(path, expected, "auto")
 
 
 @pytest.mark.parametrize(("path", "expected"), collection("netlib"))

@@ -65,7 +65,7 @@ def test_time_running_out_in_crossover_leaves_the_proved_point(monkeypatch):
     monkeypatch.setattr(crossover, "_push_to_basis", late)
     problem = raylp.generate("tall", 40, 5)
     result = raylp.solve(problem, "alfamove")
-    assert_optimal(problem, result)
+    assert_optimal(problem, result, vertex=False)
     assert result.basis is None and "no basis" in result.notes[-1]
 
 

@@ -42,32 +42,49 @@ def test_the_tests_oracle_refuses_random_duals():
             assert_proved_optimal(problem, forged)
 
 
+# Without pivots, these methods run out of digits on these files, and must say so.
+MAY_STOP = {
+    "ipm": {"minimax-quartic-in-years"},
+    "pdhg": {
+        *("big-m-fixed-charge", "hilbert-moments", "minimax-quartic-in-years"),
+        *("nearly-parallel-rows-far-optimum", "transport-marginals-down-to-1e-12"),
+    },
+    "sm6": {
+        *("big-m-fixed-charge", "median-regression-one-second-steps"),
+        "transport-marginals-down-to-1e-12",
+    },
+}
+
+
 @pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize(("path", "expected"), listed(DATA / "delicate"))
 def test_files(cli, path, expected, method):
-    answer = cli(
-        "solve", path, "-m", method, "--max-iterations", 150, "--json", "-o", "a.json"
-    ).json
-    if method not in ("auto", "simplex") and not raylp.Status(answer["status"]).proved:
-        return  # the others may stop, as long as they say so
+    limit = "--max-iterations", 3000
+    answer = cli("solve", path, "-m", method, *limit, "--json", "-o", "a.json").json
+    if path.stem in MAY_STOP.get(method, ()) and answer["message"]:
+        assert answer["status"] in ("stalled", "iteration_limit")
+        return
     assert answer["status"] == expected["status"]
     if answer["status"] == "optimal":
         assert answer["objective"] == pytest.approx(float(expected["objective"]), 1e-9, 1e-12)
     assert cli("verify", path, "a.json").code == 0
 
 
-# Problem 119 is unbounded along a ray whose slope is 2e-10 of the costs, which alfamove cannot see.
-@pytest.mark.parametrize(
-    ("method", "stops"), [("auto", set()), ("simplex", set()), ("alfamove", {119})]
-)
-def test_disguised_problems_are_all_proved(disguised, method, stops):
-    assert {k for k, case in enumerate(disguised) if not judged(*case, method)} <= stops
+@pytest.mark.parametrize("method", ["auto", "simplex", "alfamove"])
+def test_disguised_problems_are_all_proved(disguised, method):
+    assert [k for k, case in enumerate(disguised) if not judged(*case, method)] == []
+
+
+# ipm loses 23 and 24 among huge bounds. pdhg needs more than its 1,000 steps for the others too.
+STOPS = {"ipm": {23, 24}, "pdhg": {2, 4, 16, 23, 24, 26, 28}}
+STOPS_WITHOUT_A_VERTEX = STOPS | {"pdhg": STOPS["pdhg"] | {1, 5, 10, 14}}
 
 
 @pytest.mark.parametrize("vertex", ["on", "off"])
 @pytest.mark.parametrize("method", ["apex", "ipm", "nslp", "pdhg", "sm6"])
 def test_disguised_problems_get_no_wrong_verdict(disguised, method, vertex):
-    assert sum(judged(*case, method, vertex=vertex) for case in disguised[:40]) >= 15
+    stops = {k for k, case in enumerate(disguised[:40]) if not judged(*case, method, vertex=vertex)}
+    assert stops <= (STOPS if vertex == "on" else STOPS_WITHOUT_A_VERTEX).get(method, set())
 
 
 def test_verify_names_a_row_that_is_off_in_its_own_units(cli, tmp_path):

@@ -66,7 +66,7 @@ def judged(problem, truth, method, **settings):
             float(objective),
             result,
         )
-        assert_proved_optimal(problem, result)
+        assert_proved_optimal(problem, result, vertex=settings.get("vertex") != "off")
     elif status == "unbounded":
         assert_feasible(problem, result.x)
         assert_ray(problem, result.certificate.vector)

@@ -3,6 +3,7 @@
 import highspy
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 _STATUSES = {"Optimal": "optimal", "Infeasible": "infeasible", "Unbounded": "unbounded"}
 
@@ -40,16 +41,17 @@ def close(found, expected, tol=1e-6):
     return abs(found - expected) <= tol * max(1.0, abs(expected))
 
 
-def assert_optimal(problem, result):
+def assert_optimal(problem, result, *, vertex=True):
     assert result.status == "optimal", result
     status, objective = highs_solve(problem)
     assert status == "optimal"
     assert close(result.objective, objective), (result.objective, objective)
-    assert_proved_optimal(problem, result)
+    assert_proved_optimal(problem, result, vertex=vertex)
 
 
-def assert_proved_optimal(problem, result):
-    """Feasibility, dual signs and complementarity, in the problem's own units."""
+def assert_proved_optimal(problem, result, *, vertex=True):
+    """Feasibility, dual signs and complementarity, in the problem's own units, and a basis."""
+    assert result.basis is not None or not vertex, result.notes
     x, y, sign = result.x, result.row_duals, -1 if problem.sense == "max" else 1
     assert_feasible(problem, x)
     z, terms = problem.c - problem.A.T @ y, abs(problem.c) + abs(problem.A).T @ abs(y)
@@ -79,6 +81,8 @@ def assert_proved_optimal(problem, result):
 def assert_vertex(problem, result):
     columns, rows = result.basis.columns, result.basis.rows
     assert np.count_nonzero(columns == "basic") + np.count_nonzero(rows == "basic") == problem.rows
+    square = sparse.csr_array(problem.A)[rows != "basic"][:, columns == "basic"]
+    assert not square.shape[0] or splu(square.tocsc()).U.diagonal().all()
     for word, bounds in (
         ("lower", problem.lower),
         ("upper", problem.upper),
