@@ -20,11 +20,11 @@ from raylp.engine.scheduler import Scheduler
 from raylp.families.catalogue import blueprint
 from raylp.formats.shards import write_slabs
 from raylp.model.program import program_of
-from raylp.pipeline.progress import Audience, Start
+from raylp.pipeline.progress import Audience
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import new_context, run
-from raylp.pipeline.start import start_point
+from raylp.pipeline.solve import Solve, new_context
+from raylp.pipeline.start import start_from
 
 
 def sharded(args: Namespace) -> None:
@@ -140,7 +140,7 @@ def sharded_blocks(args: Namespace) -> None:
         Path("/proc/self/clear_refs").write_text("5")
         problem, settings = raylp.read(path), Settings(workers=2)
         with closing(Session(problem, None, settings, new_context(settings))) as session:
-            result = run(session, Start(start_point(problem, None)), Audience())
+            result = Solve(session, start_from(problem, None), Audience()).run()
             actors, driver = sum(dict(session.reduced.lp.run(_peaks)).values()), megabytes("VmHWM")
     header(
         "nonzeros",

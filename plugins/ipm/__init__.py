@@ -75,9 +75,8 @@ class InteriorPoint(Method):
         if not lp.partitioned and lp.rows + lp.columns + lp.shape.entries <= _MAX_PIVOTED_SIZE:
             # Regularisation may have hidden a far optimum on a faint slope.
             start = Point(start.x)
-            yield from follow_path(
-                Pieces(lp, start, Pivoted(lp)), start, steps, _MIN_REGULARISATION, cautious=True
-            )
+            pieces = Pieces(lp, start, Pivoted(lp))
+            yield from follow_path(pieces, start, steps, _MIN_REGULARISATION, cautious=True)
 
     def memory(self, shape: Shape) -> float:
         if not shape.dense:

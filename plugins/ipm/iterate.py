@@ -33,6 +33,10 @@ class Residuals(NamedTuple):
         return max(self.primal, self.dual)
 
     @property
+    def errors(self) -> Vector:
+        return np.array([self.primal, self.dual, self.complementarity])
+
+    @property
     def mu(self) -> float:
         return self.complementarity / max(self.pairs, 1)
 

@@ -51,11 +51,7 @@ def follow_path(
         gap = max(abs(residuals.gap), residuals.complementarity) / size
         if not (residuals.norm < _RUNAWAY * (1 + first.norm) and np.isfinite(gap + infeasibility)):
             return
-        remaining = max(
-            residuals.primal / (1 + first.primal),
-            residuals.dual / (1 + first.dual),
-            residuals.complementarity / (1 + first.complementarity),
-        )
+        remaining = (residuals.errors / (1 + first.errors)).max()
         least, idle = (remaining, 0) if remaining < 0.9 * least else (least, idle + 1)
         wanted = tol if tol > _ROUGH or idle else _SURE * tol
         close = gap <= wanted and infeasibility <= 10 * wanted * (1 + residuals.norm)
@@ -65,10 +61,8 @@ def follow_path(
             x = start.x if pieces.lp.partitioned else pieces.point().x
             yield Point(x, phase="path", fetch=pieces.point)
         previous = yield from _certificates(pieces, residuals, previous)
-        if (
-            idle > (3 if close else _MAX_IDLE_ITERATIONS)
-            or residuals.complementarity < 1e-8 * tol * size
-        ):
+        is_spent = residuals.complementarity < 1e-8 * tol * size
+        if is_spent or idle > (3 if close else _MAX_IDLE_ITERATIONS):
             break
     yield replace(pieces.point(), step=0, fetch=pieces.point)
 
@@ -79,10 +73,8 @@ def _certificates(
     """Without an optimum, the duals run off along a Farkas vector or the point along a ray, and
     take their objective with them. Returns the point, for the next step to be compared with."""
     primal, dual = residuals.primal_objective, residuals.dual_objective
-    infeasible, unbounded = (
-        dual > _DIVERGED * (1 + abs(primal)),
-        -primal > _DIVERGED * (1 + abs(dual)),
-    )
+    infeasible = dual > _DIVERGED * (1 + abs(primal))
+    unbounded = -primal > _DIVERGED * (1 + abs(dual))
     if not (infeasible or unbounded):
         return None
     now = pieces.point()
@@ -125,16 +117,13 @@ def _step(pieces: Pieces, residuals: Residuals, regularisation: float, min_mu: f
         factor_work = pieces.run(factor, regularisation, residuals.mu)
         if pieces.border:  # a sparse factor of one piece counts its own work
             pieces.lp.context.poll(factor_work)
-        lengths, accurate = _refined(
-            pieces, residuals, _direction(pieces, residuals, factor_work, min_mu)
-        )
+        lengths = _direction(pieces, residuals, factor_work, min_mu)
+        lengths, accurate = _refined(pieces, residuals, lengths)
         if accurate or regularisation >= _MAX_REGULARISATION:
             break
         regularisation = max(100 * regularisation, _NOTICEABLE_REGULARISATION)
-    primal, dual = (
-        min(1.0, longest * max(_CAUTIOUS_STEP, min(longest, _STEP_TO_BOUNDARY)))
-        for longest in (lengths.primal, lengths.dual)
-    )
+    longest = np.array([lengths.primal, lengths.dual])
+    primal, dual = np.minimum(longest * longest.clip(_CAUTIOUS_STEP, _STEP_TO_BOUNDARY), 1.0)
     pieces.update(Iterate.advance, primal, dual)
     return regularisation
 
@@ -156,9 +145,8 @@ def _direction(
         if min(primal, dual) > _CAUTIOUS_STEP:
             break
         trial = min(1.0, 1.5 * primal + 0.2), min(1.0, 1.5 * dual + 0.2)
-        further = pieces.direction(
-            Iterate.centrality_corrector, *trial, max(target, 0.03 * residuals.mu)
-        )
+        centre = max(target, 0.03 * residuals.mu)
+        further = pieces.direction(Iterate.centrality_corrector, *trial, centre)
         gains = min(further.primal, 1.0) - primal, min(further.dual, 1.0) - dual
         if sum(gains) <= 0 or min(gains) < -0.1 * min(primal, dual):
             break
@@ -173,7 +161,7 @@ def _refined(
     pieces: Pieces, residuals: Residuals, lengths: StepLengths
 ) -> tuple[StepLengths, bool]:
     """Refine until the direction's own errors are small beside those that it is to remove."""
-    allowed = 0.1 * np.array([residuals.primal, residuals.dual]) + 0.01 * min(pieces.lp.tol, _ROUGH)
+    allowed = 0.1 * residuals.errors[:2] + 0.01 * min(pieces.lp.tol, _ROUGH)
     before = np.inf
     for attempt in range(_MAX_REFINEMENTS + 1):
         error = float((pieces.direction_error() / allowed).max())

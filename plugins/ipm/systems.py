@@ -95,9 +95,8 @@ class Tall:
         return NOTHING
 
     def backward(self, border: Vector) -> Vector:
-        return np.concatenate(
-            (self._x, (self._rows - self._lp.run(times, self._x)) * self._weights)
-        )
+        y = (self._rows - self._lp.run(times, self._x)) * self._weights
+        return np.concatenate((self._x, y))
 
 
 class Pivoted(Tall):
@@ -116,9 +115,8 @@ class Pivoted(Tall):
         whole = sparse.csc_matrix(self._matrix + signed)
         self._lp.context.poll(self.work)
         try:
-            self._solve = self._lp.context.wait_for(
-                lambda: splu(whole, "COLAMD", 0.1), 100 * self.work
-            ).solve
+            lu = self._lp.context.wait_for(lambda: splu(whole, "COLAMD", 0.1), 100 * self.work)
+            self._solve = lu.solve
         except RuntimeError as error:
             raise Stalled("its Newton system could not be factored") from error
         return NOTHING
@@ -195,10 +193,8 @@ class Sparse:
         own, shared, linking = map(sparse.csr_array, parts[1:])
         (m, n), width = own.shape, shared.shape[1]
         columns, rows = np.unique(shared.indices), np.flatnonzero(np.diff(linking.indptr))
-        self._touched, self._border_size = (
-            np.append(columns, width + rows),
-            width + linking.shape[0],
-        )
+        self._touched = np.append(columns, width + rows)
+        self._border_size = width + linking.shape[0]
         self._A = own
         if len(self._touched):
             blocks = [[own, shared[:, columns]], [linking[rows], None]]

@@ -50,10 +50,8 @@ def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> 
             reflected += stepped
             dual_product, dy_squared = lp.run(dual_step, reflected, share, measured)
             if measured:
-                dx, turn = (
-                    (stepped - x).astype(float),
-                    eta**2 * dual_product + anchor_gradient - descent,
-                )
+                dx = (stepped - x).astype(float)
+                turn = eta**2 * dual_product + anchor_gradient - descent
                 coupled = omega * (dx.dot(dx) + 2 * dx.dot(turn)) + dy_squared / omega
                 error = math.sqrt(max(coupled, 0.0))
                 first = error if k == 1 else first

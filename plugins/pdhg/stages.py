@@ -46,10 +46,8 @@ def set_anchor(block: RowBlock, x: Vector, y: Vector, sigma: float, precision: s
     before = block.scratch.get("epoch")
     A = before.A if before else block.A.astype(precision, copy=False)
     values, origin = block.A @ x, np.zeros(block.rows, precision)
-    lower, upper, zero = (
-        part.astype(precision)
-        for part in (block.row_lower - values, block.row_upper - values, -y / sigma)
-    )
+    parts = block.row_lower - values, block.row_upper - values, -y / sigma
+    lower, upper, zero = (part.astype(precision) for part in parts)
     floor = lower if (lower > -np.inf).any() else None
     block.scratch["epoch"] = Epoch(A, A.T, floor, upper, y, sigma, zero, origin, origin.copy())
     product: Vector = block.AT @ y

@@ -8,14 +8,11 @@ from typing import Any
 
 from raylp.cli.output import complain
 from raylp.cli.progress import reading
-from raylp.engine import registry
-from raylp.engine.method import Method
+from raylp.engine import Method, registry
 from raylp.formats.basis import basis_for
 from raylp.formats.claims import in_order_of, read_claim
 from raylp.formats.problems import read
-from raylp.model.errors import InputError
-from raylp.model.point import Point
-from raylp.model.problem import Problem
+from raylp.model import InputError, Point, Problem
 from raylp.pipeline.choice import named_method
 from raylp.pipeline.settings import Settings
 from raylp.pipeline.start import start_point

@@ -8,15 +8,12 @@ from typing import Any
 
 from raylp.cli import arguments, plots
 from raylp.cli.output import complain, rounded, say_json, show_table
-from raylp.engine import registry
+from raylp.engine import Method, registry
 from raylp.engine.launch import keep_ray
-from raylp.engine.method import Method
 from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
 from raylp.formats.solutions import finite
-from raylp.model.errors import InputError, PluginError, unknown
-from raylp.model.problem import Problem
-from raylp.model.result import Status
+from raylp.model import InputError, PluginError, Problem, Status, unknown
 from raylp.pipeline.solve import solve
 
 _COLUMNS = ("problem", "method", "status", "objective", "seconds", "iterations", "rounds")

@@ -7,7 +7,7 @@ from typing import Literal
 
 from raylp.cli.output import complain
 from raylp.formats.config import read_config
-from raylp.model.errors import InputError
+from raylp.model import InputError
 from raylp.pipeline.settings import Settings
 
 

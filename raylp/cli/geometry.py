@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from raylp.cli.polytope import half_spaces, outline
+from raylp.model import Problem, Program, program_of
 from raylp.model.arrays import StoredMatrix, Vector
-from raylp.model.problem import Problem
-from raylp.model.program import Program, program_of
 from raylp.reductions.presolve import TRIVIAL_RULES, presolve
 
 PATH, SHAPE, GOAL = "#d1495b", "#30638e", "#00798c"

@@ -13,7 +13,7 @@ from raylp import __version__
 from raylp.cli.output import complain
 from raylp.kernels import COMPILED
 from raylp.kernels.background import abandoned
-from raylp.model.errors import InputError, RaylpError, unknown
+from raylp.model import InputError, RaylpError, unknown
 
 COMMANDS = {
     "solve": "solve a problem",

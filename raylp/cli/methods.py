@@ -6,10 +6,9 @@ from pathlib import Path
 
 from raylp.cli.arguments import add_json, own_methods
 from raylp.cli.output import say, say_json, show_table
-from raylp.engine import registry
-from raylp.engine.method import Method
+from raylp.engine import Method, registry
 from raylp.engine.options import describe_options
-from raylp.model.errors import PluginError
+from raylp.model import PluginError
 
 _AUTO = "Picks among the installed methods, and tries another if one stalls or does not fit."
 _AUTO_IN_FULL = """

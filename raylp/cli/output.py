@@ -63,10 +63,8 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         longest = (max(map(len, " ".join(column).split()), default=0) for column in columns)
         for column, width in zip(table.columns, longest, strict=True):
             column.min_width = width
-        if (
-            sum(column.min_width or 0 for column in table.columns) + 3 * len(headers) - 3
-            <= console(sys.stdout).width
-        ):
+        needed = sum(column.min_width or 0 for column in table.columns) + 3 * len(headers) - 3
+        if needed <= console(sys.stdout).width:
             console(sys.stdout).print(table)
             return
     lines = [list(headers), *cells] if any(headers) else cells

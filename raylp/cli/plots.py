@@ -13,10 +13,9 @@ import numpy as np
 from raylp.cli.geometry import GOAL, PATH, SHAPE, Figure, draw_path, low_dimensional
 from raylp.cli.output import printable
 from raylp.formats.files import atomic_writer
+from raylp.model import Problem, Result
 from raylp.model.arrays import Vector
 from raylp.model.errors import InputError, missing_extra
-from raylp.model.problem import Problem
-from raylp.model.result import Result
 from raylp.pipeline.progress import Callback, Observer, Progress
 from raylp.pipeline.speedup import CostModel
 
@@ -105,9 +104,7 @@ def _draw_errors(axes: Any, steps: list[Step], along: str, final: float) -> None
         axes.text(0.5, 0.5, "The answer needed no iteration.", ha="center")
         return
     at, look = _series(steps, along), {"marker": "o", "markersize": 3 if len(steps) < 80 else 0}
-    axes.plot(
-        at, _errors(steps, final), color=PATH, label="distance from the final objective", **look
-    )
+    axes.plot(at, _errors(steps, final), color=PATH, label="objective's error", **look)
     for name, colour in (("violation", SHAPE), ("gap", GOAL)):
         if not np.isnan(values := _series(steps, name)).all():
             axes.plot(at, np.maximum(values, _FLOOR), color=colour, label=name, **look)
@@ -144,9 +141,8 @@ def plot_compare(path: Path, curves: dict[str, dict[str, History]]) -> None:
             }
             ends = sorted(steps[-1].objective for steps in ran.values())
             for method, steps in ran.items():
-                worse = np.maximum(
-                    _errors(steps, ends[len(ends) // 2]), _series(steps, "violation")
-                )
+                errors = _errors(steps, ends[len(ends) // 2])
+                worse = np.maximum(errors, _series(steps, "violation"))
                 axes.plot(_series(steps, "iteration"), worse, ".-", markersize=3, label=method)
             label = "violation, or distance from the median objective"
             _finish(axes, "iteration", label, xscale="log", yscale="log")

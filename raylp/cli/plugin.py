@@ -11,7 +11,7 @@ from raylp.cli import arguments
 from raylp.cli.output import say
 from raylp.engine import registry
 from raylp.formats.files import write_lines
-from raylp.model.errors import InputError
+from raylp.model import InputError
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import null_space
 
+from raylp.model import Program
 from raylp.model.arrays import Vector, to_dense
-from raylp.model.program import Program
 
 
 def half_spaces(program: Program, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
@@ -25,14 +25,10 @@ def outline(program: Program, low: Vector, high: Vector) -> list[Vector]:
     )
     centre, size = (low + high) / 2, float(np.linalg.norm(high - low))
     square = size * np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
-    sheets = (
-        [centre + square]
-        if n == 2
-        else [
-            centre + (level - normal @ centre) * normal + square @ null_space(normal[None]).T
-            for normal, level in zip(normals, levels, strict=True)
-        ]
-    )
+    sheets = [centre + square] if n == 2 else []
+    for normal, level in zip(normals, levels, strict=True) if n != 2 else ():
+        foot = centre + (level - normal @ centre) * normal
+        sheets.append(foot + square @ null_space(normal[None]).T)
     polygons = [_clipped(sheet, normals, levels + 1e-9 * size) for sheet in sheets]
     return [polygon for polygon in polygons if len(polygon) > 2]
 

@@ -13,7 +13,7 @@ from typing import IO
 from raylp.cli.output import say
 from raylp.formats.files import atomic_writer
 from raylp.formats.solutions import csv_line
-from raylp.model.problem import Problem
+from raylp.model import Problem
 from raylp.pipeline.log import HEADERS
 from raylp.pipeline.progress import Progress
 

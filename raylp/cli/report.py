@@ -7,9 +7,8 @@ import numpy as np
 
 from raylp.cli.output import number, say, show_table
 from raylp.formats.solutions import activities
+from raylp.model import Certificate, Problem, Residuals, Result, Status, Violations
 from raylp.model.arrays import Indices, Vector
-from raylp.model.problem import Problem
-from raylp.model.result import Certificate, Residuals, Result, Status, Violations
 from raylp.simplex.ranging import Ranging
 
 _SHORT = 12
@@ -58,10 +57,8 @@ def _without_noise(values: Vector) -> Vector:
 
 
 def _point(problem: Problem, result: Result, duals: bool, limit: int | None) -> None:
-    x, y, z = (
-        v if v is None else _without_noise(v)
-        for v in (result.x, result.row_duals, result.reduced_costs)
-    )
+    vectors = result.x, result.row_duals, result.reduced_costs
+    x, y, z = (v if v is None else _without_noise(v) for v in vectors)
     assert x is not None
     shown = np.arange(problem.columns)
     if limit and problem.columns > limit:

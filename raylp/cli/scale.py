@@ -10,7 +10,7 @@ from raylp.engine.launch import keep_ray
 from raylp.engine.options import convert
 from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
-from raylp.model.result import Status
+from raylp.model import Status
 from raylp.pipeline.speedup import fit_model, time_solve
 
 _PARTS = ("map", "reduce", "transfer", "driver")

@@ -15,9 +15,7 @@ from raylp.formats.basis import write_basis
 from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
 from raylp.formats.solutions import document, ensure_solution_path, listed, write_solution
-from raylp.model.errors import ClusterError, InputError
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
+from raylp.model import ClusterError, InputError, Problem, Result, Status
 from raylp.pipeline.conflict import conflict
 from raylp.pipeline.progress import Callback, Progress
 from raylp.pipeline.solve import solve
@@ -126,14 +124,8 @@ def _report(args: Namespace, problem: Problem, result: Result) -> None:
         write_basis(args.write_basis, problem, result.basis)
     ranges = ranging(problem, result) if args.ranging and result.basis else None
     if args.json:
-        extra = (
-            {
-                "ranging": ranges
-                and {k: [listed(ends) for ends in v] for k, v in vars(ranges).items()}
-            }
-            if args.ranging
-            else {}
-        )
+        listing = ranges and {k: [listed(ends) for ends in v] for k, v in vars(ranges).items()}
+        extra = {"ranging": listing} if args.ranging else {}
         say_json({**document(problem, result), **extra})
     elif args.quiet:
         say(headline(result))

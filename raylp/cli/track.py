@@ -17,9 +17,7 @@ from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
 from raylp.formats.solutions import VERSION, document
 from raylp.formats.updates import parse_update, update_lines
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
+from raylp.model import InputError, Problem, Result, Status
 from raylp.tracking.changes import Editor
 from raylp.tracking.tracker import Tracker, updated
 
@@ -128,11 +126,8 @@ class _Stream:
         if not self._headed:
             say(_ROW.format("update", "status", "objective", "iterations", "ms"), "bold")
         self._headed, seconds = True, fields.get("seconds")
-        cells = (
-            fields.get("objective"),
-            fields.get("iterations"),
-            seconds and rounded(1e3 * seconds),
-        )
+        milliseconds = seconds and rounded(1e3 * seconds)
+        cells = fields.get("objective"), fields.get("iterations"), milliseconds
         say(_ROW.format(fields["update"], fields["status"], *map(number, cells)))
 
     def _refuse(self, label: dict[str, Any], cause: str, line: int | None) -> None:

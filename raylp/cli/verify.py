@@ -9,12 +9,11 @@ from raylp.cli import arguments
 from raylp.cli.output import say, say_json
 from raylp.cli.report import spell_errors
 from raylp.cli.solve import UNPROVED
+from raylp.engine import LocalBackend
 from raylp.engine.launch import open_ray
-from raylp.engine.local import LocalBackend
 from raylp.formats.claims import read_claim
 from raylp.formats.solutions import finite
-from raylp.model.errors import InputError
-from raylp.model.result import Residuals, Violations
+from raylp.model import InputError, Residuals, Violations
 from raylp.proof.verify import verify
 
 

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 from raylp.engine.context import Context
 from raylp.engine.worker import Reply, Request, Worker
+from raylp.model import RaylpError
 from raylp.model.arrays import Matrix
-from raylp.model.errors import RaylpError
 
 
 class Backend(ABC):

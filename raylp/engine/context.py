@@ -11,9 +11,11 @@ from contextvars import ContextVar
 from time import perf_counter
 from typing import TypeVar
 
+import numpy as np
+
 from raylp.engine import machine
 from raylp.kernels.background import wait_for
-from raylp.model.result import Status
+from raylp.model import Status
 
 R = TypeVar("R")
 Log = Callable[[str, str, float], None]
@@ -130,9 +132,11 @@ class Context:
 
     @contextmanager
     def activate(self) -> Iterator[None]:
+        """Make it this thread's own. Overflow and NaN are for the check to find, and no warning."""
         token = CURRENT.set(self)
         try:
-            yield
+            with np.errstate(all="ignore"):
+                yield
         finally:
             CURRENT.reset(token)
 

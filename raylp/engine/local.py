@@ -10,8 +10,8 @@ from raylp.engine.backend import Backend
 from raylp.engine.context import Context, StageContext, Stop
 from raylp.engine.machine import usable_cores
 from raylp.engine.worker import Reply, Request, Worker
+from raylp.model import RaylpError
 from raylp.model.arrays import Matrix, is_dense, stored_entries
-from raylp.model.errors import RaylpError
 
 # Entries below which waking another thread costs more than it saves.
 _DENSE_SHARE = 200_000

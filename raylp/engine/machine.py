@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from raylp.model.errors import OutOfRoom
+from raylp.model import OutOfRoom
 
 if sys.platform == "linux":
     import resource

@@ -8,9 +8,7 @@ from typing import Any, ClassVar
 from raylp.engine.options import build_options
 from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import Stage
-from raylp.model.errors import PluginError
-from raylp.model.point import Point
-from raylp.model.program import Shape
+from raylp.model import PluginError, Point, Shape
 
 
 class Method(ABC):

@@ -8,7 +8,7 @@ import typing
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from raylp.model.errors import InputError, unknown
+from raylp.model import InputError, unknown
 
 T = TypeVar("T")
 

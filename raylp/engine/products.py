@@ -8,8 +8,8 @@ from raylp.engine.block import RowBlock
 from raylp.engine.reducers import add, best, concatenate
 from raylp.engine.sharded import ShardedProblem, matrix_at_hand
 from raylp.engine.stages import stage
+from raylp.model import Program
 from raylp.model.arrays import Indices, Matrix, Vector, stack_rows
-from raylp.model.program import Program
 
 
 @stage(reduce=concatenate)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from raylp.engine.method import Method
 from raylp.engine.worker import plugin_failure
-from raylp.model.errors import InputError, PluginError, unknown
+from raylp.model import InputError, PluginError, unknown
 
 GROUP = "raylp.methods"
 

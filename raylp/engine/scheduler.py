@@ -12,8 +12,8 @@ from raylp.engine.context import Context
 from raylp.engine.machine import usable_cores
 from raylp.engine.stages import PerBlock, PerRow, Stage
 from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
+from raylp.model import ClusterError, RaylpError
 from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stored_entries
-from raylp.model.errors import ClusterError, RaylpError
 
 R = TypeVar("R")
 
@@ -55,8 +55,9 @@ class Scheduler:
     def __init__(self, backend: Backend, context: Context | None = None) -> None:
         self.backend, self.context = backend, context or Context(threads=usable_cores())
         self.costs = Costs()
-        self.unused: list[int] = []
-        """Tables to free. Finalisers only note them, as they may fire in mid-round."""
+        self.leases: dict[object, int] = {}
+        self.unused: list[object] = []
+        """Leases whose tables can be freed. They are only noted, as they may end in mid-round."""
         self._tables: dict[int, _Table] = {}
         self._numbers = count(1)
         self._scratch_lost = self._owner_runs = False
@@ -177,7 +178,7 @@ class Scheduler:
 
     def _create(self, table: _Table) -> int:
         while self.unused:
-            self._drop(self.unused.pop())
+            self._drop(self.leases.pop(self.unused.pop()))
         number = next(self._numbers)
         self._exchange(lambda: self._building(number, table))
         self._tables[number] = table

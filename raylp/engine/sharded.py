@@ -15,6 +15,7 @@ from raylp.engine.context import Context, Declined
 from raylp.engine.reducers import add, first
 from raylp.engine.scheduler import Scheduler
 from raylp.engine.stages import PerRow, Stage, forgotten_per_row, stage
+from raylp.model import Program, Shape, Status
 from raylp.model.arrays import (
     LONG,
     Indices,
@@ -24,8 +25,6 @@ from raylp.model.arrays import (
     stack_rows,
     with_entries,
 )
-from raylp.model.program import Program, Shape
-from raylp.model.result import Status
 
 R = TypeVar("R")
 
@@ -36,7 +35,8 @@ class _Lease:
     def __init__(self, scheduler: Scheduler, table: int, parent: "_Lease | None" = None) -> None:
         self.table = table
         self.parent = parent
-        weakref.finalize(self, scheduler.unused.append, table)
+        # No Python code runs when it dies, as a Ctrl-C there would be dropped.
+        scheduler.leases[weakref.ref(self, scheduler.unused.append)] = table
 
 
 class ShardedProblem:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from raylp.engine.block import RowBlock
 from raylp.engine.context import CURRENT, Context
 from raylp.engine.stages import PerBlock, PerRow
-from raylp.model.errors import OutOfRoom, PluginError, RaylpError
+from raylp.model import OutOfRoom, PluginError, RaylpError
 
 
 class Request(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from raylp.formats.shards import MIN_BLOCKS, Slab
+from raylp.model import Problem
 from raylp.model.arrays import Matrix, Vector
-from raylp.model.problem import Problem
 
 Random = np.random.Generator
 Blueprint = tuple[Problem, Iterator[Slab]]

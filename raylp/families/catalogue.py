@@ -7,9 +7,8 @@ import numpy as np
 from raylp.engine.machine import usable_memory
 from raylp.families import inequalities, networks, planning, samples
 from raylp.families.blueprint import Blueprint, Random
+from raylp.model import InputError, Problem, unknown
 from raylp.model.arrays import is_dense, stack_rows
-from raylp.model.errors import InputError, unknown
-from raylp.model.problem import Problem
 
 FAMILIES: dict[str, Callable[[int, int, Random], Blueprint]] = {
     "tall": inequalities.tall,

@@ -10,8 +10,7 @@ import numpy as np
 from raylp.engine.options import option
 from raylp.formats.config import read_config
 from raylp.formats.shards import in_memory
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
+from raylp.model import InputError, Problem
 
 
 @dataclass(frozen=True)

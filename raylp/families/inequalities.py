@@ -8,9 +8,8 @@ from scipy import sparse
 
 from raylp.families.blueprint import Blueprint, Random, at_most, row_ranges
 from raylp.formats.shards import Slab
+from raylp.model import InputError, Problem
 from raylp.model.arrays import Vector
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
 
 
 def _tall_with(twist: Callable[[Vector, Vector, range, Vector, Random], Slab]) -> Any:

@@ -13,10 +13,8 @@ _ARCS_A_NODE = 8
 
 def _marginals(c: Any, supply: Any, demand: Any) -> Blueprint:
     sources, sinks = sparse.eye_array(len(supply)), sparse.eye_array(len(demand))
-    out, into = (
-        sparse.kron(sources, np.ones((1, len(demand)))),
-        sparse.kron(np.ones((1, len(supply))), sinks),
-    )
+    out = sparse.kron(sources, np.ones((1, len(demand))))
+    into = sparse.kron(np.ones((1, len(supply))), sinks)
     return whole(
         c, sparse.vstack((out, into)), np.append(supply, demand), np.append(supply, demand)
     )
@@ -62,10 +60,8 @@ def multicommodity(rows: int, columns: int, random: Random) -> Blueprint:
     A = sparse.block_array(
         [[sparse.kron(each, incidence), None], [sparse.kron(np.ones((1, goods)), shared), -shared]]
     )
-    lengths, capacity = (
-        random.uniform(1, 10, len(arcs)),
-        random.uniform(0.2, 0.8, len(arcs)) * goods,
-    )
+    lengths = random.uniform(1, 10, len(arcs))
+    capacity = random.uniform(0.2, 0.8, len(arcs)) * goods
     c = np.append(lengths * random.uniform(0.8, 1.2, (goods, len(arcs))), 5 * lengths)
     return whole(
         c, A, np.append(-demand, np.full(len(arcs), -np.inf)), np.append(-demand, capacity)

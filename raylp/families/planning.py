@@ -7,7 +7,7 @@ from scipy import sparse
 
 from raylp.families.blueprint import Blueprint, Random, row_ranges, whole
 from raylp.formats.shards import Slab
-from raylp.model.problem import Problem
+from raylp.model import Problem
 
 _SHORTFALL = 40.0  # the penalty for a unit that is not delivered
 _ROUND_TRIP = 0.9

@@ -7,8 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from raylp.formats import mtx
 from raylp.formats.text import read_text
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
+from raylp.model import InputError, Problem
 
 
 def is_archive(raw: bytes) -> bool:

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from raylp.formats.text import Text
+from raylp.model import InputError, Problem
 from raylp.model.arrays import Indices
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
 
 
 def assemble(text: Text, *data: Any, **details: Any) -> Problem:

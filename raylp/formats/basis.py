@@ -10,10 +10,8 @@ import numpy as np
 from raylp.formats.files import write_lines
 from raylp.formats.text import Text
 from raylp.kernels.codes import LOWER
+from raylp.model import Basis, InputError, Problem, codes
 from raylp.model.arrays import Indices
-from raylp.model.basis import Basis, codes
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
 
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 SIGNATURE = re.compile(rb"\s*HiGHS(_basis_file)? v(\d{1,9})\b")

@@ -9,10 +9,8 @@ import numpy as np
 
 from raylp.formats.files import write_lines
 from raylp.formats.versioned import read_document
+from raylp.model import Basis, InputError, Problem, codes
 from raylp.model.arrays import StoredMatrix, Vector, as_vector, is_dense
-from raylp.model.basis import Basis, codes
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
 
 VERSION = 2
 """Version 1 has neither ``basis`` nor ``racing``."""
@@ -75,15 +73,9 @@ def read_checkpoint(path: Path) -> Checkpoint:
             y = np.zeros(duals["rows"])
             y[duals["at"]] = as_vector("row_duals", duals["values"], len(duals["at"]))
         x = as_vector("x", document["x"], None)
-        parts = (
-            np.frombuffer(part.encode(), np.int8) - ord("0") for part in document.get("basis") or ()
-        )
-        basis, racing = (
-            Basis(*parts) if document.get("basis") else None,
-            bool(document.get("racing")),
-        )
-        return Checkpoint(
-            str(document["fingerprint"]), int(document["iterations"]), x, y, basis, racing
-        )
+        parts = [np.frombuffer(part.encode(), np.int8) for part in document.get("basis") or ()]
+        basis = Basis(*(part - ord("0") for part in parts)) if parts else None
+        origin = str(document["fingerprint"]), int(document["iterations"])
+        return Checkpoint(*origin, x, y, basis, bool(document.get("racing")))
     except (AttributeError, LookupError, TypeError, ValueError, MemoryError) as error:
         raise InputError(f"is not a whole raylp checkpoint: {error}", path) from None

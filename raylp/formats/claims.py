@@ -25,10 +25,8 @@ from raylp.formats.solutions import CSV_HEADER, HIGHS_STATUS, VERSION
 from raylp.formats.table import quoted
 from raylp.formats.text import Text, read_text
 from raylp.formats.versioned import parse_document, require_version
+from raylp.model import Basis, InputError, Problem, codes, unknown
 from raylp.model.arrays import Indices, Vector, as_vector
-from raylp.model.basis import Basis, codes
-from raylp.model.errors import InputError, unknown
-from raylp.model.problem import Problem
 
 _CSV_KINDS = "format_version", "status", "variable", "row"
 _CSV_START = re.compile(rb'"?(%b)"?\s*[,;\t]' % "|".join(CSV_HEADER).encode(), re.IGNORECASE)

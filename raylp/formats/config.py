@@ -9,7 +9,7 @@ from typing import Any
 from raylp.engine.options import convert
 from raylp.formats.text import read_text
 from raylp.formats.versioned import require_version
-from raylp.model.errors import InputError, unknown
+from raylp.model import InputError, unknown
 
 VERSION = 1
 _NULLS = ("", "~", "null", "Null", "NULL")

@@ -12,8 +12,7 @@ from raylp.formats.assembly import assemble, refuse_integers
 from raylp.formats.lp_tokens import Section, Token, find_sections
 from raylp.formats.table import quoted
 from raylp.formats.text import Text
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
+from raylp.model import InputError, Problem
 
 _PROBLEM_NAME = re.compile(rb"^\\ ?Problem name: *(.*)$", re.MULTILINE | re.IGNORECASE)
 _SECOND_HALF = re.compile(rb"^\\ raylp: the upper bound of (\S+) follows$", re.MULTILINE)

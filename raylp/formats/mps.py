@@ -14,9 +14,8 @@ from raylp.formats.mps_sections import Section, find_sections, section_tables, w
 from raylp.formats.names import NameIndex
 from raylp.formats.table import Table, Words, numbers, quoted
 from raylp.formats.text import Text
+from raylp.model import InputError, Problem
 from raylp.model.arrays import INFINITE, Indices, Mask, Vector
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
 
 _WITH_VALUE = {b"UP", b"LO", b"FX", b"LI", b"UI", b"SC", b"SI"}
 _WITHOUT_VALUE = {b"FR", b"MI", b"PL", b"BV"}

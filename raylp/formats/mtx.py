@@ -17,9 +17,8 @@ from raylp.formats.assembly import assemble, first_repeat
 from raylp.formats.files import PACKERS, plain_suffix
 from raylp.formats.table import Table, numbers, quoted, tables
 from raylp.formats.text import Text, read_text
+from raylp.model import InputError, Problem, unknown
 from raylp.model.arrays import Indices, Matrix, Vector, to_dense
-from raylp.model.errors import InputError, unknown
-from raylp.model.problem import Problem
 
 PARTS = ("b", "c", "lo", "hi", "z0", "blo", "bhi")
 ROW_SENSES = ("eq", "le", "ge")

@@ -11,8 +11,7 @@ from raylp.formats.files import ensure_writable, plain_suffix
 from raylp.formats.lp import read_lp
 from raylp.formats.mps import read_mps
 from raylp.formats.text import Text, read_bytes, text_of
-from raylp.model.errors import InputError, unknown
-from raylp.model.problem import Problem
+from raylp.model import InputError, Problem, unknown
 
 _SIGNATURES = {
     ".mtx": rb"\s*(%|\d+[ \t]+\d+)",

@@ -18,6 +18,7 @@ from raylp.engine.machine import usable_memory
 from raylp.formats.files import temporary_beside, write_lines
 from raylp.formats.versioned import read_document
 from raylp.linalg.partitioning import Blocks, find_blocks, largest_border
+from raylp.model import InputError, Problem
 from raylp.model.arrays import (
     Indices,
     Matrix,
@@ -27,8 +28,6 @@ from raylp.model.arrays import (
     stack_rows,
     stored_entries,
 )
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
 
 VERSION = 2
 """Version 2 is for partitioned problems. Others are still written as version 1."""

@@ -13,10 +13,8 @@ import numpy as np
 
 from raylp.formats.basis import CONTROL, basis_lines, spaceless
 from raylp.formats.files import ensure_writable, plain_suffix, write_lines
+from raylp.model import InputError, Problem, Result, Status, unknown
 from raylp.model.arrays import StoredMatrix, Vector
-from raylp.model.errors import InputError, unknown
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
 
 VERSION = 1
 CSV_HEADER = ("kind", "name", "value", "dual", "certificate")
@@ -132,15 +130,10 @@ def _csv_lines(problem: Problem, result: Result) -> Iterator[str]:
     yield csv_line(("format_version", "", VERSION, None, None))
     yield csv_line(("status", result.status.value, result.objective, None, None))
     proof = {result.certificate.kind: result.certificate.vector} if result.certificate else {}
+    values = activities(problem, result)
     sections = (
         ("variable", problem.column_name, result.x, result.reduced_costs, proof.get("ray")),
-        (
-            "row",
-            problem.row_name,
-            activities(problem, result),
-            result.row_duals,
-            proof.get("farkas"),
-        ),
+        ("row", problem.row_name, values, result.row_duals, proof.get("farkas")),
     )
     for kind, name, values, *extras in sections:
         columns = (listed(each) or [None] * len(values) for each in (values, *extras))

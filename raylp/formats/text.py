@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from raylp.formats import limits
-from raylp.model.errors import InputError
+from raylp.model import InputError
 
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -122,11 +122,8 @@ def read_bytes(path: Path) -> bytes:
                     return _decompress(unpack(file), path)
             if head.startswith(b"PK\x03\x04"):
                 raise InputError("is a zip archive; unpack it, or use gz, bz2 or xz", path)
-            return (
-                path.read_bytes()
-                if path.is_file() and not piped
-                else _drain(file, limits.FILE_BYTES, path)
-            )
+            is_plain = path.is_file() and not piped
+            return path.read_bytes() if is_plain else _drain(file, limits.FILE_BYTES, path)
     except FileNotFoundError:
         raise InputError("no such file", path) from None
     except (EOFError, zlib.error, lzma.LZMAError) as error:

@@ -10,7 +10,7 @@ from typing import Any
 from raylp.formats import limits
 from raylp.formats.text import NOT_UTF8, Text, encoding_of, normalised, read_text
 from raylp.formats.versioned import require_version
-from raylp.model.errors import InputError
+from raylp.model import InputError
 
 VERSION = 1
 _INFINITIES = {"inf", "infinity"}

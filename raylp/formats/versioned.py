@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from raylp.formats.text import Text, read_text
-from raylp.model.errors import InputError
+from raylp.model import InputError
 
 
 def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:

@@ -11,9 +11,8 @@ from raylp.formats.files import write_lines
 from raylp.formats.lp_tokens import KEYWORD
 from raylp.formats.mtx import PARTS, find_part, part_path
 from raylp.formats.table import quoted, spelled
+from raylp.model import InputError, Problem
 from raylp.model.arrays import Matrix, is_dense
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
 
 _MPS_FORBIDDEN = (
     r"[\s\x00-\x1f\x7f-\x9f]|^[*$'\"]|^(?=name$|objsense$|qsection$|qcmatrix$|csection$|$)"

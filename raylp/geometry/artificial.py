@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from raylp.engine import ShardedProblem
 from raylp.engine.products import times
-from raylp.engine.sharded import ShardedProblem
+from raylp.model import Point, Stalled
 from raylp.model.arrays import Vector
-from raylp.model.errors import Stalled
-from raylp.model.point import Point
 
 FEASIBLE = 1e-10
 """A violation that is rounding, relative to the row's bound."""

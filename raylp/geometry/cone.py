@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raylp.engine.context import current_context
+from raylp.engine import current_context
 from raylp.linalg.orthogonal import DEPENDENT, OrthogonalFactor
 from raylp.model.arrays import Indices, Vector
 

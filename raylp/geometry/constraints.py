@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from raylp.engine import PerRow, ShardedProblem
 from raylp.engine.products import times, transposed_times
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import PerRow
 from raylp.model.arrays import Vector
 
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import ShardedProblem
 from raylp.geometry.artificial import Path
 from raylp.geometry.faces import TOUCH
 from raylp.geometry.surroundings import Surroundings
 from raylp.geometry.walk import STEPS_BETWEEN_RETURNS, Walk
+from raylp.model import Point
 from raylp.model.arrays import Vector
-from raylp.model.point import Point
 
 _OF_THE_DRIFT = 0.01  # a spacing well within the distance that an earlier answer's rows have moved
 _STEPS_A_POINT = 16  # reporting a point costs half as much as a small step

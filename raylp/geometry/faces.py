@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.context import current_context
+from raylp.engine import current_context
 from raylp.engine.products import Rows
 from raylp.geometry.cone import Cone, Face
 from raylp.geometry.ratio import PARALLEL
+from raylp.model import Stalled
 from raylp.model.arrays import Indices, Mask, Vector, is_dense, with_entries
-from raylp.model.errors import Stalled
 
 TOUCH = 1e-11
 """A point this near to a face lies on it, and may cross it by as much."""

@@ -5,11 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.block import RowBlock
-from raylp.engine.context import current_context
-from raylp.engine.reducers import add, maximum
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import stage
+from raylp.engine import RowBlock, ShardedProblem, add, current_context, maximum, stage
 from raylp.kernels import COMPILED
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.projection.fejer import approach

@@ -4,13 +4,12 @@ from collections.abc import Generator
 
 import numpy as np
 
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import ShardedProblem
 from raylp.geometry.unit_faces import UnitFaces, may_pivot
 from raylp.kernels.codes import DONE, NO_PIVOT
 from raylp.kernels.projection.surface import Projection
+from raylp.model import Point, Stalled
 from raylp.model.arrays import Vector
-from raylp.model.errors import Stalled
-from raylp.model.point import Point
 from raylp.simplex.phases import SLICE_WORK
 
 _CHANGES_A_FACE = 100  # far beyond any real projection, so it can only be cycling

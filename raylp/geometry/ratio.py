@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from raylp.engine.block import RowBlock
-from raylp.engine.reducers import minimum
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import stage
+from raylp.engine import RowBlock, ShardedProblem, minimum, stage
 from raylp.model.arrays import Vector
 
 PARALLEL = 1e-11

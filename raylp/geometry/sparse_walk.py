@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import ShardedProblem
 from raylp.geometry.artificial import Path
 from raylp.geometry.cone import NOISE
 from raylp.geometry.faces import TOUCH
@@ -11,9 +11,8 @@ from raylp.geometry.unit_faces import UnitFaces
 from raylp.geometry.walk import STEPS_BETWEEN_RETURNS, Walk
 from raylp.kernels.codes import NO_PIVOT, PAUSED
 from raylp.kernels.projection.surface import Descent
+from raylp.model import Point, Stalled
 from raylp.model.arrays import Vector
-from raylp.model.errors import Stalled
-from raylp.model.point import Point
 from raylp.simplex.phases import SLICE_WORK
 
 _CHANGES_A_FACE = 20  # without a move: far beyond any real projection, so it can only be cycling
@@ -35,9 +34,8 @@ class SparseWalk(Walk):
         outcome, moved_at = PAUSED, active_set.changes
         while outcome == PAUSED:
             before = descent.steps
-            outcome = descent.run(
-                max(flat, NOISE) * self._scale, max(self._faces.lp.context.stride, 1), SLICE_WORK
-            )
+            stride = max(self._faces.lp.context.stride, 1)
+            outcome = descent.run(max(flat, NOISE) * self._scale, stride, SLICE_WORK)
             self._faces.poll()
             self.x = np.array(descent.position[:n])
             self.spacing = self.spacing and descent.spacing
@@ -75,9 +73,7 @@ class SparseWalk(Walk):
         np.asarray(self._descent.position)[:] = self._faces.values(x)
 
     def narrow(self, share: float, finest: float) -> None:
-        slack = abs(self._levels() - self._descent.position) * abs(
-            np.asarray(self._active_set.sign)
-        )
+        slack = abs((self._levels() - self._descent.position) * self._active_set.sign)
         self.spacing = max(share * min(self.spacing, slack.max()), finest)
         self._active_set.drop_all(np.flatnonzero(slack > self.spacing))
 

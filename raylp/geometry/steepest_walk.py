@@ -1,11 +1,11 @@
 """Which walk suits a problem."""
 
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import ShardedProblem
 from raylp.geometry.dense_walk import DenseWalk
 from raylp.geometry.sparse_walk import SparseWalk
 from raylp.geometry.unit_faces import may_pivot
 from raylp.geometry.walk import Walk
-from raylp.model.point import Point
+from raylp.model import Point
 
 
 def steepest_walk(lp: ShardedProblem, start: Point, spacing: float = 0.0) -> Walk:

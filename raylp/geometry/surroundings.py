@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raylp.engine.block import RowBlock
+from raylp.engine import RowBlock, stage
 from raylp.engine.products import Rows, fetch_rows, join_rows, merge_rows, rows_of
 from raylp.engine.sharded import ShardedProblem, is_stored
-from raylp.engine.stages import stage
 from raylp.geometry.faces import TOUCH, Faces
 from raylp.geometry.ratio import PARALLEL
 from raylp.model.arrays import Vector, lowest

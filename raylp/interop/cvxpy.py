@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from raylp.model import Problem, Result, Status
 from raylp.model.arrays import compact
 from raylp.model.errors import missing_extra
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
 from raylp.pipeline.choice import MethodLike
 from raylp.pipeline.solve import solve
 

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from raylp.model import Problem, Result, Status
 from raylp.model.arrays import Vector
 from raylp.model.errors import InputError, missing_extra
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
 from raylp.pipeline import solve as pipeline
 
 try:
@@ -31,10 +30,8 @@ def solve(model: Any, *, relax: bool = False, **settings: Any) -> Result:
     data = model.matrices
     if data.indicator_A is not None:
         raise InputError("the model has indicator constraints, which are not linear")
-    sides = (
-        np.where(data.sense == "<", -np.inf, data.b),
-        np.where(data.sense == ">", np.inf, data.b),
-    )
+    lower = np.where(data.sense == "<", -np.inf, data.b)
+    sides = lower, np.where(data.sense == ">", np.inf, data.b)
     problem = Problem(data.c, data.A, *sides, data.lb, data.ub, model.objective.sense)
     result = pipeline.solve(problem, **{"raise_interrupt": True, **settings})
     condition = _CONDITIONS.get(result.status, result.status.value)

@@ -6,9 +6,8 @@ from typing import Any
 from scipy import sparse
 
 from raylp.formats.files import write_lines
+from raylp.model import Problem, Result, Status
 from raylp.model.errors import InputError, missing_extra
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
 from raylp.pipeline.choice import MethodLike
 from raylp.pipeline.solve import solve
 

@@ -5,9 +5,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from raylp.model import Problem, Result, Status
 from raylp.model.errors import InputError, missing_extra
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
 from raylp.pipeline.solve import solve
 
 try:

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from raylp.model import InputError, Problem, Result, Status
 from raylp.model.arrays import INFINITE, Matrix, Vector, as_floats, as_matrix, as_vector, stack_rows
-from raylp.model.errors import InputError
 from raylp.model.labels import aligned, as_series, is_pandas, labels_of, leading
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
 from raylp.pipeline.choice import MethodLike, named_method
 from raylp.pipeline.progress import Progress
 from raylp.pipeline.settings import Settings

@@ -50,11 +50,8 @@ def checked_rows(A: Any) -> tuple[Ints, Ints, Doubles]:
         used = A != 0
         if used.all():
             starts = np.arange(rows + 1, dtype=np.int32) * columns
-            return (
-                starts,
-                np.tile(np.arange(columns, dtype=np.int32), rows),
-                checked_vector(A.ravel(), A.size),
-            )
+            numbers = np.tile(np.arange(columns, dtype=np.int32), rows)
+            return starts, numbers, checked_vector(A.ravel(), A.size)
         starts = np.append(0, np.cumsum(np.count_nonzero(used, axis=1))).astype(np.int32)
         numbers = np.broadcast_to(np.arange(columns, dtype=np.int32), A.shape)
         return starts, numbers[used], A[used].astype(np.float64, copy=False)

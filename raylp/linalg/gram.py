@@ -7,13 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from raylp.engine.block import RowBlock
-from raylp.engine.context import current_context
-from raylp.engine.reducers import add
-from raylp.engine.stages import stage
+from raylp.engine import RowBlock, add, current_context, stage
 from raylp.linalg.ordering import NANOSECONDS_A_FLOP
+from raylp.model import Stalled
 from raylp.model.arrays import Matrix, Vector, with_entries
-from raylp.model.errors import Stalled
 
 Solver = Callable[[Vector], Vector]
 _LARGE = 3000  # rows of a matrix whose factor takes a quarter of a second
@@ -47,9 +44,8 @@ def cholesky_solver(gram: Vector, diagonal: Vector) -> Solver:
 
 def _cholesky(matrix: Vector) -> Vector:
     if len(matrix) >= _LARGE:  # NumPy's is slower, but releases the GIL, so that limits can act
-        return current_context().wait_for(
-            lambda: np.linalg.cholesky(matrix, upper=True).T.view(float)
-        )
+        upper = current_context().wait_for(lambda: np.linalg.cholesky(matrix, upper=True))
+        return np.asarray(upper.T)
     factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError

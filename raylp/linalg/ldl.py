@@ -9,8 +9,7 @@ from queue import Empty, SimpleQueue
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.context import Context, current_context
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import Context, ShardedProblem, current_context
 from raylp.kernels.ldl.numeric import Ldl, Workspace
 from raylp.kernels.ldl.symbolic import Supernodes
 from raylp.linalg.ordering import choose_ordering
@@ -53,12 +52,9 @@ class QuasiDefinite:
         border = as_vector("border", False if border is None else border, n + m) != 0
         with context.phase("order", f"ordering a factor of {n + m:,} rows and columns"):
             ordering = choose_ordering(K, is_column, border, soft, context)
-            context.log(
-                f"factor: {ordering.tree.entries:,.0f} nonzeros, {ordering.tree.flops:.1e} flops"
-            )
-            self._reservation = context.reserve(
-                _BYTES_AN_ENTRY * ordering.tree.entries, "its factor"
-            )
+            tree = ordering.tree
+            context.log(f"factor: {tree.entries:,.0f} nonzeros, {tree.flops:.1e} flops")
+            self._reservation = context.reserve(_BYTES_AN_ENTRY * tree.entries, "its factor")
             self._nodes = context.wait_for(lambda: Supernodes(ordering.tree), ordering.tree.entries)
         self.work = ordering.work
         """Rough nanoseconds of one factorisation with its solves."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.context import Context
+from raylp.engine import Context
 from raylp.kernels.ldl.minimum_degree import MinimumDegree
 from raylp.kernels.ldl.symbolic import EliminationTree
 from raylp.linalg.metis import nested_dissection

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from raylp.engine.context import current_context
+from raylp.engine import current_context
 from raylp.kernels.projection.orthogonal import Updates
 from raylp.model.arrays import Indices, Vector
 

@@ -120,9 +120,5 @@ def _with_border(
     np.minimum.at(least, columns[own], block[rows[own]])
     np.maximum.at(most, columns[own], block[rows[own]])
     cuts = [0, *np.cumsum(sizes[: count - 1]).tolist(), m]
-    return Blocks(
-        np.argsort(block, kind="stable"),
-        cuts,
-        int(sizes[count]),
-        int(np.count_nonzero(least != most)),
-    )
+    border = int(sizes[count]), int(np.count_nonzero(least != most))
+    return Blocks(np.argsort(block, kind="stable"), cuts, *border)

@@ -8,9 +8,7 @@ import numpy as np
 
 from raylp.engine.context import CTRL_C, Declined, Stop
 from raylp.engine.sharded import ShardedProblem, is_stored, kept_with_matrix
-from raylp.model.errors import InputError
-from raylp.model.point import Point
-from raylp.model.result import Status
+from raylp.model import ClusterError, InputError, Point, Status
 from raylp.pipeline.choice import wants_vertex, working_sets_for
 from raylp.pipeline.finish import Finisher
 from raylp.pipeline.incumbent import Incumbent
@@ -30,12 +28,8 @@ _DUALISING_WORK = 150.0  # nanoseconds an entry, with the presolve that follows
 
 class Attempt:
     def __init__(self, session: Session, choice: Choice, monitor: Monitor) -> None:
-        self.session, self.choice, self.monitor, self.method = (
-            session,
-            choice,
-            monitor,
-            choice.method,
-        )
+        self.session, self.choice, self.monitor = session, choice, monitor
+        self.method = choice.method
         self.incumbent = Incumbent(session.original.lp, session.offset)
         self.stop = Stop(*CTRL_C)
         """Why it ended, if not with a verdict."""
@@ -63,6 +57,12 @@ class Attempt:
     def notes(self) -> list[str]:
         pricing = [self._pricer.note] if self._pricer and self._pricer.note else []
         return [*self._notes, *pricing, *self._finisher.notes]
+
+    @property
+    def ends_the_solve(self) -> bool:
+        """After a stall or an error there may be more to try."""
+        is_fatal = self.error and (self.session.method or isinstance(self.error, ClusterError))
+        return bool(is_fatal or self.incumbent.verdict) or self.stop.status is not Status.STALLED
 
     def run(self, start: Point) -> None:
         """``start`` is a point of the user's problem. Whatever ends the attempt is noted, and not
@@ -126,12 +126,10 @@ class Attempt:
     def _finds_plain_conflict(self, start: Point) -> bool:
         """Bounds that cross, or under ``auto`` a row that presolve could not remove. A named method
         finds its own answer."""
-        first = next(iter(self._stack.steps), None)
+        first, is_auto = next(iter(self._stack.steps), None), self.session.method is None
         if self.session.has_crossed_bounds:
             self.incumbent.check(Point(start.x))
-        elif (
-            isinstance(first, Presolved) and not self.session.method and (claim := first.conflict())
-        ):
+        elif isinstance(first, Presolved) and is_auto and (claim := first.conflict()):
             self.incumbent.check(first.undo(claim))
             if self.incumbent.verdict:
                 self._notes.append("presolve found a row that cannot hold")

@@ -6,10 +6,7 @@ from pathlib import Path
 from raylp.engine.options import convert
 from raylp.formats.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from raylp.formats.files import ensure_writable
-from raylp.model.errors import InputError
-from raylp.model.point import Point
-from raylp.model.problem import Problem, sign_of
-from raylp.model.result import Result
+from raylp.model import InputError, Point, Problem, Result, sign_of
 from raylp.pipeline.progress import Callback, Observer, Progress, Start, resumed
 from raylp.pipeline.start import fits
 from raylp.reductions.partition import RowOrder

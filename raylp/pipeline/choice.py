@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from raylp.engine import registry
+from raylp.engine import Method, registry
 from raylp.engine.machine import free_memory, usable_memory
-from raylp.engine.method import Method
 from raylp.kernels import COMPILED
-from raylp.model.errors import InputError
-from raylp.model.program import Shape
+from raylp.model import InputError, Shape
 from raylp.pipeline.settings import Settings
 from raylp.proof.evidence import ROUGH_ABOVE
 from raylp.reductions.screening import working_shape, worth_screening
@@ -48,9 +46,8 @@ def working_sets_for(method: Method | None, shape: Shape, screen: str) -> tuple[
         cheap = shape.dense or shape.entries < _SHORT_COLUMNS * shape.columns
         gains = screen == "on" or not (method and method.factorises and cheap)
         return ("columns", sifted_shape(shape)) if gains else ("", shape)
-    return (
-        ("rows", working_shape(shape)) if screen == "on" or worth_screening(shape) else ("", shape)
-    )
+    screened = screen == "on" or worth_screening(shape)
+    return ("rows", working_shape(shape)) if screened else ("", shape)
 
 
 def wants_vertex(method: Method, seen: Shape, settings: Settings, *, at_hand: bool) -> bool:

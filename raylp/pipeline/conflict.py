@@ -11,15 +11,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.local import LocalBackend
-from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import LocalBackend, Scheduler, ShardedProblem
 from raylp.formats.shards import in_memory
+from raylp.model import Certificate, InputError, Problem, RaylpError, Result, Status, program_of
 from raylp.model.arrays import Indices, Vector
-from raylp.model.errors import InputError, RaylpError
-from raylp.model.problem import Problem
-from raylp.model.program import program_of
-from raylp.model.result import Certificate, Result, Status
 from raylp.pipeline.solve import solve
 from raylp.proof.certificates import prove_infeasible
 from raylp.proof.residuals import with_valid_signs
@@ -50,13 +45,9 @@ def conflict(problem: Problem, result: Result, time_limit: float | None = None) 
     sides = (sparse.diags_array(signs) @ normals).T.tocsr()
     sides = sides[np.flatnonzero(np.diff(sides.indptr))]
     levels = np.append(np.zeros(sides.shape[0]), 1.0)
-    weighing = Problem(
-        signs * np.where(signs > 0, lower, upper),
-        sparse.vstack((sides, np.ones((1, len(signs))))),
-        levels,
-        levels,
-        sense="max",
-    )
+    gains = signs * np.where(signs > 0, lower, upper)
+    balance = sparse.vstack((sides, np.ones((1, len(signs)))))
+    weighing = Problem(gains, balance, levels, levels, sense="max")
     best = solve(
         weighing, time_limit=time_limit, backend="local", vertex="on", raise_interrupt=True
     )

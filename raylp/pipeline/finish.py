@@ -6,10 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine.scheduler import Scheduler
-from raylp.model.errors import Stalled
-from raylp.model.point import Point, VertexPoint
-from raylp.model.result import Status
+from raylp.engine import Scheduler
+from raylp.model import Point, Stalled, Status, VertexPoint
 from raylp.pipeline.incumbent import Incumbent
 from raylp.pipeline.working_sets import RowPricer, Solve, on_working_sets
 from raylp.proof.check import check
@@ -97,15 +95,11 @@ class Finisher:
     def _to_vertex(self, stack: Stack, point: Point, evidence: Evidence) -> Iterator[Candidate]:
         """Crossover runs on the reduced problem, and its last pivots on the user's own."""
         reduced, original, start = stack.lp, stack.original, evidence.point
+        is_smaller = 0 < reduced.rows * reduced.columns < original.rows * original.columns
         if evidence.ray:  # only feasibility is in question
-            original, start = (
-                original.with_objective(np.zeros(original.columns)),
-                Point(0 * start.x),
-            )
-        elif (
-            not point.basis
-            and 0 < reduced.rows * reduced.columns < original.rows * original.columns
-        ):
+            original = original.with_objective(np.zeros(original.columns))
+            start = Point(0 * start.x)
+        elif is_smaller and not point.basis:
             for found, level in self.cross_over(stack, point, refined=False):
                 if found.basis:
                     start = level.undo(found)

@@ -1,8 +1,9 @@
 """The best evidence that a search has met so far."""
 
-from raylp.engine.sharded import ShardedProblem
-from raylp.model.point import Point
-from raylp.model.result import Certificate, Status
+from functools import partial
+
+from raylp.engine import ShardedProblem
+from raylp.model import Certificate, Point, Status
 from raylp.proof.check import check
 from raylp.proof.evidence import Evidence
 
@@ -11,7 +12,7 @@ class Incumbent:
     """``offset`` and ``absolute`` are those of ``check``."""
 
     def __init__(self, lp: ShardedProblem, offset: float = 0.0, *, absolute: bool = True) -> None:
-        self.lp, self._offset, self._absolute = lp, offset, absolute
+        self.lp, self._test = lp, partial(check, lp, offset=offset, absolute=absolute)
         self.best: Evidence | None = None
         self.latest: Evidence | None = None
         self.ends_search = False
@@ -28,13 +29,11 @@ class Incumbent:
 
     def check(self, point: Point) -> None:
         """Check a point, and keep it if it is the best."""
-        best, known_ray = self.best, self.ray
+        best, known_ray, test = self.best, self.ray, self._test
         with self.lp.context.phase("check", "checking a point"):
-            found = check(self.lp, point, self._offset, ray=known_ray, absolute=self._absolute)
+            found = test(point, ray=known_ray)
             if found.ray and not known_ray and not found.verdict and best and best.is_feasible:
-                earlier = check(
-                    self.lp, Point(best.point.x), ray=found.ray, absolute=self._absolute
-                )
+                earlier = test(Point(best.point.x), ray=found.ray)
                 found = min(found, earlier, key=self._rank)
         self.keep(found)
         self.latest, self.ends_search = found, bool(found.verdict or found.ray is not known_ray)
@@ -48,10 +47,7 @@ class Incumbent:
         """The least is the best. A certificate is exact, so it beats a point that is optimal only
         within tolerances. Otherwise the more that holds the better, and then the objective."""
         passes, feasible = evidence.passes_relative_test, evidence.is_feasible
-        value = (
-            float(self.lp.c @ evidence.point.x)
-            if feasible and not (passes or evidence.ray)
-            else 0.0
-        )
+        by_objective = feasible and not (passes or evidence.ray)
+        value = float(self.lp.c @ evidence.point.x) if by_objective else 0.0
         proofs = evidence.conflict, evidence.ray, evidence.verdict, passes
         return *(not proof for proof in proofs), evidence.residuals.primal * (not feasible), value

@@ -12,10 +12,8 @@ from raylp.engine.scheduler import ScratchLost
 from raylp.engine.sharded import ShardedProblem, scheduler_of
 from raylp.engine.worker import plugin_failure
 from raylp.geometry.artificial import least_violation
+from raylp.model import Basis, PluginError, Point, RaylpError, Stalled, codes
 from raylp.model.arrays import Vector, lean
-from raylp.model.basis import Basis, codes
-from raylp.model.errors import PluginError, RaylpError, Stalled
-from raylp.model.point import Point
 from raylp.pipeline.progress import Monitor
 from raylp.pipeline.working_sets import Solve
 from raylp.proof.fitting import at_origin, clean_farkas, clean_ray, fit_duals
@@ -67,9 +65,8 @@ class Iteration:
             yield Point(x)
             return
         step = LeastViolation(relaxed[1][-1])
-        for point in self._auxiliary(
-            stack.push(step, relaxed[0]), step.apply(Point(x)), "violation"
-        ):
+        top = stack.push(step, relaxed[0])
+        for point in self._auxiliary(top, step.apply(Point(x)), "violation"):
             if point.x[-1] <= 1e-3 * lp.tol:
                 yield Point(point.x[:-1])
                 return

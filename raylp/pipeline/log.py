@@ -7,9 +7,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from raylp.engine.context import Log
-from raylp.model.program import Shape
-from raylp.model.result import Result
+from raylp.engine.context import Context, Log
+from raylp.model import Result, Shape
 
 if TYPE_CHECKING:
     from raylp.pipeline.progress import Progress
@@ -55,6 +54,16 @@ def progress_line(progress: "Progress") -> str:
     errors = ("-" if e is None else f"{e:.2g}" for e in (found.primal, found.dual, found.gap))
     counts = f"{progress.iteration:,}", f"{progress.objective:.10g}"
     return _columns(((progress.phase or "-")[: _WIDTHS[0]], *counts, *errors))
+
+
+def announce(context: Context, choices: list[tuple[str, str]]) -> None:
+    """The name of each lane's method, and why it was chosen."""
+    context.author = ""
+    if len(choices) > 1:
+        context.log(f"auto races {' against '.join(name for name, _ in choices)}")
+    elif choices[0][1]:
+        context.log(": ".join(choices[0]))
+    context.log(HEADER_LINE)
 
 
 def size_line(shape: Shape) -> str:

@@ -6,15 +6,14 @@ model, so there it races a method that pivots against one that factorises, unles
 structure decides.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raylp.engine.method import Method
+from raylp.engine import Method
+from raylp.model import InputError, Program
 from raylp.model.arrays import StoredMatrix, is_dense, is_mostly_filled
-from raylp.model.errors import InputError
-from raylp.model.program import Program
 from raylp.pipeline.choice import describe, offers, working_sets_for
 from raylp.pipeline.progress import Start
 from raylp.pipeline.session import Session
@@ -40,8 +39,7 @@ Lane = list[Choice]
 """Each choice stands in for the one before, should that decline. Several lanes are raced."""
 
 
-def plan(session: Session, start: Start, tried: list[Choice]) -> Iterator[list[Lane]]:
-    """The caller adds to ``tried`` what it has run."""
+def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Iterator[list[Lane]]:
     if session.method:
         yield [[Choice(session.method)]]
         if session.presolved:
@@ -50,15 +48,9 @@ def plan(session: Session, start: Start, tried: list[Choice]) -> Iterator[list[L
     efforts = _efforts(session)
     yield _first_choice(session, start, efforts)
     if session.presolved and (pivoting := _cheapest(efforts, "warm_starts")):
-        yield [
-            [
-                Choice(
-                    pivoting, "it stalled after presolve, and so began again without", reduced=False
-                )
-            ]
-        ]
-    used = [choice.method for choice in tried]
-    left = [m for m, effort in efforts.items() if m not in used and effort < _HOPELESS_SECONDS]
+        why = "it stalled after presolve, and so began again without"
+        yield [[Choice(pivoting, why, reduced=False)]]
+    left = [m for m, effort in efforts.items() if not tried(m) and effort < _HOPELESS_SECONDS]
     for method in left[:_MAX_FALLBACKS]:
         yield [[Choice(method, "its first choice stalled or did not fit")]]
 

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from raylp.engine.context import Context, Stop
+from raylp.engine import Context, Stop
 from raylp.engine.scheduler import ScratchLost
+from raylp.model import Point, Problem, RaylpError, Residuals, Status, sign_of
 from raylp.model.arrays import Vector
-from raylp.model.errors import RaylpError
-from raylp.model.point import Point
-from raylp.model.problem import Problem, sign_of
-from raylp.model.result import Residuals, Status
 from raylp.pipeline.log import progress_line
 from raylp.proof.residuals import relative_test, with_valid_signs
 from raylp.reductions.stack import Stack
+
+_CALLBACK_STOP = Status.INTERRUPTED, "the callback stopped the solve"
 
 
 class Progress:
@@ -25,11 +24,8 @@ class Progress:
     def __init__(self, watch: "Monitor", point: Point, lift: Callable[[Point], Point]) -> None:
         self.method = watch.method
         """The name of the method. In a race, the iterations of two come in turn."""
-        self.iteration, self.phase, self.seconds = (
-            watch.iterations,
-            point.phase,
-            watch.context.seconds,
-        )
+        self.iteration, self.phase = watch.iterations, point.phase
+        self.seconds = watch.context.seconds
         self._monitor, self._raw, self._undo = watch, point, lift
 
     @cached_property
@@ -162,16 +158,14 @@ class Monitor:
                 if isinstance(callback, Observer):
                     self._due[k] = progress.seconds + callback.pause(progress.seconds)
                 if self._call(partial(callback, progress)):
-                    self.context.stops.append(
-                        (Status.INTERRUPTED, "the callback stopped the solve")
-                    )
+                    self.context.stops.append(_CALLBACK_STOP)
 
     def _call(self, call: Callable[[], object]) -> object:
         try:
             return self.context.call_back(call)
         except Exception as error:  # it is the user's own, and no other method would do better
             self.failure = error
-            self.context.stops.append((Status.INTERRUPTED, "the callback failed"))
+            self.context.stops.append(_CALLBACK_STOP)
             return None
 
     def _set_stride(self) -> None:

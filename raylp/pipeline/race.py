@@ -16,11 +16,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from raylp.engine.context import CTRL_C, Context, Stop
-from raylp.model.result import Status
+from raylp.model import Status
 
 R = TypeVar("R")
-Runner = Callable[[Context], bool]
-"""Runs a lane in a context. True if it reached a verdict."""
 
 _HEAD_START_WORK = 2e7  # nanoseconds for the first lane alone: most small problems end within them
 _TURN_WORK = 2e7  # that a lane may be ahead of the other, where they share one core
@@ -29,8 +27,9 @@ LOST = Status.STALLED, "another method ended first"
 
 
 class Race:
-    def __init__(self, context: Context, first: Runner, second: Runner) -> None:
-        self._context, self._runners = context, (first, second)
+    def __init__(self, context: Context, run_lane: Callable[[int, Context], bool]) -> None:
+        """``run_lane`` takes a lane's number and context, and says if it reached a verdict."""
+        self._context, self._runner = context, run_lane
         self.lanes = _Lane(self, context, 0.0), _Lane(self, context, _HEAD_START_WORK)
         self._finished_at = [np.inf, np.inf]
         self._thread: threading.Thread | None = None
@@ -80,8 +79,8 @@ class Race:
     def _run_lane(self, k: int) -> None:
         lane = self.lanes[k]
         try:
-            with lane.activate(), np.errstate(all="ignore"):
-                if self._runners[k](lane):
+            with lane.activate():
+                if self._runner(k, lane):
                     self._finished_at[k] = lane.work
         finally:
             lane.is_running, lane.suspended = False, True

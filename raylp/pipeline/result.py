@@ -6,20 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine.context import Stop
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import ShardedProblem, Stop
+from raylp.engine.context import Declined
 from raylp.kernels.codes import BASIC
 from raylp.model.arrays import StoredMatrix, Vector
 from raylp.model.basis import codes
-from raylp.model.errors import ClusterError, RaylpError
+from raylp.model.errors import ClusterError, OutOfRoom, RaylpError
 from raylp.model.point import Point, VertexPoint
 from raylp.model.problem import Problem, sign_of
 from raylp.model.result import Certificate, Residuals, Result, Status, Violations
 from raylp.pipeline.attempt import Attempt
 from raylp.pipeline.incumbent import Incumbent
 from raylp.pipeline.plan import RACED
-from raylp.pipeline.progress import Start, point_of
+from raylp.pipeline.progress import Start, point_of, resumed
 from raylp.pipeline.session import Session
+from raylp.pipeline.start import start_from
 from raylp.proof.evidence import Evidence
 from raylp.proof.violations import absolute_test
 from raylp.reductions.partition import RowOrder
@@ -63,7 +64,9 @@ def _where_to_check(session: Session, attempts: list[Attempt], stop: Stop) -> Sh
     return session.original.lp
 
 
-def result_of(session: Session, attempts: list[Attempt], start: Start, stop: Stop) -> Result:
+def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result:
+    stops = [Stop(*stop) for stop in session.context.stops] + [a.stop for a in attempts[::-1]]
+    stop = min(stops, key=lambda stop: stop.status is Status.STALLED)
     attempt, evidence = best_of(session, attempts, start.point, stop)
     problem, scheduler, order = session.problem, session.scheduler, RowOrder.stored(session.problem)
     status, point = evidence.verdict or stop.status, order.undo(evidence.point)
@@ -71,14 +74,10 @@ def result_of(session: Session, attempts: list[Attempt], start: Start, stop: Sto
     violations, activities = evidence.violations or Violations(np.inf), evidence.activities
     lane = attempt.session if attempt else session
     counted = [attempt] if attempt and (status.proved or lane is not session) else attempts
-    seconds = session.context.seconds
+    seconds, is_optimal = session.context.seconds, status is Status.OPTIMAL
 
     def signed(duals: Vector | None) -> Vector | None:
-        return (
-            sign_of(problem) * duals + 0.0
-            if duals is not None and status is Status.OPTIMAL
-            else None
-        )
+        return sign_of(problem) * duals + 0.0 if duals is not None and is_optimal else None
 
     return Result(
         status=status,
@@ -102,7 +101,7 @@ def result_of(session: Session, attempts: list[Attempt], start: Start, stop: Sto
         message="" if status.proved else stop.message,
         notes=(*session.notes, *_notes(session, attempt)),
         warnings=(*problem.warnings, *_warnings(session, attempts, evidence)),
-        basis=point.basis if status is Status.OPTIMAL and attempt and attempt.vertices else None,
+        basis=point.basis if is_optimal and attempt and attempt.vertices else None,
         row_activities=None if activities is None else order.restored(activities) + 0.0,
         violations=Violations(violations.primal) if no_optimum else violations,
         _names=(problem.row_names, problem.column_names),
@@ -155,3 +154,30 @@ def _warnings(session: Session, attempts: list[Attempt], evidence: Evidence) -> 
     fault = evidence.fault if evidence.verdict is Status.OPTIMAL else None
     if fault and not fault.dual and fault.amount > _WORTH_A_WARNING * evidence.tol:
         yield f"{fault.describe(session.problem)}; a tol of 1e-6 or less holds it in its own units"
+
+
+def next_start(problem: Problem, attempts: list[Attempt], start: Start, result: Result) -> Start:
+    """An unproved result has no duals and no basis, but the methods' last steps may."""
+    steps = [attempt.last_step for attempt in attempts if attempt.last_step]
+    if result.status is Status.OPTIMAL:
+        point = start_from(problem, result).point
+        start = Start(replace(point, phase=steps[-1].phase if steps else ""))
+    elif steps and not result.status.proved:
+        start = resumed(steps)
+    return start._replace(iterations=result.iterations)
+
+
+def raise_failure(session: Session, attempts: list[Attempt], result: Result) -> None:
+    """A callback's error is always raised, and a method's if nothing better came of the solve."""
+    for attempt in attempts:
+        if attempt.monitor.failure:
+            raise attempt.monitor.failure
+    for attempt in attempts[::-1] if result.status is Status.STALLED else ():
+        error, ran_out = attempt.error, all(each.error for each in attempts)
+        if isinstance(error, ClusterError):
+            error.result = result
+        if isinstance(error, MemoryError) and (session.method or ran_out):
+            advice = "method auto may find one that fits" if session.method else "no method fits"
+            raise OutOfRoom(f"{attempt.method.name} cannot go on: {attempt.stop.message}; {advice}")
+        if error and (session.method or not isinstance(attempt.stop, Declined)):
+            raise error

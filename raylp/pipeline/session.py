@@ -7,19 +7,13 @@ from functools import cache
 from time import perf_counter
 from typing import Any
 
-from raylp.engine.context import Context
+from raylp.engine import Context, LocalBackend, Method, Scheduler, Stage
 from raylp.engine.launch import open_ray
-from raylp.engine.local import LocalBackend
-from raylp.engine.method import Method
-from raylp.engine.scheduler import Scheduler
 from raylp.engine.sharded import ShardedProblem, revise
-from raylp.engine.stages import Stage
 from raylp.kernels import COMPILED
 from raylp.linalg.partitioning import find_blocks, largest_border
+from raylp.model import Problem, Result, Shape, program_of, sign_of
 from raylp.model.arrays import StoredMatrix, is_dense
-from raylp.model.problem import Problem, sign_of
-from raylp.model.program import Shape, program_of
-from raylp.model.result import Result
 from raylp.pipeline.choice import working_sets_for
 from raylp.pipeline.log import size_line
 from raylp.pipeline.settings import Settings
@@ -74,6 +68,7 @@ class Session:
         """A start's basis and a tracker's updates need the problem as it is."""
         context, reduce = self.context, reduce and not self.has_crossed_bounds
         context.timings["start-up"] = context.seconds
+        context.log(f"model: {size_line(self.shape)}")
         if reduce and self.settings.presolve:
             with context.phase("presolve"), suppress(MemoryError):
                 self._presolve()
@@ -141,14 +136,10 @@ class Session:
         if not COMPILED and shape.entries > _INTERPRETED_ENTRIES:
             return
         own_geometry = not self.settings.scale or (self.method and self.method.as_published)
-        if step := presolve(
-            program, self.context.poll, TRIVIAL_RULES if own_geometry else ALL_RULES
-        ):
-            self.reduced_program, self._steps, self.presolved = (
-                step.program,
-                (step,),
-                not own_geometry,
-            )
+        rules = TRIVIAL_RULES if own_geometry else ALL_RULES
+        if step := presolve(program, self.context.poll, rules):
+            self.reduced_program, self._steps = step.program, (step,)
+            self.presolved = not own_geometry
             self.notes.append("presolve left {} rows and {} columns".format(*step.program.A.shape))
             self.context.log(f"presolved: {size_line(self.shape)}")
 

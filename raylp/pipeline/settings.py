@@ -6,7 +6,7 @@ from typing import Literal
 
 from raylp.engine.launch import Placement
 from raylp.engine.options import convert, option
-from raylp.model.errors import InputError
+from raylp.model import InputError
 
 
 @dataclass

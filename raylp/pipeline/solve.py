@@ -1,39 +1,33 @@
 """``raylp.solve``, and the path of every solve.
 
-``run`` has the session reduce the problem, and makes the attempts that ``plan`` names. Each
+``Solve.run`` has the session reduce the problem, and makes the attempts that ``plan`` names. Each
 ``Attempt`` iterates, finishes, undoes the reductions and checks. ``result_of`` reports the best.
 """
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from raylp.engine import Method
 from raylp.engine.context import CTRL_C, Context, Declined, Stop
 from raylp.engine.machine import single_threaded_blas, usable_cores
-from raylp.model.basis import Basis
-from raylp.model.errors import ClusterError, OutOfRoom
-from raylp.model.problem import Problem
-from raylp.model.result import Result, Status
+from raylp.model import Basis, Problem, Result
 from raylp.pipeline.attempt import Attempt
 from raylp.pipeline.checkpoint import Checkpointer
 from raylp.pipeline.choice import MethodLike, named_method
-from raylp.pipeline.log import HEADER_LINE, Write, closing_lines, open_log, size_line
-from raylp.pipeline.plan import Choice, Lane, plan
-from raylp.pipeline.progress import Audience, Callback, Monitor, Start, resumed
+from raylp.pipeline.log import Write, announce, closing_lines, open_log
+from raylp.pipeline.plan import Lane, plan
+from raylp.pipeline.progress import Audience, Callback, Monitor, Start
 from raylp.pipeline.race import Race
-from raylp.pipeline.result import result_of
+from raylp.pipeline.result import next_start, raise_failure, result_of
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.start import require_problem, start_point
-from raylp.reductions.partition import RowOrder
+from raylp.pipeline.start import require_problem, start_from
 
 
 def solve(
@@ -93,7 +87,7 @@ def solve(
     context = new_context(settings, verbose)
     context.timings["read"] = problem._read_seconds
     session = Session(problem, named_method(method, options), settings, context)
-    begin = Start(RowOrder.stored(problem).apply(start_point(problem, start)))
+    begin = start_from(problem, start)
     audience, saver = Audience([callback] if callback else []), None
     if checkpoint:
         saver = Checkpointer(Path(checkpoint), problem, checkpoint_interval)
@@ -102,57 +96,79 @@ def solve(
 
     def path() -> Result:
         with closing(session):
-            result = run(session, begin, audience)
+            result = Solve(session, begin, audience).run()
         return saver.noted(result) if saver else result
 
     return delivered(session, path, raise_interrupt=raise_interrupt)
 
 
-def run(session: Session, start: Start, audience: Audience, limit: float | None = None) -> Result:
-    """Try what the plan says until there is a verdict, a limit is reached, or nothing is left.
-    ``limit`` is the iteration at which to stop, if not that of the settings."""
-    context, allowed = session.context, session.settings.max_iterations
-    if limit is None:
-        limit = start.iterations + (math.inf if allowed is None else allowed)
-    attempts: list[Attempt] = []
-    tried: list[Choice] = []
+class Solve:
+    """``limit`` is the iteration at which to stop, if not that of the settings."""
 
-    def run_lane(lane: Lane, iterations: int, own: Session) -> bool:
-        monitor = Monitor(session.problem, own.context, audience, iterations, limit)
+    def __init__(
+        self, session: Session, start: Start, audience: Audience, limit: float | None = None
+    ) -> None:
+        self._session, self._start, self._audience = session, start, audience
+        allowed = session.settings.max_iterations
+        own_limit = math.inf if allowed is None else start.iterations + allowed
+        self._limit = own_limit if limit is None else limit
+        self._attempts: list[Attempt] = []
+        self._lane_sessions = ExitStack()
+
+    def run(self) -> Result:
+        session, context = self._session, self._session.context
+        with self._lane_sessions, context.activate(), single_threaded_blas():
+            try:
+                if not session.is_open:
+                    session.open(reduce=not self._start.is_warm)
+                for lanes in plan(session, self._start, self._tried):
+                    self._run_lanes(lanes)
+                    if context.stops or any(attempt.ends_the_solve for attempt in self._attempts):
+                        break
+                return self._conclude()
+            except Stop as stop:
+                context.stops.append((stop.status, stop.message))
+            except KeyboardInterrupt:
+                context.stops.append(CTRL_C)
+            return self._conclude()
+
+    def _tried(self, method: Method) -> bool:
+        return any(attempt.method is method for attempt in self._attempts)
+
+    def _run_lanes(self, lanes: list[Lane]) -> None:
+        session, context = self._session, self._session.context
+        announce(context, [(lane[0].method.name, lane[0].why) for lane in lanes])
+        done = max((a.monitor.iterations for a in self._attempts), default=self._start.iterations)
+        if len(lanes) == 1:
+            self._run_lane(lanes[0], session, done)
+            return
+
+        def run_in_race(k: int, lane_context: Context) -> bool:
+            # The first lane's method works on the driver, so its stages need no more threads.
+            own = session.for_lane(lane_context, context.threads if k else 1)
+            self._lane_sessions.callback(own.close)
+            return self._run_lane(lanes[k], own, done)
+
+        Race(context, run_in_race).run()
+
+    def _run_lane(self, lane: Lane, session: Session, iterations: int) -> bool:
+        monitor = Monitor(session.problem, session.context, self._audience, iterations, self._limit)
         for choice in lane:
-            attempts.append(attempt := Attempt(own, choice, monitor))
-            tried.append(choice)
-            attempt.run(start.point)
+            self._attempts.append(attempt := Attempt(session, choice, monitor))
+            attempt.run(self._start.point)
             if not isinstance(attempt.stop, Declined):
                 break
         return bool(attempt.incumbent.verdict)
 
-    with (
-        ExitStack() as lane_sessions,
-        context.activate(),
-        single_threaded_blas(),
-        np.errstate(all="ignore"),
-    ):
-        try:
-            context.log(f"model: {size_line(session.shape)}")
-            if not session.is_open:
-                session.open(reduce=not start.is_warm)
-            for lanes in plan(session, start, tried):
-                _announce(context, lanes)
-                done = max((a.monitor.iterations for a in attempts), default=start.iterations)
-                runners = [partial(run_lane, lane, done) for lane in lanes]
-                if len(runners) == 1:
-                    runners[0](session)
-                else:
-                    _race(session, runners, lane_sessions)
-                if context.stops or any(_ends_the_solve(session, each) for each in attempts):
-                    break
-            return _conclude(session, attempts, start, audience)
-        except Stop as stop:
-            context.stops.append((stop.status, stop.message))
-        except KeyboardInterrupt:
-            context.stops.append(CTRL_C)
-        return _conclude(session, attempts, start, audience)
+    def _conclude(self) -> Result:
+        session, attempts, start = self._session, self._attempts, self._start
+        with session.context.suspend():
+            result = result_of(session, attempts, start)
+            if self._audience.at_end:
+                self._audience.at_end(next_start(session.problem, attempts, start, result))
+        raise_failure(session, attempts, result)
+        session.result = result
+        return result
 
 
 def new_context(settings: Settings, verbose: bool | Write = False) -> Context:
@@ -174,75 +190,3 @@ def delivered(session: Session, path: Callable[[], Result], *, raise_interrupt: 
     if raise_interrupt and CTRL_C in context.stops:
         raise KeyboardInterrupt
     return result
-
-
-def _announce(context: Context, lanes: list[Lane]) -> None:
-    context.author, names = "", [lane[0].method.name for lane in lanes]
-    if len(lanes) > 1:
-        context.log(f"auto races {' against '.join(names)}")
-    elif why := lanes[0][0].why:
-        context.log(f"{names[0]}: {why}")
-    context.log(HEADER_LINE)
-
-
-def _race(
-    session: Session, runners: Sequence[Callable[[Session], bool]], closed: ExitStack
-) -> None:
-    """The first lane's stages get one thread, as its method's work is on the driver."""
-
-    def run_lane(k: int, context: Context) -> bool:
-        own = session.for_lane(context, session.context.threads if k else 1)
-        closed.callback(own.close)
-        return runners[k](own)
-
-    Race(session.context, partial(run_lane, 0), partial(run_lane, 1)).run()
-
-
-def _ends_the_solve(session: Session, attempt: Attempt) -> bool:
-    if attempt.error:  # auto has other methods
-        return bool(session.method or attempt.incumbent.verdict) or isinstance(
-            attempt.error, ClusterError
-        )
-    return bool(attempt.incumbent.verdict) or attempt.stop.status is not Status.STALLED
-
-
-def _conclude(
-    session: Session, attempts: list[Attempt], start: Start, audience: Audience
-) -> Result:
-    context = session.context
-    stops = [Stop(*stop) for stop in context.stops] + [attempt.stop for attempt in attempts[::-1]]
-    stop = min(stops, key=lambda stop: stop.status is Status.STALLED)
-    with context.suspend():
-        result = result_of(session, attempts, start, stop)
-        if audience.at_end:
-            audience.at_end(_next_start(session, attempts, start, result))
-    _raise_failure(session, attempts, result)
-    session.result = result
-    return result
-
-
-def _next_start(session: Session, attempts: list[Attempt], start: Start, result: Result) -> Start:
-    """An unproved result has no duals and no basis, but the methods' last steps may."""
-    steps = [attempt.last_step for attempt in attempts if attempt.last_step]
-    if result.status is Status.OPTIMAL:
-        point = RowOrder.stored(session.problem).apply(start_point(session.problem, result))
-        start = Start(replace(point, phase=steps[-1].phase if steps else ""))
-    elif steps and not result.status.proved:
-        start = resumed(steps)
-    return start._replace(iterations=result.iterations)
-
-
-def _raise_failure(session: Session, attempts: list[Attempt], result: Result) -> None:
-    """A callback's error is always raised, and a method's if nothing better came of the solve."""
-    for attempt in attempts:
-        if attempt.monitor.failure:
-            raise attempt.monitor.failure
-    for attempt in attempts[::-1] if result.status is Status.STALLED else ():
-        error, ran_out = attempt.error, all(each.error for each in attempts)
-        if isinstance(error, ClusterError):
-            error.result = result
-        if isinstance(error, MemoryError) and (session.method or ran_out):
-            advice = "method auto may find one that fits" if session.method else "no method fits"
-            raise OutOfRoom(f"{attempt.method.name} cannot go on: {attempt.stop.message}; {advice}")
-        if error and (session.method or not isinstance(attempt.stop, Declined)):
-            raise error

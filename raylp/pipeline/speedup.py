@@ -13,15 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raylp.engine.method import Method
-from raylp.model.point import Point
-from raylp.model.problem import Problem
-from raylp.pipeline.progress import Audience, Start
+from raylp.engine import Method
+from raylp.model import Point, Problem
+from raylp.pipeline.progress import Audience
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import new_context, run
-from raylp.pipeline.start import start_point
-from raylp.reductions.partition import RowOrder
+from raylp.pipeline.solve import Solve, new_context
+from raylp.pipeline.start import start_from
 
 
 class Timing(NamedTuple):
@@ -64,11 +62,11 @@ def time_solve(
 ) -> Timing:
     """Starting Ray, loading the blocks and sending the stages' code are left out."""
     settings = replace(settings, workers=workers)
-    begin = Start(RowOrder.stored(problem).apply(start_point(problem, start)))
+    begin = start_from(problem, start)
     with closing(Session(problem, method, settings, new_context(settings))) as session:
-        run(session, begin, Audience(), limit=1)
+        Solve(session, begin, Audience(), limit=1).run()
         session.begin(new_context(settings))
-        result = run(session, begin, Audience())
+        result = Solve(session, begin, Audience()).run()
         costs, rounds = session.scheduler.costs, max(result.rounds, 1)
     wall, mapping, reducing = costs.wall, costs.slowest_map, costs.reduce
     parts = mapping, reducing, wall - mapping - reducing, result.seconds - wall

@@ -5,17 +5,12 @@ from contextlib import closing
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylp.engine.local import LocalBackend
-from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import ShardedProblem
+from raylp.engine import LocalBackend, Scheduler, ShardedProblem
 from raylp.kernels.codes import BASIC
+from raylp.model import Basis, InputError, Point, Result, codes, program_of
 from raylp.model.arrays import StoredMatrix, Vector, as_vector, lean
-from raylp.model.basis import Basis, codes
-from raylp.model.errors import InputError
-from raylp.model.point import Point
 from raylp.model.problem import Problem, in_order, sign_of
-from raylp.model.program import program_of
-from raylp.model.result import Result
+from raylp.pipeline.progress import Start
 from raylp.reductions.partition import RowOrder
 from raylp.reductions.screening import WorkingRows
 from raylp.simplex.solver import Simplex
@@ -28,6 +23,10 @@ def require_problem(problem: object) -> None:
         )
     if problem.A.shape[0] != problem.rows:
         raise InputError(f"A has {problem.A.shape[0]} rows, but the problem has {problem.rows}")
+
+
+def start_from(problem: Problem, start: ArrayLike | Result | Basis | Point | None) -> Start:
+    return Start(RowOrder.stored(problem).apply(start_point(problem, start)))
 
 
 def start_point(problem: Problem, start: ArrayLike | Result | Basis | Point | None) -> Point:
@@ -43,11 +42,8 @@ def start_point(problem: Problem, start: ArrayLike | Result | Basis | Point | No
             y = sign_of(problem) * start.row_duals
         basis = start.basis if start.basis is not None and fits(start.basis, problem) else None
         start = start.x
-    x = (
-        np.zeros(problem.columns)
-        if start is None
-        else as_vector("start", in_order(problem, "start", start), None)
-    )
+    start = np.zeros(problem.columns) if start is None else in_order(problem, "start", start)
+    x = as_vector("start", start, None)
     if len(x) != problem.columns:
         x = _with_slacks(problem, x)
     return Point(lean(x.clip(problem.lower, problem.upper)), y, basis=basis)

@@ -6,14 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from raylp.engine import Scheduler, ShardedProblem
 from raylp.engine.products import whole_program
-from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import ShardedProblem
 from raylp.kernels.codes import BASIC
+from raylp.model import Point, Status, VertexPoint, codes
 from raylp.model.arrays import Indices, Vector
-from raylp.model.basis import codes
-from raylp.model.point import Point, VertexPoint
-from raylp.model.result import Status
 from raylp.pipeline.incumbent import Incumbent
 from raylp.proof.evidence import Evidence
 from raylp.proof.violations import ROUNDING

@@ -6,13 +6,9 @@ them: a certificate that passes is exact for a matrix within ``NOISE`` of the us
 
 import numpy as np
 
-from raylp.engine.block import RowBlock
-from raylp.engine.reducers import maximum
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import PerRow, stage
+from raylp.engine import PerRow, RowBlock, ShardedProblem, maximum, stage
+from raylp.model import Certificate, Program
 from raylp.model.arrays import Vector
-from raylp.model.program import Program
-from raylp.model.result import Certificate
 from raylp.proof.residuals import combine_rows, magnitudes
 
 NOISE = 1e-11

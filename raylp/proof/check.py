@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine.sharded import ShardedProblem
-from raylp.model.point import Point, VertexPoint
-from raylp.model.result import Certificate
+from raylp.engine import ShardedProblem
+from raylp.model import Certificate, Point, VertexPoint
 from raylp.proof.certificates import crossed_bounds, prove_infeasible, prove_ray
 from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import relative_test, with_valid_signs
@@ -42,10 +41,9 @@ def _cleaned(lp: ShardedProblem, point: Point, *, duals: bool) -> Point:
     x, y = point.x, with_valid_signs(lp, point.y) if duals and point.y is not None else None
     if (x < lp.lower).any() or (x > lp.upper).any():
         x = x.clip(lp.lower, lp.upper)
-    if isinstance(point, VertexPoint) and (
-        abs(point.objective[0] - lp.c @ x) <= ROUNDING * (abs(lp.c) @ abs(x))
-    ):
-        return VertexPoint(x, y, basis=point.basis, objective=point.objective)
+    exact = point.objective if isinstance(point, VertexPoint) else None
+    if exact and abs(exact[0] - lp.c @ x) <= ROUNDING * (abs(lp.c) @ abs(x)):
+        return VertexPoint(x, y, basis=point.basis, objective=exact)
     return Point(x, y, basis=point.basis)
 
 

@@ -3,10 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from raylp.model import Certificate, Point, Problem, Residuals, Status, Violations
 from raylp.model.arrays import Vector
-from raylp.model.point import Point
-from raylp.model.problem import Problem
-from raylp.model.result import Certificate, Residuals, Status, Violations
 from raylp.reductions.partition import RowOrder
 
 ROUGH_ABOVE = 1e-6

@@ -8,14 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from raylp.engine import PerRow, ShardedProblem
 from raylp.engine.products import Rows, fetch_rows, row_norms, times, transposed_times
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import PerRow
 from raylp.geometry.cone import Cone
 from raylp.geometry.faces import Faces
 from raylp.geometry.surroundings import Surroundings
+from raylp.model import Stalled
 from raylp.model.arrays import Vector, is_dense
-from raylp.model.errors import Stalled
 from raylp.proof.certificates import prove_infeasible, prove_ray, within_open_ends
 from raylp.proof.residuals import with_valid_signs
 

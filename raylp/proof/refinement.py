@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from raylp.engine import PerRow, ShardedProblem
 from raylp.engine.products import transposed_times
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import PerRow
+from raylp.model import Point
 from raylp.model.arrays import Vector
-from raylp.model.point import Point
 from raylp.proof.evidence import Evidence
 from raylp.proof.violations import row_terms
 

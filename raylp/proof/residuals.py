@@ -2,14 +2,11 @@
 
 import numpy as np
 
+from raylp.engine import PerRow, ShardedProblem, add, concatenate, maximum, stage
 from raylp.engine.block import RowBlock, activity
-from raylp.engine.reducers import add, concatenate, maximum
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import PerRow, stage
+from raylp.model import Point, Residuals
 from raylp.model.arrays import Indices, Vector, pieces, support
-from raylp.model.point import Point
 from raylp.model.products import absolute_product, transposed_products
-from raylp.model.result import Residuals
 from raylp.proof.evidence import Evidence
 
 _FAR = 1e3  # a bound this many times a variable's size away cannot explain its reduced cost

@@ -6,16 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raylp.engine import Scheduler, ShardedProblem
 from raylp.engine.backend import Backend
-from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import ShardedProblem
 from raylp.formats.claims import Claim, in_order_of
+from raylp.model import InputError, Point, Problem, Residuals, Violations, program_of, sign_of
 from raylp.model.arrays import Vector
-from raylp.model.errors import InputError
-from raylp.model.point import Point
-from raylp.model.problem import Problem, sign_of
-from raylp.model.program import program_of
-from raylp.model.result import Residuals, Violations
 from raylp.proof.check import check
 from raylp.proof.evidence import ROUGH_ABOVE, Evidence
 from raylp.proof.fitting import fit_duals

@@ -7,13 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine.block import RowBlock
+from raylp.engine import RowBlock, ShardedProblem, concatenate, stage
 from raylp.engine.products import times
-from raylp.engine.reducers import concatenate
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import stage
+from raylp.model import Violations
 from raylp.model.arrays import Indices, Vector, pieces, support
-from raylp.model.result import Violations
 from raylp.proof.evidence import Evidence, Fault
 from raylp.proof.residuals import magnitudes
 
@@ -54,12 +51,8 @@ def _violations(
         return ROUNDING * terms
 
     beyond = np.flatnonzero(~((lp.lower <= x) & (x <= lp.upper)))
-    outside = np.concatenate(
-        (
-            np.maximum(lp.lower[beyond] - x[beyond], x[beyond] - lp.upper[beyond]),
-            np.maximum(lp.row_lower - activities, activities - lp.row_upper),
-        )
-    )
+    by_column = np.maximum(lp.lower[beyond] - x[beyond], x[beyond] - lp.upper[beyond])
+    outside = np.append(by_column, np.maximum(lp.row_lower - activities, activities - lp.row_upper))
     primal, fault = float(outside.max(initial=0.0)) + 0.0, None
     if not primal <= allowed:
         far = np.flatnonzero(~(outside <= allowed))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raylp.model import Point
 from raylp.model.arrays import Vector
-from raylp.model.point import Point
 
 
 @dataclass(frozen=True)

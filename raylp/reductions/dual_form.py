@@ -6,10 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
+from raylp.model import Basis, Point, Program, codes
 from raylp.model.arrays import Indices, Vector, is_dense
-from raylp.model.basis import Basis, codes
-from raylp.model.point import Point
-from raylp.model.program import Program
 
 _SMALLER_BY = 4  # less does not make up for building it
 

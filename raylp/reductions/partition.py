@@ -8,11 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylp.linalg.partitioning import Blocks
+from raylp.model import Basis, Point, Problem, Program, codes
 from raylp.model.arrays import Indices, StoredMatrix
-from raylp.model.basis import Basis, codes
-from raylp.model.point import Point
-from raylp.model.problem import Problem
-from raylp.model.program import Program
 
 
 def partitioned(program: Program, blocks: Blocks) -> Program:

@@ -16,11 +16,9 @@ from raylp.kernels.presolve.parallel_rules import merge_parallel
 from raylp.kernels.presolve.postsolve import Postsolve
 from raylp.kernels.presolve.row_rules import reduce_rows
 from raylp.kernels.presolve.state import PresolveState
+from raylp.model import Basis, Point, Program, Shape, codes
 from raylp.model.arrays import Indices, StoredMatrix, Vector, compact, is_dense
-from raylp.model.basis import Basis, codes
-from raylp.model.point import Point
 from raylp.model.products import transposed_product
-from raylp.model.program import Program, Shape
 from raylp.reductions.sifting import worth_sifting
 
 ALL_RULES = ACTIVITY | SUBSTITUTION | DOMINANCE | DEPENDENCE
@@ -167,10 +165,8 @@ def _dependent_rows(
     n, levels = A.shape[1], lower[equal]
     rows, _, value = equilibrate(start, index, value, n)
     levels, used = levels * rows / (abs(levels * rows).max() or 1.0), levels != 0
-    index, value = (
-        np.insert(index, start[1:][used], n),
-        np.insert(value, start[1:][used], levels[used]),
-    )
+    index = np.insert(index, start[1:][used], n)
+    value = np.insert(value, start[1:][used], levels[used])
     start = np.add(start, np.append(0, np.cumsum(used)), dtype=np.int32)
     # The kernel expects the columns of -I at the end. None is chosen, so they may be empty.
     start = np.append(start, np.full(n + 1, start[-1], np.int32))

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from raylp.engine import add, concatenate, stage
 from raylp.engine.block import RowBlock, forget
-from raylp.engine.reducers import add, concatenate
 from raylp.engine.sharded import ShardedProblem, is_tracked, keep_with_matrix, kept_with_matrix
-from raylp.engine.stages import stage
+from raylp.model import Point
 from raylp.model.arrays import Vector, with_entries
-from raylp.model.point import Point
 
 _PASSES = 4
 

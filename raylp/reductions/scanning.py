@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raylp.engine import ShardedProblem, concatenate, stage
 from raylp.engine.block import RowBlock, activity
-from raylp.engine.reducers import concatenate
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import stage
 from raylp.model.arrays import Indices, Vector
 
 _CANDIDATES = 32  # for each column

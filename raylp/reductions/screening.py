@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from raylp.engine import ShardedProblem
 from raylp.engine.products import Rows, fetch_rows, row_norms, times
-from raylp.engine.sharded import ShardedProblem
 from raylp.kernels.codes import BASIC
+from raylp.model import Basis, Point, Program, Shape, codes
 from raylp.model.arrays import Indices, Vector, compact, support
-from raylp.model.basis import Basis, codes
-from raylp.model.point import Point
-from raylp.model.program import Program, Shape
 from raylp.reductions.scanning import candidates
 
 _LEAST_ROWS = 1000  # below this a scan costs as much as it saves

@@ -10,10 +10,8 @@ from scipy import sparse
 
 from raylp.kernels.codes import BASIC, LOWER, UPPER
 from raylp.kernels.selection import lowest_of_each_row
+from raylp.model import Basis, Point, Program, Shape, codes
 from raylp.model.arrays import Indices, Matrix, Vector, compact, is_dense, lowest, with_entries
-from raylp.model.basis import Basis, codes
-from raylp.model.point import Point
-from raylp.model.program import Program, Shape
 
 _LEAST_COLUMNS = 5000
 _COLUMNS_A_ROW = 25
@@ -55,14 +53,10 @@ class Pool:
         dearest = (abs(program.c) / self.norms[: self.n])[self.norms[: self.n] > 1e-100]
         ones = np.ones(len(rows))
         self.c = np.append(program.c, _PENALTY * (dearest.max(initial=0.0) or 1.0) * ones)
-        self.lower, self.upper = (
-            np.append(program.lower, 0 * ones),
-            np.append(program.upper, np.inf * ones),
-        )
-        self.home, self.move = (
-            np.append(home, 0 * ones),
-            np.append(np.where(on_upper, -1.0, 1.0), ones),
-        )
+        self.lower = np.append(program.lower, 0 * ones)
+        self.upper = np.append(program.upper, np.inf * ones)
+        self.home = np.append(home, 0 * ones)
+        self.move = np.append(np.where(on_upper, -1.0, 1.0), ones)
         self.move[self.lower == self.upper] = 0.0
         self.always = np.append(self.always, self.n + np.arange(len(rows)))
 
@@ -92,12 +86,8 @@ class WorkingColumns:
         A, whole = pool.columns[numbers].T, pool.program
         A = np.ascontiguousarray(A) if is_dense(A) else compact(sparse.csr_array(A))
         rest = pool.activities - A @ pool.home[numbers]
-        bounds = (
-            whole.row_lower - rest,
-            whole.row_upper - rest,
-            pool.lower[numbers],
-            pool.upper[numbers],
-        )
+        rows = whole.row_lower - rest, whole.row_upper - rest
+        bounds = *rows, pool.lower[numbers], pool.upper[numbers]
         return cls(Program(pool.c[numbers], A, *bounds), pool, numbers)
 
     def apply(self, point: Point) -> Point:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from raylp.engine.sharded import ShardedProblem
-from raylp.model.point import Point
+from raylp.engine import ShardedProblem
+from raylp.model import Point
 
 
 class Reduction(Protocol):

@@ -7,13 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from raylp.engine import ShardedProblem
 from raylp.engine.products import whole_program
-from raylp.engine.sharded import ShardedProblem
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
 from raylp.kernels.simplex.push import Push
+from raylp.model import Point, Program
 from raylp.model.arrays import Vector
-from raylp.model.point import Point
-from raylp.model.program import Program
 from raylp.simplex.solver import Simplex
 
 _ON_BOUND = 1e-9  # in the scaled problem
@@ -32,9 +31,8 @@ class Crossover:
 
     def describe(self) -> str:
         """Its progress, for the log."""
-        left = (
-            np.count_nonzero(np.equal(self._simplex.tableau.status, FREE)) if self._simplex else 0
-        )
+        status = self._simplex.tableau.status if self._simplex else BASIC
+        left = np.count_nonzero(np.equal(status, FREE))
         return f"crossover: {self.pivots:,} pivots, {left:,} variables between bounds"
 
     def points(self, lp: ShardedProblem, point: Point, *, refined: bool) -> Iterator[Point]:
@@ -76,10 +74,8 @@ def _push_to_basis(simplex: Simplex, program: Program, point: Point) -> None:
     simplex.phases.refactor()
     basic = np.asarray(tableau.basic)
     np.asarray(tableau.basic_x)[:] = x[basic]
-    np.asarray(tableau.basic_lower)[:], np.asarray(tableau.basic_upper)[:] = (
-        form.lower[basic],
-        form.upper[basic],
-    )
+    np.asarray(tableau.basic_lower)[:] = form.lower[basic]
+    np.asarray(tableau.basic_upper)[:] = form.upper[basic]
     simplex.phases.push(Push(tableau).duals)
     simplex.phases.push(Push(tableau).primals)
 

@@ -6,8 +6,8 @@ from raylp.engine.machine import free_memory
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.equilibrate import equilibrate, typical
 from raylp.kernels.simplex.tableau import Tableau
+from raylp.model import Program
 from raylp.model.arrays import Vector
-from raylp.model.program import Program
 
 # Typical values and costs are brought into this range. The tolerances are absolute: below it they
 # would hide real errors, and far above it they would be finer than rounding.

@@ -12,8 +12,8 @@ from raylp.kernels.simplex.dual import Dual
 from raylp.kernels.simplex.primal import Primal
 from raylp.kernels.simplex.push import Push
 from raylp.kernels.simplex.tableau import Tableau
+from raylp.model import Stalled
 from raylp.model.arrays import Vector
-from raylp.model.errors import Stalled
 
 TOL = 1e-7
 """Of bounds and of reduced costs, in the scaled problem."""
@@ -86,10 +86,8 @@ class Phases:
             np.asarray(tableau.cost)[:] = self.cost
             if not self.factored:
                 self.refactor()
-            feasible, optimal = (
-                tableau.compute_primal() <= tableau.primal_tol,
-                tableau.compute_dual() <= tableau.dual_tol,
-            )
+            feasible = tableau.compute_primal() <= tableau.primal_tol
+            optimal = tableau.compute_dual() <= tableau.dual_tol
             if feasible and optimal:
                 if not push or FREE not in np.asarray(tableau.status):
                     return
@@ -154,9 +152,7 @@ class Phases:
                 yield from self._dual_ray()
             self.refactor()
             tableau.compute_dual()
-            if (
-                tableau.pivots - first > pivots_until_perturbation
-            ):  # a long run has met ties that the start did not have
+            if tableau.pivots - first > pivots_until_perturbation:  # a long run meets new ties
                 pivots_until_perturbation *= 2
                 self._perturb()
 
@@ -183,9 +179,8 @@ class Phases:
             raise Stalled("its pivots went round in circles")
         pivots, work = self.paused_at
         allowed = int(min(max(self._stride(), 1), 1e9))
-        outcome = method.iterate(
-            pivots + allowed - tableau.pivots, work + SLICE_WORK - tableau.factor.work
-        )
+        until = pivots + allowed, work + SLICE_WORK
+        outcome = method.iterate(until[0] - tableau.pivots, until[1] - tableau.factor.work)
         if outcome == PAUSED:
             self.paused_at = tableau.pivots, tableau.factor.work
         return outcome
@@ -194,9 +189,8 @@ class Phases:
         """Raise each nonbasic reduced cost by a little, unlike any other."""
         tableau = self.tableau
         cost, d = np.asarray(tableau.cost), np.asarray(tableau.d)
-        change = (
-            _PERTURBATION * (1 + np.minimum(abs(cost), 100.0)) * (1 + pseudorandom(tableau.size))
-        )
+        size = _PERTURBATION * (1 + np.minimum(abs(cost), 100.0))
+        change = size * (1 + pseudorandom(tableau.size))
         change *= np.asarray(tableau.move)
         cost += change
         d += change
@@ -209,9 +203,8 @@ class Phases:
         yield (conflict := DualRay(j, abs(excess), exact.reduced_costs(tableau, own)[0]))
         beyond_rounding = abs(excess) > _MIN_FORCED_PIVOT * abs(np.asarray(tableau.x)).max()
         if conflict.harmless or not (beyond_rounding and self._force_pivot(dual)):
-            working, kept = (
-                (tableau.upper, self.upper) if excess > 0 else (tableau.lower, self.lower)
-            )
+            working = tableau.upper if excess > 0 else tableau.lower
+            kept = self.upper if excess > 0 else self.lower
             kept[j] = working[j] = working[j] + 2 * excess
 
     def _primal_ray(self) -> Iterator[Event]:
@@ -228,11 +221,8 @@ class Phases:
         tableau = self.tableau
         if self.forced_pivots == _MAX_FORCED_PIVOTS:
             return False
-        least, tableau.pivot_tolerance, before = (
-            tableau.pivot_tolerance,
-            _MIN_FORCED_PIVOT,
-            tableau.pivots,
-        )
+        least, before = tableau.pivot_tolerance, tableau.pivots
+        tableau.pivot_tolerance = _MIN_FORCED_PIVOT
         method.iterate(1, np.inf)
         tableau.pivot_tolerance = least
         if tableau.pivots > before:

@@ -4,16 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raylp.engine.context import Context
+from raylp.engine import Context
 from raylp.formats.shards import in_memory
 from raylp.kernels.codes import LOWER, UPPER
 from raylp.kernels.simplex import ranges
+from raylp.model import InputError, Problem, Result, codes, program_of
 from raylp.model.arrays import Vector
-from raylp.model.basis import codes
-from raylp.model.errors import InputError
-from raylp.model.problem import Problem
-from raylp.model.program import program_of
-from raylp.model.result import Result
 from raylp.simplex.solver import Simplex
 
 _STILL_OPTIMAL = 1e-5  # in the scaled problem: far above what rounding leaves

@@ -5,15 +5,12 @@ from collections.abc import Generator, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylp.engine.context import Context
+from raylp.engine import Context, ShardedProblem
 from raylp.engine.products import whole_program
-from raylp.engine.sharded import ShardedProblem
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
 from raylp.kernels.simplex.push import Push
+from raylp.model import Basis, Point, Program, codes
 from raylp.model.arrays import Indices, Vector
-from raylp.model.basis import Basis, codes
-from raylp.model.point import Point
-from raylp.model.program import Program
 from raylp.simplex.form import ComputationalForm
 from raylp.simplex.phases import TOL, DualRay, Event, NoPivot, Phases, PrimalRay
 from raylp.simplex.vertex import Vertex

@@ -4,9 +4,8 @@ import numpy as np
 
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
 from raylp.kernels.simplex import exact
+from raylp.model import Basis, VertexPoint
 from raylp.model.arrays import Vector
-from raylp.model.basis import Basis
-from raylp.model.point import VertexPoint
 from raylp.simplex.form import ComputationalForm
 from raylp.simplex.phases import pseudorandom
 
@@ -49,9 +48,8 @@ class Vertex:
     def error(self) -> float:
         """The largest violation in the user's units."""
         unit = self.form.unit
-        return float(
-            max((self.primal * unit).max(), (self.dual / unit).max() * self.form.cost_unit)
-        )
+        primal, dual = (self.primal * unit).max(), (self.dual / unit).max()
+        return float(max(primal, dual * self.form.cost_unit))
 
     def correction(self) -> tuple[Vector, Vector, Vector, float, float]:
         """The problem seen from this vertex and magnified: its bounds and costs, and the units of
@@ -75,32 +73,28 @@ class Vertex:
         x = np.where(abs(self.x) > _NOTHING * self.largest, self.x, 0.0)
         y = np.where(abs(self.y) > _NOTHING * abs(self.y).max(initial=0.0), self.y, 0.0)
         high, low = exact.objective(form.cost, self.x, self._low)
-        return VertexPoint(
-            form.user_values(x),
-            form.user_duals(y),
-            basis=Basis(status[:n], status[n:]),
-            objective=(high * form.cost_unit, low * form.cost_unit),
-        )
+        basis, value = Basis(status[:n], status[n:]), (high * form.cost_unit, low * form.cost_unit)
+        return VertexPoint(form.user_values(x), form.user_duals(y), basis=basis, objective=value)
 
     def _primal_noise(self) -> Vector:
-        """How far rounding in each row's terms can move each value: two samples of it."""
+        """How far rounding in each row's terms can move each value."""
         tableau, noise = self.form.tableau, np.zeros(len(self.x))
         terms = _ROUNDING * exact.term_sizes(tableau, self.x, transposed=False)
-        samples = (
-            abs(tableau.factor.solve(terms * (2 * pseudorandom(tableau.m, k) - 1))) for k in (1, 2)
-        )
-        noise[np.asarray(tableau.basic)] = np.maximum(*samples)
+        noise[np.asarray(tableau.basic)] = self._propagated(terms, transposed=False)
         return noise
 
     def _dual_noise(self) -> Vector:
-        tableau = self.form.tableau
-        terms = _ROUNDING * (
-            abs(self.form.cost) + exact.term_sizes(tableau, self.y, transposed=True)
+        tableau, cost = self.form.tableau, abs(self.form.cost)
+        terms = _ROUNDING * (cost + exact.term_sizes(tableau, self.y, transposed=True))
+        in_duals = self._propagated(terms[np.asarray(tableau.basic)], transposed=True)
+        return np.asarray(terms + exact.term_sizes(tableau, in_duals, transposed=True))
+
+    def _propagated(self, errors: Vector, *, transposed: bool) -> Vector:
+        """The larger of two samples of what errors of these sizes do to a solve with the basis."""
+        solve, signs = (
+            self.form.tableau.factor.solve,
+            (pseudorandom(len(errors), k) for k in (1, 2)),
         )
-        basic = terms[np.asarray(tableau.basic)]
-        samples = (
-            abs(tableau.factor.solve(basic * (2 * pseudorandom(tableau.m, k) - 1), transposed=True))
-            for k in (1, 2)
+        return np.asarray(
+            np.maximum(*(abs(solve(errors * (2 * s - 1), transposed)) for s in signs))
         )
-        noise: Vector = terms + exact.term_sizes(tableau, np.maximum(*samples), transposed=True)
-        return noise

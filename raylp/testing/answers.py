@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from raylp.engine.method import Method
-from raylp.model.result import Result, Status
+from raylp.engine import Method
+from raylp.model import Result, Status
 from raylp.pipeline.solve import solve
 from raylp.testing.recording import guarded
 from raylp.testing.samples import Sample, samples

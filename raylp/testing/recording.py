@@ -9,17 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raylp.engine import LocalBackend, Scheduler, ShardedProblem, Stage, first, stage
 from raylp.engine.block import RowBlock, block_sources
-from raylp.engine.local import LocalBackend
 from raylp.engine.method import Method, points_of
-from raylp.engine.reducers import first
-from raylp.engine.scheduler import Scheduler
-from raylp.engine.sharded import ShardedProblem
-from raylp.engine.stages import Stage, stage
 from raylp.engine.worker import block_args, plugin_failure
-from raylp.model.errors import Stalled
-from raylp.model.point import Point
-from raylp.model.program import program_of
+from raylp.model import Point, Stalled, program_of
 from raylp.testing.samples import samples
 
 _CALLS = 150

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from raylp.model.problem import Problem
+from raylp.model import Problem
 
 
 class Sample(NamedTuple):

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.block import RowBlock
-from raylp.engine.method import Method
+from raylp.engine import Method, RowBlock
 from raylp.engine.stages import Stage, forgotten_per_row
 from raylp.testing.recording import Call, Part, guarded, record, replay
 

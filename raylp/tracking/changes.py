@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from raylp.engine.block import RowBlock
-from raylp.engine.reducers import first
+from raylp.engine import PerRow, RowBlock, first, stage
 from raylp.engine.sharded import rebounded
-from raylp.engine.stages import PerRow, stage
+from raylp.model import InputError, Program, unknown
 from raylp.model.arrays import (
     Indices,
     Matrix,
@@ -22,14 +21,13 @@ from raylp.model.arrays import (
     is_dense,
     to_dense,
 )
-from raylp.model.errors import InputError, unknown
 from raylp.model.labels import is_pandas
 from raylp.model.problem import Problem, in_order
-from raylp.model.program import Program
 
 _BY_COLUMN = {"c": None, "lower": -np.inf, "upper": np.inf}
 _BY_ROW = {"row_lower": -np.inf, "row_upper": np.inf}
-PARTS = (*_BY_COLUMN, *_BY_ROW, "offset", "A", "rows", "entries")
+VECTORS = (*_BY_COLUMN, *_BY_ROW)
+PARTS = (*VECTORS, "offset", "A", "rows", "entries")
 
 Difference = Vector | tuple[Indices, Vector]
 """A whole vector, or the places that changed and their values."""

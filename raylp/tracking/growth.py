@@ -8,13 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
+from raylp.model import Basis, InputError, Point, codes, unknown
 from raylp.model.arrays import StoredMatrix, as_csr, is_dense
-from raylp.model.basis import Basis, codes
-from raylp.model.errors import InputError, unknown
 from raylp.model.labels import is_pandas
-from raylp.model.point import Point
 from raylp.model.problem import Problem, in_order
-from raylp.tracking.changes import Editor
+from raylp.tracking.changes import VECTORS, Editor
 
 KEYS = {
     "add_rows": ("A", "row_lower", "row_upper", "names"),
@@ -103,18 +101,7 @@ def _joined(
 
 
 def _like(problem: Problem, A: Any, **parts: Any) -> Problem:
-    kept = [
-        "c",
-        "row_lower",
-        "row_upper",
-        "lower",
-        "upper",
-        "sense",
-        "offset",
-        "name",
-        "row_names",
-        "column_names",
-    ]
+    kept = *VECTORS, "sense", "offset", "name", "row_names", "column_names"
     old = {key: getattr(problem, key) for key in kept}
     return Problem(A=A.toarray() if is_dense(problem.A) else A, **old | parts)
 

@@ -8,19 +8,15 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from raylp.engine.context import Context, Stop
+from raylp.engine import Context, Stop
 from raylp.engine.sharded import keep_with_matrix
 from raylp.geometry.fejer import fejer_pull
-from raylp.model.errors import InputError
-from raylp.model.point import Point
-from raylp.model.problem import Problem
-from raylp.model.program import program_of
-from raylp.model.result import Result, Status
+from raylp.model import InputError, Point, Problem, Result, Status, program_of
 from raylp.pipeline.choice import MethodLike, named_method
 from raylp.pipeline.progress import Audience, Callback, Start
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import delivered, new_context, run
+from raylp.pipeline.solve import Solve, delivered, new_context
 from raylp.pipeline.start import require_problem, start_point
 from raylp.tracking.changes import Editor, differences, patch
 from raylp.tracking.growth import KEYS, carried_over, grown
@@ -154,7 +150,7 @@ class Tracker:
                 self._change(changes)
                 self._load()
             start = self._state.start._replace(iterations=iterations)
-            result = run(session, start, audience, session.settings.max_iterations)
+            result = Solve(session, start, audience, session.settings.max_iterations).run()
             if chase is None or chase.pending is None:
                 break
             (point, changes), chase.pending, iterations = chase.pending, None, result.iterations
@@ -170,10 +166,8 @@ class Tracker:
         before, editor, start = self._state
         problem = updated(before, changes, editor)
         if problem.A.shape != before.A.shape:
-            editor, start = (
-                Editor(problem),
-                start._replace(point=carried_over(start.point, problem)),
-            )
+            editor = Editor(problem)
+            start = start._replace(point=carried_over(start.point, problem))
         self._state = _State(problem, editor, start)
 
     def _load(self) -> None:

@@ -13,7 +13,7 @@ from raylp.engine import machine
 from raylp.engine.cluster.wire import dumps
 from raylp.engine.context import Context, StageContext, Stop
 from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
-from raylp.model.errors import ClusterError, RaylpError
+from raylp.model import ClusterError, RaylpError
 
 Outcome = Reply | RaylpError | None
 """``None`` stands for a lost worker."""

@@ -21,7 +21,7 @@ from raylp.engine.cluster.wire import dumps
 from raylp.engine.context import Context, Stop
 from raylp.engine.stages import Stage
 from raylp.engine.worker import Absorbed, Request, plugin_failure
-from raylp.model.errors import ClusterError
+from raylp.model import ClusterError
 
 START_SECONDS = 60
 AUTOSCALER_SECONDS = 600

@@ -16,7 +16,7 @@ from typing import Any
 
 import ray
 
-from raylp.model.errors import ClusterError
+from raylp.model import ClusterError
 
 CONNECT_SECONDS = 15
 _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}

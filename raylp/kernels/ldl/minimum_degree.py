@@ -32,10 +32,8 @@ class MinimumDegree:
         if graph.shape[0] != graph.shape[1]:
             raise ValueError("expected a square pattern")
         size = self.size = self.left = graph.shape[0]
-        self.lists, self.by_degree = (
-            Lists(size, 2 * len(index) + size, valued=False),
-            Buckets(size, size),
-        )
+        self.lists = Lists(size, 2 * len(index) + size, valued=False)
+        self.by_degree = Buckets(size, size)
         self.elements, self.weight, self.degree = ints(size), ints(size, 1), ints(size)
         self.member, self.last_member = ints(size, -1), np.arange(size, dtype=np.int32)
         self.key, self.first_alike, self.next_alike = ints(size), ints(size, -1), ints(size)
@@ -92,9 +90,8 @@ class MinimumDegree:
             i = self.lists.index[p]
             if self.weight[i] < 0:
                 self.weight[i] = -self.weight[i]
-                self.degree[i] = (
-                    min(self.degree[i] + self.degree[pivot], self.left) - self.weight[i]
-                )
+                bound = min(self.degree[i] + self.degree[pivot], self.left)
+                self.degree[i] = bound - self.weight[i]
                 self.by_degree.insert(i, self.degree[i])
                 self.least = min(self.least, self.degree[i])
                 self.lists.index[at] = i

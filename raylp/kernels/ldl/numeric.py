@@ -82,9 +82,8 @@ class Ldl:
         """The first part of ``factor`` for some columns of one supernode, for threads to share."""
         self._require(w, s, s + 1)
         with cython.nogil:
-            self._assemble_and_update(
-                w, s, max(low, self.nodes.first[s]), min(high, self.nodes.first[s + 1])
-            )
+            low, high = max(low, self.nodes.first[s]), min(high, self.nodes.first[s + 1])
+            self._assemble_and_update(w, s, low, high)
         return 0
 
     def finish(self, w: Workspace, s: int) -> int:
@@ -121,9 +120,8 @@ class Ldl:
             for p in range(own, self.clique_start[clique + 1]):
                 self.panels[column + w.local[self.clique_index[p]]] -= factor * self.clique_value[p]
         self.panels[column + w.local[j]] += self.diagonal[j]
-        self.min_pivot[j] = max(
-            MIN_PIVOT * abs(self.panels[column + w.local[j]]), abs(self.diagonal[j])
-        )
+        entry = self.panels[column + w.local[j]]
+        self.min_pivot[j] = max(MIN_PIVOT * abs(entry), abs(self.diagonal[j]))
 
     def _update_from(
         self, w: Workspace, s: int, source: int, offset: int, low: int, high: int
@@ -179,9 +177,8 @@ class Ldl:
             columns, at = high - middle, panel + low * height + middle
             for k in range(middle - low):
                 for j in range(columns):
-                    w.scaled[k * columns + j] = (
-                        self.panels[at + k * height + j] * self.pivot[first + low + k]
-                    )
+                    pivot = self.pivot[first + low + k]
+                    w.scaled[k * columns + j] = self.panels[at + k * height + j] * pivot
             corner = panel + middle * (height + 1)
             gemm(height - middle, columns, middle - low, self.panels, at, height, w.scaled, columns,
                  1.0, self.panels, corner, height)  # fmt: skip

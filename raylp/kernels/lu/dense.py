@@ -23,9 +23,8 @@ def _factor(block: Any, pivot_tolerance: float) -> tuple[Any, Any, Any]:
     packed, swaps, _ = lapack.dgetrf(block[:, columns])
     if abs(packed.diagonal()).min() <= pivot_tolerance:
         triangle, order = lapack.dgeqp3(block, 64 * (width + 1))[:2]
-        columns = (
-            order[: np.count_nonzero(abs(triangle.diagonal()) > pivot_tolerance * rows**0.5)] - 1
-        )
+        rank = np.count_nonzero(abs(triangle.diagonal()) > pivot_tolerance * rows**0.5)
+        columns = order[:rank] - 1
         if not len(columns):
             return np.arange(rows, dtype=np.int32), columns, packed[:, :0].T
         packed, swaps, _ = lapack.dgetrf(block[:, columns])

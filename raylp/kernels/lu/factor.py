@@ -220,9 +220,8 @@ class Factor:
             self._save_packed(self.spike, sparse)
         self._backward(self.upper, self.slot_position, v, scaled=True, sparse=sparse)
         self.work += self.etas.used + 4 * self.updates
-        self.update_overhead += (
-            self.etas.used + 4 * self.updates + self.added * min(1.0, 3 * v.density)
-        )
+        share = min(1.0, 3 * v.density)
+        self.update_overhead += self.etas.used + 4 * self.updates + self.added * share
 
     def btran(self, v: SparseVector, leaving: bool) -> None:
         """``v = B^-T v``, from positions in the basis to rows."""
@@ -241,9 +240,8 @@ class Factor:
                     self.dense[other] += x * self.etas.value[p]
                     self.marks[other >> 6] |= bit(other)
         self._backward(self.lower_rows, self.slot_row, v, scaled=False, sparse=sparse)
-        self.update_overhead += self.updates + (self.added + self.etas.used) * min(
-            1.0, 3 * v.density
-        )
+        share = min(1.0, 3 * v.density)
+        self.update_overhead += self.updates + (self.added + self.etas.used) * share
 
     def partial_btran(self, position: int) -> None:
         """Just that part of a leaving ``btran`` which ``update`` needs."""
@@ -301,9 +299,8 @@ class Factor:
         self.position_slot[position], self.slot_position[new] = new, position
         self.updates += 1
         self.work += 15 * self.spike.count + 3 * self.partial_row.count
-        return self.updates == self.max_updates or not abs(
-            pivot_from_row - pivot
-        ) <= PIVOT_MISMATCH * abs(pivot)
+        mismatch = abs(pivot_from_row - pivot)
+        return self.updates == self.max_updates or not mismatch <= PIVOT_MISMATCH * abs(pivot)
 
     def solve(self, right: Any, transposed: bool = False) -> Any:
         """``B^-1 right`` or ``B^-T right`` for a dense vector, with no entry dropped."""

@@ -288,15 +288,12 @@ class Elimination:
                     fill = (count - 1.0) * (self.columns.end[j] - self.columns.begin[j] - 1)
                     if fill < least:
                         size = abs(self.columns.value[self.columns.find(j, i)])
-                        if (
-                            size >= self.threshold * self._largest_in(j)
-                            and size > self.pivot_tolerance
-                        ):
+                        floor = self.threshold * self._largest_in(j)
+                        if size >= floor and size > self.pivot_tolerance:
                             least, self.best_row, self.best_column = fill, i, j
                 searched += 1
-                if least <= (count - 1.0) * count or (
-                    searched >= MARKOWITZ_CANDIDATES and least < 1e300
-                ):
+                enough = 1e299 if searched >= MARKOWITZ_CANDIDATES else (count - 1.0) * count
+                if least <= enough:
                     return True
                 following = self.by_row.following[i]
                 if least == 1e300:  # set aside until it changes, or every search would try it
@@ -398,9 +395,8 @@ class Elimination:
                 for p in range(self.columns.begin[j], self.columns.end[j]):
                     block[at, self.row_count[self.columns.index[p]]] = self.columns.value[p]
                 at += 1
-        row_order, column_order, packed = factor_block(
-            np.asarray(block).T, self.pivot_tolerance, poll
-        )
+        matrix = np.asarray(block).T
+        row_order, column_order, packed = factor_block(matrix, self.pivot_tolerance, poll)
         rank, height = len(column_order), self.open_rows
         self.lower.reserve(rank * (height - rank // 2 + 1))
         self.upper.reserve(rank * (rank // 2 + 1))

@@ -61,9 +61,8 @@ def _reduce(state: PresolveState, j: int, aggregate: bool) -> int:
     if may_rise and abs(upper) < far:
         return state.fix(j, upper, UPPER)
     if cost == 0 and ((may_fall and lower == -INFINITY) or (may_rise and upper == INFINITY)):
-        return _remove_unbounded_free_column(
-            state, j, -1.0 if may_fall and lower == -INFINITY else 1.0
-        )
+        direction = -1.0 if may_fall and lower == -INFINITY else 1.0
+        return _remove_unbounded_free_column(state, j, direction)
     if state.column_count[j] == 1:
         return _singleton_column(state, j, state.columns.index[state.columns.begin[j]])
     if aggregate and state.column_count[j] <= MAX_LENGTH:
@@ -137,9 +136,8 @@ def _pivot_of(state: PresolveState, j: int) -> int:
 def _make_equality(state: PresolveState, i: int, side: int) -> int:
     """Make an equality of a row that binds at this side."""
     state.stack.push(SIDE, i, -1, side)
-    state.row_lower[i] = state.row_upper[i] = (
-        state.row_lower[i] if side == LOWER else state.row_upper[i]
-    )
+    level = state.row_lower[i] if side == LOWER else state.row_upper[i]
+    state.row_lower[i] = state.row_upper[i] = level
     state.row_changed[i] = 1
     state.changes += 1
     return 0
@@ -155,9 +153,8 @@ def _singleton_column(state: PresolveState, j: int, entry: int) -> int:
         on_lower = state.cost[j] / a > 0 or (state.cost[j] == 0 and abs(low) <= abs(high))
         if abs(low if on_lower else high) == INFINITY:
             return 0
-        if state.cost[j] != 0 and not (
-            state.has_activity[i] and abs(a) >= SAFE_PIVOT**2 * state.largest[i]
-        ):
+        largest = state.largest[i] if state.has_activity[i] else INFINITY
+        if state.cost[j] != 0 and abs(a) < SAFE_PIVOT**2 * largest:
             return 0
         if low < high:
             _make_equality(state, i, LOWER if on_lower else UPPER)

@@ -21,10 +21,8 @@ SAME_ENTRY = 1e-15  # only rounding: rows that are nearly parallel may meet far 
 
 def merge_parallel(state: PresolveState, rows: bool) -> int:
     """Multiples have the same key, so sorting brings them side by side."""
-    lists, across = (
-        state.rows if rows else state.columns,
-        state.entries.column if rows else state.entries.row,
-    )
+    lists = state.rows if rows else state.columns
+    across = state.entries.column if rows else state.entries.row
     counts = state.row_count if rows else state.column_count
     keys, scatter = np.zeros(counts.shape[0]), np.zeros(state.n if rows else state.m)
     with cython.nogil:
@@ -67,9 +65,8 @@ def _ratio(
     for p in range(lists.begin[kept], lists.end[kept]):
         scatter[across[lists.index[p]]] = state.entries.value[lists.index[p]]
     first = lists.index[lists.begin[other]]
-    ratio = (
-        state.entries.value[first] / scatter[across[first]] if scatter[across[first]] != 0 else 0.0
-    )
+    pivot = scatter[across[first]]
+    ratio = state.entries.value[first] / pivot if pivot != 0 else 0.0
     for p in range(lists.begin[other], lists.end[other]):
         value = state.entries.value[lists.index[p]]
         if abs(value - ratio * scatter[across[lists.index[p]]]) > SAME_ENTRY * abs(value):

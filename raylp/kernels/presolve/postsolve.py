@@ -9,21 +9,10 @@ import cython
 import numpy as np
 
 from ..arrays import ints
-from ..codes import (
-    BASIC,
-    BOUND,
-    FIX,
-    FORCE,
-    FREE,
-    LOWER,
-    MERGE_COLUMNS,
-    MERGE_ROWS,
-    RELAX,
-    SIDE,
-    SLACK,
-    SUBSTITUTE,
-    UPPER,
-)
+from ..codes import BASIC, FREE, LOWER, UPPER
+
+# isort: split
+from ..codes import BOUND, FIX, FORCE, MERGE_COLUMNS, MERGE_ROWS, RELAX, SIDE, SLACK, SUBSTITUTE
 
 if not cython.compiled:
     from math import inf as INFINITY
@@ -118,10 +107,8 @@ class Postsolve:
     def _undo_forcing_row(self, k: int) -> None:
         """The least dual that gives each of the row's variables a reduced cost of the right
         sign."""
-        first, sign = (
-            self.stack.end[k - 1] if k else 0,
-            1.0 if self.stack.other[k] == LOWER else -1.0,
-        )
+        first = self.stack.end[k - 1] if k else 0
+        sign = 1.0 if self.stack.other[k] == LOWER else -1.0
         dual, entering = 0.0, -1
         for p in range(first, self.stack.split[k]):
             needed = sign * self.z[self.stack.entries.index[p]] / self.stack.entries.value[p]
@@ -136,9 +123,8 @@ class Postsolve:
 
     def _undo_substitution(self, k: int) -> None:
         i, j = self.stack.row[k], self.stack.column[k]
-        self.x[j] = (
-            self.constants * self.stack.value[k] - self._row_activity(k)
-        ) / self.stack.coefficient[k]
+        rhs, a = self.constants * self.stack.value[k], self.stack.coefficient[k]
+        self.x[j] = (rhs - self._row_activity(k)) / a
         self.y[i] = self._reduced_cost(k) / self.stack.coefficient[k]
         self.column_status[j], self.row_status[i] = BASIC, UPPER if self.y[i] < 0 else LOWER
 
@@ -165,14 +151,9 @@ class Postsolve:
     def _undo_relaxed_row(self, k: int) -> None:
         """The column moves until the row holds, and the farthest row binds."""
         i, j = self.stack.row[k], self.stack.column[k]
-        needed = (
-            self.constants * self.stack.value[k] - self._row_activity(k)
-        ) / self.stack.coefficient[k]
-        direction = (
-            self.stack.coefficient[k]
-            if self.stack.other[k] == LOWER
-            else -self.stack.coefficient[k]
-        )
+        rhs, a = self.constants * self.stack.value[k], self.stack.coefficient[k]
+        needed = (rhs - self._row_activity(k)) / a
+        direction = a if self.stack.other[k] == LOWER else -a
         if (needed - self.x[j]) * direction > 0 or self.column_status[j] == FREE:
             if self.binding_row[j] >= 0:
                 self.row_status[self.binding_row[j]] = BASIC

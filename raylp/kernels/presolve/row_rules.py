@@ -97,10 +97,8 @@ def _tighten_bounds(state: PresolveState, entry: int, low: float, high: float, p
 def _doubleton_equation(state: PresolveState, i: int) -> int:
     """One variable takes over the other's bounds, and then its place."""
     gone, kept = state.rows.index[state.rows.begin[i]], state.rows.index[state.rows.begin[i] + 1]
-    if (
-        state.column_count[state.entries.column[gone]]
-        > state.column_count[state.entries.column[kept]]
-    ):
+    j, other = state.entries.column[gone], state.entries.column[kept]
+    if state.column_count[j] > state.column_count[other]:
         gone, kept = kept, gone
     j, a = state.entries.column[gone], state.entries.value[gone]
     if state.column_count[j] > 1 and abs(a) < SAFE_RATIO * abs(state.entries.value[kept]):

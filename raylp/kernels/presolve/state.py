@@ -35,10 +35,8 @@ class PresolveState:
         start, index, value = checked_rows(A)
         m, n = self.m, self.n = A.shape
         self.entries, self.stack = Entries(len(index) + m), PostsolveStack(m + n)
-        self.rows, self.columns = (
-            Lists(m, len(index), valued=False),
-            Lists(n, len(index), valued=False),
-        )
+        self.rows = Lists(m, len(index), valued=False)
+        self.columns = Lists(n, len(index), valued=False)
         self.row_count, self.has_activity = ints(m), ints(m)
         self.min_infinite, self.max_infinite = ints(m), ints(m)
         self.column_count, self.row_changed, self.column_changed = ints(n), ints(m, 1), ints(n, 1)

@@ -36,6 +36,6 @@ cdef class Dual:
     cdef int _preselect_breakpoints(self, int count) noexcept nogil
     @cython.locals(max_step=double, largest=double)
     cdef int _bound_flipping_ratio_test(self) noexcept nogil
-    cdef double _bound_range(self, int j) noexcept nogil
+    cdef double _bound_range(self, int k) noexcept nogil
     cdef void _flip_bounds(self) noexcept nogil
     cdef void _update_weights(self, double step) noexcept nogil

@@ -9,7 +9,7 @@ import cython
 import numpy as np
 
 from ..arrays import ints
-from ..codes import BASIC, DONE, FREE, LOWER, NO_PIVOT, PAUSED, REFACTOR, UPPER
+from ..codes import DONE, FREE, LOWER, NO_PIVOT, PAUSED, REFACTOR, UPPER
 
 if not cython.compiled:
     from math import inf as INFINITY
@@ -40,24 +40,18 @@ class Dual:
     def remove_infeasibility(self, shift_costs: bool, flip_bounds: bool) -> float:
         """Mend wrongly signed reduced costs by a move to the other bound, or else by changing the
         cost. Returns the largest that no move could mend."""
-        worst = 0.0
+        worst, tol = 0.0, self.tableau.dual_tol
         for j in range(self.tableau.size):
             d = self.tableau.d[j]
-            if (
-                self.tableau.status[j] == BASIC
-                or self.tableau.dual_infeasibility(j) <= self.tableau.dual_tol
-            ):
+            if self.tableau.dual_infeasibility(j) <= tol:
                 continue
-            if flip_bounds and (
-                self.tableau.lower[j] > -INFINITY if d > 0 else self.tableau.upper[j] < INFINITY
-            ):
+            other_bound = self.tableau.lower[j] if d > 0 else self.tableau.upper[j]
+            if flip_bounds and abs(other_bound) < INFINITY:
                 self.tableau.set_status(j, LOWER if d > 0 else UPPER)
                 continue
             worst = max(worst, abs(d))
             if shift_costs:  # unequal targets, or the shifts would make ties
-                self.tableau.d[j] = (
-                    self.tableau.move[j] * self.tableau.dual_tol * (1 + (j % 97) / 97.0)
-                )
+                self.tableau.d[j] = self.tableau.move[j] * tol * (1 + (j % 97) / 97.0)
                 self.tableau.cost[j] += self.tableau.d[j] - d
         return worst
 
@@ -67,24 +61,16 @@ class Dual:
             self._update_merit(i)
 
     def _update_merit(self, i: int) -> None:
-        x = self.tableau.basic_x[i]
+        x, tol = self.tableau.basic_x[i], self.tableau.primal_tol
         infeasibility = max(self.tableau.basic_lower[i] - x, x - self.tableau.basic_upper[i])
-        merit = (
-            infeasibility * infeasibility / self.weight[i]
-            if infeasibility > self.tableau.primal_tol
-            else 0.0
-        )
+        merit = infeasibility * infeasibility / self.weight[i] if infeasibility > tol else 0.0
         self.candidate_rows.set(i, merit)
 
     def iterate(self, pivots: int, work: float) -> int:
         """Take up to this many pivots and this much work."""
         last, until, outcome = self.tableau.pivots + pivots, self.tableau.factor.work + work, PAUSED
         with cython.nogil:
-            while (
-                outcome == PAUSED
-                and self.tableau.pivots < last
-                and self.tableau.factor.work < until
-            ):
+            while outcome == PAUSED and self.tableau.may_go_on(last, until):
                 outcome = self._iteration()
         return outcome
 
@@ -106,18 +92,15 @@ class Dual:
         if self.flips:
             self._flip_bounds()
         dual_step = self.tableau.d[q] / pivot
-        if (
-            dual_step * self.infeasibility < 0
-        ):  # Harris's test let a wrong sign through: never step back
+        if dual_step * self.infeasibility < 0:  # Harris's test let a wrong sign through
             self.tableau.cost[q] -= self.tableau.d[q]
             dual_step = 0.0
         self.tableau.update_dual(dual_step)
         self.tableau.d[self.tableau.basic[row]] = -dual_step
         step = (self.tableau.basic_x[row] - bound) / self.tableau.column.value[row]
         self._update_weights(step)
-        outcome = self.tableau.change_basis(
-            row, q, self.tableau.x[q] + step, LOWER if below else UPPER
-        )
+        status = LOWER if below else UPPER
+        outcome = self.tableau.change_basis(row, q, self.tableau.x[q] + step, status)
         self._update_merit(row)
         return outcome
 
@@ -132,9 +115,7 @@ class Dual:
             if self.weight[row] < WEIGHT_ERROR_RATIO * updated:
                 break
             self._update_merit(row)
-        self.tableau.factor.work += (
-            self.candidate_rows.count if self.candidate_rows.valid else 0.5 * self.tableau.m
-        )
+        self.tableau.factor.work += self.candidate_rows.work()
         return row
 
     def _collect_breakpoints(self) -> int:
@@ -156,12 +137,10 @@ class Dual:
         self.alpha[a], self.alpha[b] = self.alpha[b], self.alpha[a]
         self.reduced_cost[a], self.reduced_cost[b] = self.reduced_cost[b], self.reduced_cost[a]
 
-    def _bound_range(self, j: int) -> float:
-        return (
-            INFINITY
-            if self.tableau.status[j] == FREE
-            else self.tableau.upper[j] - self.tableau.lower[j]
-        )
+    def _bound_range(self, k: int) -> float:
+        j = self.tableau.pivot_index[self.candidate[k]]
+        span = self.tableau.upper[j] - self.tableau.lower[j]
+        return INFINITY if self.tableau.status[j] == FREE else span
 
     def _preselect_breakpoints(self, count: int) -> int:
         """Bring the candidates that a step could max_step to the front, in ever wider sweeps."""
@@ -174,9 +153,7 @@ class Dual:
         while slope > 0 and taken < count and max_step < INFINITY:
             for k in range(taken, count):
                 if self.reduced_cost[k] <= max_step * self.alpha[k]:
-                    slope -= self.alpha[k] * self._bound_range(
-                        self.tableau.pivot_index[self.candidate[k]]
-                    )
+                    slope -= self.alpha[k] * self._bound_range(k)
                     self._swap(k, taken)
                     taken += 1
             max_step *= 8
@@ -190,14 +167,11 @@ class Dual:
         while slope > self.tableau.primal_tol / 2 and taken < count:
             max_step, first = INFINITY, taken
             for k in range(taken, count):
-                max_step = min(
-                    max_step, (self.reduced_cost[k] + self.tableau.dual_tol) / self.alpha[k]
-                )
+                ratio = (self.reduced_cost[k] + self.tableau.dual_tol) / self.alpha[k]
+                max_step = min(max_step, ratio)
             for k in range(first, count):
                 if not self.reduced_cost[k] / self.alpha[k] > max(max_step, 0.0):
-                    slope -= self.alpha[k] * self._bound_range(
-                        self.tableau.pivot_index[self.candidate[k]]
-                    )
+                    slope -= self.alpha[k] * self._bound_range(k)
                     largest = max(largest, self.alpha[k])
                     self._swap(k, taken)
                     taken += 1
@@ -236,9 +210,8 @@ class Dual:
         """Forrest and Goldfarb's update, in one pass with the primal step."""
         self.tau.clear()
         for k in range(self.tableau.rho.count):
-            self.tau.put(
-                self.tableau.rho.index[k], self.tableau.rho.value[self.tableau.rho.index[k]]
-            )
+            i = self.tableau.rho.index[k]
+            self.tau.put(i, self.tableau.rho.value[i])
         self.tableau.factor.ftran(self.tau, entering=False)
         pivot = self.tableau.column.value[self.leaving_row]
         own, twice = self.weight[self.leaving_row] / (pivot * pivot), 2 / pivot

@@ -57,11 +57,8 @@ def _correct(tableau: Tableau, high: Doubles, low: Doubles, transposed: bool) ->
 
 def basic_values(tableau: Tableau, nonbasic: Any) -> tuple[Any, Any]:
     """All values, given the nonbasic ones, and what rounding them to doubles left over."""
-    x, low, carry = (
-        checked_vector(nonbasic, tableau.size).copy(),
-        np.zeros(tableau.size),
-        np.zeros(tableau.m),
-    )
+    x = checked_vector(nonbasic, tableau.size).copy()
+    low, carry = np.zeros(tableau.size), np.zeros(tableau.m)
     with cython.nogil:
         tableau.work.clear()
         for _ in range(PASSES):
@@ -69,9 +66,8 @@ def basic_values(tableau: Tableau, nonbasic: Any) -> tuple[Any, Any]:
                 for p in range(tableau.start[j], tableau.start[j + 1] if x[j] != 0 else 0):
                     i, a = tableau.index[p], -tableau.value[p]
                     term = a * x[j]
-                    carry[i] += (
-                        product_error(a, x[j]) + a * low[j] + sum_error(tableau.work.value[i], term)
-                    )
+                    lost = product_error(a, x[j]) + a * low[j]
+                    carry[i] += lost + sum_error(tableau.work.value[i], term)
                     tableau.work.value[i] += term
             for k in range(tableau.m):
                 tableau.work.value[k] += carry[k]
@@ -99,9 +95,8 @@ def reduced_costs(tableau: Tableau, cost: Any) -> tuple[Any, Any]:
         tableau.work.clear()
         for _ in range(PASSES):
             for i in range(tableau.m):
-                tableau.work.value[i] = _reduced_cost(
-                    tableau, tableau.basic[i], costs[tableau.basic[i]], y, low
-                )
+                j = tableau.basic[i]
+                tableau.work.value[i] = _reduced_cost(tableau, j, costs[j], y, low)
             if _correct(tableau, y, low, transposed=True) <= SETTLED:
                 break
         for j in range(tableau.size):

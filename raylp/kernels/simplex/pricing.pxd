@@ -13,6 +13,7 @@ cdef class CandidateList:
 
     cdef void expect(self, int changes) noexcept nogil
     cdef void set(self, int item, double merit) noexcept nogil
+    cdef double work(self) noexcept nogil
     cdef int best(self, bint keep) noexcept nogil
     cdef int _best_listed(self) noexcept nogil
     @cython.locals(positive=long)

@@ -34,6 +34,10 @@ class CandidateList:
             self.listed[item], self.items[self.count] = 1, item
             self.count += 1
 
+    def work(self) -> float:
+        """Rough nanoseconds of the last choice."""
+        return self.count if self.valid else 0.5 * self.size
+
     def best(self, keep: bool) -> int:
         """The item of the largest merit, or -1 if none is positive. ``keep`` says that few merits
         are likely to change, so that a list is worth making."""

@@ -48,22 +48,14 @@ class Primal:
 
     def _update_merit(self, j: int) -> None:
         infeasibility = self.tableau.dual_infeasibility(j)
-        self.candidates.set(
-            j,
-            infeasibility * infeasibility / self.weight[j]
-            if infeasibility > self.tableau.dual_tol
-            else 0.0,
-        )
+        merit = infeasibility * infeasibility / self.weight[j]
+        self.candidates.set(j, merit if infeasibility > self.tableau.dual_tol else 0.0)
 
     def iterate(self, pivots: int, work: float) -> int:
         """Take up to this many steps and this much work."""
         last, until, outcome = self.tableau.pivots + pivots, self.tableau.factor.work + work, PAUSED
         with cython.nogil:
-            while (
-                outcome == PAUSED
-                and self.tableau.pivots < last
-                and self.tableau.factor.work < until
-            ):
+            while outcome == PAUSED and self.tableau.may_go_on(last, until):
                 outcome = self._iteration()
         return outcome
 
@@ -71,19 +63,14 @@ class Primal:
         q = self.entering = self.candidates.best(32 * self.tableau.pivot_count < self.tableau.size)
         if q < 0:
             return DONE
-        self.tableau.factor.work += (
-            self.candidates.count if self.candidates.valid else 0.5 * self.tableau.size
-        )
+        self.tableau.factor.work += self.candidates.work()
         self.direction = 1.0 if self.tableau.d[q] < 0 else -1.0
         self.tableau.ftran_column(q)
         if self.degenerate_steps > MAX_DEGENERATE_STEPS:
             self._shift_bounds()
         rising = self.direction > 0
-        room = (
-            self.tableau.upper[q] - self.tableau.x[q]
-            if rising
-            else self.tableau.x[q] - self.tableau.lower[q]
-        )
+        bound = self.tableau.upper[q] if rising else self.tableau.lower[q]
+        room = self.direction * (bound - self.tableau.x[q])
         row = self.tableau.ratio_test(self.direction, room)
         if row >= 0:
             return self._pivot(row, q)
@@ -125,9 +112,8 @@ class Primal:
             if fixed or not falling:
                 self.tableau.upper[leaving] = self.tableau.basic_x[row]
         if self.degenerate_steps <= MAX_DEGENERATE_STEPS:
-            self.degenerate_steps = (
-                self.degenerate_steps + 1 if self.tableau.step < self.tableau.primal_tol else 0
-            )
+            self.degenerate_steps += 1
+            self.degenerate_steps *= self.tableau.step < self.tableau.primal_tol
         step, dual_step = self.direction * self.tableau.step, self.tableau.d[q] / pivot
         own = self._reference_weight(q) / (pivot * pivot)
         self.tableau.update_primal(step)
@@ -138,9 +124,8 @@ class Primal:
             self.weight[j] = max(self.weight[j], own * entry * entry)
             self._update_merit(j)
         self.tableau.d[leaving], self.weight[leaving] = -dual_step, max(own, 1.0)
-        outcome = self.tableau.change_basis(
-            row, q, self.tableau.x[q] + step, LOWER if falling else UPPER
-        )
+        status = LOWER if falling else UPPER
+        outcome = self.tableau.change_basis(row, q, self.tableau.x[q] + step, status)
         self._update_merit(q)
         self._update_merit(leaving)
         if self.bad_weights > 3:

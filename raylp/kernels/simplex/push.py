@@ -29,13 +29,9 @@ class Push:
 
     def duals(self, work: float) -> int:
         """Drive the reduced cost of each basic variable to zero. The point does not move."""
-        until, outcome = self.tableau.factor.work + work, PAUSED
+        until, outcome, end = self.tableau.factor.work + work, PAUSED, self.tableau.m
         with cython.nogil:
-            while (
-                outcome == PAUSED
-                and self.next < self.tableau.m
-                and self.tableau.factor.work < until
-            ):
+            while outcome == PAUSED and self.next < end and self.tableau.factor.work < until:
                 if abs(self.tableau.d[self.tableau.basic[self.next]]) > self.tableau.dual_tol:
                     outcome = self._push_dual(self.next)
                 if outcome == PAUSED:
@@ -78,13 +74,9 @@ class Push:
 
     def primals(self, work: float) -> int:
         """Drive each ``FREE`` variable to a bound or into the basis. The duals do not move."""
-        until, outcome = self.tableau.factor.work + work, PAUSED
+        until, outcome, end = self.tableau.factor.work + work, PAUSED, self.tableau.size
         with cython.nogil:
-            while (
-                outcome == PAUSED
-                and self.next < self.tableau.size
-                and self.tableau.factor.work < until
-            ):
+            while outcome == PAUSED and self.next < end and self.tableau.factor.work < until:
                 if self.tableau.status[self.next] == FREE:
                     outcome = self._push_primal(self.next)
                 if outcome == PAUSED or self.tableau.status[self.next] == BASIC:

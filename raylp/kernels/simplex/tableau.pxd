@@ -35,6 +35,7 @@ cdef class Tableau:
     cpdef double compute_primal(self) noexcept nogil
     @cython.locals(worst=double)
     cpdef double compute_dual(self) noexcept nogil
+    cdef bint may_go_on(self, double pivots, double work) noexcept nogil
     cdef double dual_infeasibility(self, int j) noexcept nogil
     cdef void ftran_column(self, int q) noexcept nogil
     cdef void btran_unit(self, int row) noexcept nogil

@@ -78,9 +78,8 @@ class Tableau:
     def independent(self, columns: Any, tolerance: float, poll: Callable[[], None]) -> Any:
         """A basis with as many of these variables as are well apart, and logicals for the rest."""
         columns = checked_numbers(columns, self.size)
-        trial = Elimination(
-            self.start, self.index, self.value, self.m, len(columns), selecting=True
-        )
+        width = len(columns)
+        trial = Elimination(self.start, self.index, self.value, self.m, width, selecting=True)
         trial.pivot_tolerance, trial.max_entries = tolerance, self.factor.elimination.max_entries
         rank = trial.run(columns, poll)
         left = np.flatnonzero(np.asarray(trial.row_step) < 0)
@@ -207,6 +206,10 @@ class Tableau:
         self.factor.work += 5.0 * self.size + self.index.shape[0]
         return worst
 
+    def may_go_on(self, pivots: float, work: float) -> bool:
+        """Whether both counts are still below these."""
+        return self.pivots < pivots and self.factor.work < work
+
     def dual_infeasibility(self, j: int) -> float:
         return abs(self.d[j]) if self.status[j] == FREE else -self.move[j] * self.d[j]  # type: ignore[no-any-return]
 
@@ -323,8 +326,5 @@ class Tableau:
         if self.factor.update(row, self.column.value[row]):
             return REFACTOR
         rebuilding = REBUILD_WORK + 12.0 * self.size + self.index.shape[0]
-        return (
-            REFACTOR
-            if self.factor.update_overhead > self.factor.elimination.work + rebuilding
-            else PAUSED
-        )
+        rebuilding += self.factor.elimination.work
+        return REFACTOR if self.factor.update_overhead > rebuilding else PAUSED
