@@ -130,9 +130,13 @@ def _null_space_and_inverse(lp: ShardedProblem, E: Vector) -> tuple[Vector, Vect
     """The method's only factorisation, made before a phase and never in one."""
     if not E.size:
         return np.eye(E.shape[1]), E.T
-    left, sizes, right = lp.wait_for(lambda: np.linalg.svd(E, len(E) < E.shape[1]))
-    rank = np.count_nonzero(sizes > 1e-10 * max(sizes[0], 1e-3))
-    return right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T
+
+    def decompose() -> tuple[Vector, Vector]:
+        left, sizes, right = np.linalg.svd(E, len(E) < E.shape[1])
+        rank = np.count_nonzero(sizes > 1e-10 * max(sizes[0], 1e-3))
+        return right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T
+
+    return lp.context.wait_for(decompose, float(E.size * E.shape[1]))
 
 
 def largest_ball(polytope: Polytope) -> Polytope:

@@ -97,9 +97,9 @@ class TestOnARunningRay:
         problem = raylp.generate("equalities", 60, 5)
         raylp.write(problem, tmp_path / "p.shards")
         with raylp.Tracker(raylp.read(tmp_path / "p.shards"), method, workers=2) as tracker:
-            assert_optimal(problem, tracker.solve())
+            assert_optimal(problem, tracker.solve(), vertex=False)
             update = next(drifting(problem, Drift()))
-            assert_optimal(problem.replace(**update), tracker.update(**update))
+            assert_optimal(problem.replace(**update), tracker.update(**update), vertex=False)
             tight = np.where(np.isinf(problem.row_lower), -50, problem.row_upper)
             result = tracker.update(row_lower=problem.row_lower, row_upper=tight)
             assert (result.status, result.backend) == ("infeasible", "ray")

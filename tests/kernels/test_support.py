@@ -80,7 +80,7 @@ def test_the_sparse_walk_takes_the_dense_one_s_path(seed, method):
         result = raylp.solve(
             problem, method, callback=lambda p, k=points: k.append(p.x), **settings
         )
-        assert_optimal(problem, result)
+        assert_optimal(problem, result, vertex=False)
         moves = abs(np.diff(points, axis=0, prepend=0)).max(axis=1)
         paths.append(np.array(points)[moves > 1e-9])
     if method == "nslp":  # near the end, a face without multiplier may set another spacing

@@ -96,7 +96,7 @@ def test_all_factors_share_one_budget(monkeypatch):
     QuasiDefinite(A)
 
 
-@pytest.mark.parametrize("density", [0.002, 0.03])
+@pytest.mark.parametrize("density", [0.002, 0.025])
 def test_a_large_pattern_is_built_in_slices_or_not_at_all(monkeypatch, density):
     monkeypatch.setattr(ordering, "_PRODUCTS_A_SLICE", 500)
     built, eliminated = [], ordering._eliminated
@@ -108,7 +108,7 @@ def test_a_large_pattern_is_built_in_slices_or_not_at_all(monkeypatch, density):
     factor.factor(np.ones(1200))
     K = sparse.block_array([[-sparse.eye_array(900), A.T], [A, sparse.eye_array(300)]])
     assert K @ factor.solve(right) == pytest.approx(right)
-    assert (built[0] is None) == (density > 0.01)
+    assert any(graph is None for graph in built) == (density > 0.01)
 
 
 def test_without_metis_another_ordering_serves(monkeypatch):

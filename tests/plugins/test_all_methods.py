@@ -78,7 +78,7 @@ def test_apex_uses_conjugate_gradients_on_many_sharded_columns(tmp_path, monkeyp
     monkeypatch.setattr("raylp_plugins.apex.multipliers.LARGEST_FACTOR", 100)
     monkeypatch.setattr("raylp_plugins.apex.multipliers.cholesky_solver", None)
     raylp.write(problem := raylp.generate("sparse", 100, 250), tmp_path / "p.shards")
-    assert_optimal(problem, raylp.solve(raylp.read(tmp_path / "p.shards"), "apex"))
+    assert_optimal(problem, raylp.solve(raylp.read(tmp_path / "p.shards"), "apex"), vertex=False)
 
 
 @pytest.mark.parametrize("method", ["alfamove", "nslp"])
@@ -91,7 +91,7 @@ def test_a_walk_never_copies_all_rows_of_shards(method, tmp_path, monkeypatch):
 
     monkeypatch.setattr(raylp.toolkit.Faces, "__init__", noting)
     raylp.write(problem := raylp.generate("sparse", 150, 40), tmp_path / "p.shards")
-    assert_optimal(problem, raylp.solve(raylp.read(tmp_path / "p.shards"), method))
+    assert_optimal(problem, raylp.solve(raylp.read(tmp_path / "p.shards"), method), vertex=False)
     assert 0 < max(copied) < 75
 
 

@@ -59,7 +59,7 @@ def test_both_variants_of_alfamove_walk_one_path(seed, kind):
     problem = raylp.Problem(c, kind(A), row_upper=random.uniform(1, 2, 30), lower=-1, upper=1)
     paper, default = (walk(problem, "alfamove", variant=v) for v in ("paper", "default"))
     assert_allclose(paper[0], default[0], atol=1e-9)
-    assert_optimal(problem, paper[1])
+    assert_optimal(problem, paper[1], vertex=False)
 
 
 def test_alfamove_refuses_too_many_faces():

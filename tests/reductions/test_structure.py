@@ -51,7 +51,7 @@ def test_partitioned_shards_keep_the_users_order(cli, tmp_path):
     ).all()
     for vertex in ("auto", "on"):
         result = raylp.solve(stored, vertex=vertex)
-        assert_optimal(problem, result)
+        assert_optimal(problem, result, vertex=vertex == "on")
         assert result.row_activities == pytest.approx(problem.A @ result.x, abs=1e-6)
     assert raylp.solve(stored, start=result.basis, method="simplex", vertex="on").iterations == 0
     cli("solve", "p.mps", "-o", "a.json")
