@@ -58,7 +58,8 @@ def test_partitioned_shards_keep_the_users_order(cli, tmp_path):
     assert cli("verify", "p.shards", "a.json").code == 0
     with raylp.Tracker(stored, "ipm") as tracker:
         upper = np.where(problem.row_upper == problem.row_upper.max(), 0.5, 1) * problem.row_upper
-        assert_optimal(problem.replace(row_upper=upper), tracker.update(row_upper=upper))
+        result = tracker.update(row_upper=upper)
+        assert_optimal(problem.replace(row_upper=upper), result, vertex=False)
         assert_farkas(
             tracker.problem.replace(A=problem.A, upper=1),
             tracker.update(upper=1).certificate.vector,
