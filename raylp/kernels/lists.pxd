@@ -12,6 +12,8 @@ cdef class Lists:
     cdef int _enlarge(self, long size) except -1 with gil
     cdef int lay_out(self, int lists, int spare) except -1 nogil
     cdef int make_room(self, int which, int more) except -1 nogil
+    cdef int append(self, int which, int number, double value) except -1 nogil
+    cdef void release(self, int which) noexcept nogil
     cdef int find(self, int which, int number) noexcept nogil
     cdef double remove(self, int which, int number) noexcept nogil
 

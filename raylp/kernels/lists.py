@@ -57,6 +57,18 @@ class Lists:
         self.used = at + room
         return 0
 
+    def append(self, which: int, number: int, value: float) -> int:
+        self.make_room(which, 1)
+        self.index[self.end[which]] = number
+        if self.valued:
+            self.value[self.end[which]] = value
+        self.end[which] += 1
+        return 0
+
+    def release(self, which: int) -> None:
+        """Empty a list, and give up its room."""
+        self.begin[which] = self.end[which] = self.limit[which] = 0
+
     def find(self, which: int, number: int) -> int:
         """Where an entry is. It must be there."""
         at = self.begin[which]

@@ -8,6 +8,7 @@ ctypedef const int[::1] GivenInts
 cdef extern from *:
     """
     #define raylp_bit(number) (1ULL << ((number) & 63))
+    #define raylp_scrambled(word, salt) ((((word) + (salt)) * 0x9E3779B97F4A7C15ULL) >> 32)
     #ifdef _MSC_VER
     #include <intrin.h>
     static __inline int raylp_lowest_bit(unsigned long long word)
@@ -20,5 +21,6 @@ cdef extern from *:
     #endif
     """
     unsigned long long bit "raylp_bit" (long number) noexcept nogil
+    long long scrambled "raylp_scrambled" (unsigned long long word, int salt) noexcept nogil
     int lowest_bit "raylp_lowest_bit" (unsigned long long word) noexcept nogil
     int highest_bit "raylp_highest_bit" (unsigned long long word) noexcept nogil

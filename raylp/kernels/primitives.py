@@ -20,3 +20,8 @@ def lowest_bit(word: int) -> int:
 
 def highest_bit(word: int) -> int:
     return int(word).bit_length() - 1
+
+
+def scrambled(word: int, salt: int) -> int:
+    """A hash of 32 bits."""
+    return ((int(word) + int(salt)) * 0x9E3779B97F4A7C15 % 2**64) >> 32

@@ -46,7 +46,7 @@ class Attempt:
         self.vertices = wants_vertex(self.method, seen, settings, at_hand=at_hand)
         screened = self._working_sets == "rows"
         self._finisher = Finisher(
-            self.incumbent, session.local, vertices=self.vertices, screened=screened
+            self.incumbent, session.local, vertices=self.vertices, screened=screened, factorises=self.method.factorises
         )
         cross_over = self._finisher.cross_over if self.vertices else None
         self._iteration = Iteration(self.method, monitor, cross_over)
@@ -126,11 +126,13 @@ class Attempt:
     def _finds_plain_conflict(self, start: Point) -> bool:
         """Bounds that cross, or under ``auto`` a row that presolve could not remove. A named method
         finds its own answer."""
-        first, is_auto = next(iter(self._stack.steps), None), self.session.method is None
+        stack, is_auto = self._stack, self.session.method is None
+        step = next((step for step in stack.steps if isinstance(step, Presolved)), None)
         if self.session.has_crossed_bounds:
             self.incumbent.check(Point(start.x))
-        elif isinstance(first, Presolved) and is_auto and (claim := first.conflict()):
-            self.incumbent.check(first.undo(claim))
+        elif step and is_auto and (claim := step.conflict()):
+            presolved = replace(stack, steps=stack.steps[: stack.steps.index(step) + 1])
+            self.incumbent.check(presolved.undo(claim))
             if self.incumbent.verdict:
                 self._notes.append("presolve found a row that cannot hold")
         return bool(self.incumbent.verdict)

@@ -3,24 +3,29 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from raylp.engine import Scheduler
-from raylp.model import Point, Stalled, Status, VertexPoint
+from raylp.engine import Scheduler, ShardedProblem
+from raylp.model import Point, Program, Stalled, Status, VertexPoint
 from raylp.pipeline.incumbent import Incumbent
 from raylp.pipeline.working_sets import RowPricer, Solve, on_working_sets
 from raylp.proof.check import check
 from raylp.proof.evidence import ROUGH_ABOVE, Evidence
 from raylp.proof.refinement import Correction
+from raylp.reductions.auxiliary import OnFace
+from raylp.reductions.presolve import presolve
 from raylp.reductions.screening import nearest_rows
 from raylp.reductions.stack import Candidate, Stack
-from raylp.simplex.crossover import Crossover
+from raylp.simplex.crossover import Crossover, LargeFace
 
 _MAX_CROSSOVERS = 3  # points of one search that crossover is tried from
 _MAX_NEAR_POINTS = 5  # that a method may add by itself, which costs less than starting it again
 _MAX_REFINEMENTS = 3
 _TIGHTER = 1e-3  # of tol, on the magnified problem
+_PUSH_BUDGET = 4.0  # times the method's own work: a run on the optimal face costs about as much
+_LEAST_PUSH_BUDGET = 2e9  # nanoseconds
 _TALL = 2  # rows for each column, from which most rows of a dense matrix are idle at a vertex
 
 
@@ -28,10 +33,11 @@ class Finisher:
     """Its caller checks each candidate with ``incumbent`` before it asks for the next."""
 
     def __init__(
-        self, incumbent: Incumbent, local: Scheduler, *, vertices: bool, screened: bool
+        self, incumbent: Incumbent, local: Scheduler, *, vertices: bool, screened: bool, factorises: bool
     ) -> None:
         self._incumbent, self._local = incumbent, local
-        self._vertices, self._screened = vertices, screened
+        self._vertices, self._screened, self._factorises = vertices, screened, factorises
+        self._began, self._face_runs = local.context.work, 0
         self._crossover, self._pushed, self._refinements = Crossover(), False, 0
 
     @property
@@ -39,6 +45,8 @@ class Finisher:
         notes, best = [], self._incumbent.best
         if self._pushed or self._crossover.pivots:
             notes.append(f"crossover: {self._crossover.pivots} pivots")
+        if self._face_runs:
+            notes.append("crossover ran the method once more, to shrink a large optimal face")
         if self._refinements:
             notes.append(f"refinement: {self._refinements} more runs, on what was left")
         if self._vertices and best and best.verdict is Status.OPTIMAL and not best.point.basis:
@@ -57,14 +65,14 @@ class Finisher:
             if latest and latest.passes_relative_test and not latest.conflict:
                 near_points += 1
                 if near_points <= _MAX_CROSSOVERS and self._needs_pivots(latest, stack):
-                    yield from self._to_vertex(stack, level.undo(point, stack), latest)
+                    yield from self._to_vertex(stack, level.undo(point, stack), latest, solve)
             if incumbent.verdict or incumbent.ray is not ray or near_points == _MAX_NEAR_POINTS:
                 break
         if incumbent.ray is ray:
             yield from self._refine(stack, solve)
 
     def cross_over(
-        self, stack: Stack, point: Point, *, refined: bool = True, evidence: Evidence | None = None
+        self, stack: Stack, point: Point, *, refined: bool = True, evidence: Evidence | None = None, budget: float = np.inf
     ) -> Iterator[Candidate]:
         """The certificates that crossover meets, and then the vertex. On a tall problem it works
         on the rows around the point."""
@@ -72,7 +80,9 @@ class Finisher:
         self._pushed |= point.basis is None
 
         def solve(top: Stack, start: Point) -> Iterator[Candidate]:
-            return ((found, top) for found in crossover.points(top.lp, start, refined=refined))
+            own_budget = budget if top is stack else np.inf
+            points = crossover.points(top.lp, start, refined=refined, budget=own_budget)
+            return ((found, top) for found in points)
 
         found = solve(stack, point)
         if lp.rows and (self._screened or (lp.shape.dense and lp.rows > _TALL * lp.columns + 100)):
@@ -92,15 +102,15 @@ class Finisher:
             return False  # it is a refined vertex of the user's own problem already
         return self._vertices or (point.basis is not None and evidence.tol <= ROUGH_ABOVE)
 
-    def _to_vertex(self, stack: Stack, point: Point, evidence: Evidence) -> Iterator[Candidate]:
+    def _to_vertex(self, stack: Stack, point: Point, evidence: Evidence, solve: Solve) -> Iterator[Candidate]:
         """Crossover runs on the reduced problem, and its last pivots on the user's own."""
         reduced, original, start = stack.lp, stack.original, evidence.point
-        is_smaller = 0 < reduced.rows * reduced.columns < original.rows * original.columns
+        size, original_size = reduced.rows * reduced.columns, original.rows * original.columns
         if evidence.ray:  # only feasibility is in question
             original = original.with_objective(np.zeros(original.columns))
             start = Point(0 * start.x)
-        elif is_smaller and not point.basis:
-            for found, level in self.cross_over(stack, point, refined=False):
+        elif 0 < size < original_size and not point.basis:
+            for found, level in self._push_or_shrink(stack, point, solve, refined=False):
                 if found.basis:
                     start = level.undo(found)
                     break
@@ -108,10 +118,39 @@ class Finisher:
                 if self._incumbent.ends_search:
                     return
         bottom, start = Stack(stack.original, original), replace(start, ray=None, farkas=None)
-        for candidate in self.cross_over(bottom, start, evidence=evidence):
+        rerun = solve if size == original_size and not evidence.ray else None
+        for candidate in self._push_or_shrink(bottom, start, rerun, evidence=evidence):
             yield candidate
             if self._incumbent.ends_search:
                 return
+
+    def _push_or_shrink(
+        self, stack: Stack, point: Point, solve: Solve | None, **how: Any
+    ) -> Iterator[Candidate]:
+        """``cross_over``. Where its pushes would cost far more than the method did, the method
+        first takes the point to a vertex of the optimal face."""
+        budget = np.inf
+        if solve and self._factorises and not self._face_runs:
+            budget = max(_PUSH_BUDGET * (stack.lp.context.work - self._began), _LEAST_PUSH_BUDGET)
+        try:
+            yield from self.cross_over(stack, point, budget=budget, **how)
+            return
+        except LargeFace as face:
+            program = face.program
+        assert solve
+        yield from self.cross_over(stack, self._on_face(stack, point, program, solve), **how)
+
+    def _on_face(self, stack: Stack, point: Point, face: Program, solve: Solve) -> Point:
+        """The optimum of ``face`` with the duals of ``point``, or else ``point`` as it is."""
+        self._face_runs += 1
+        lp, step = stack.lp, presolve(face, stack.lp.context.poll)
+        steps = (*stack.steps, OnFace(point.y), *([step] if step else []))
+        reduced = ShardedProblem(self._local, step.program if step else face, lp.tol)
+        top = Stack(stack.original, reduced, steps)
+        for found, level in solve(top, Point(np.zeros(reduced.columns))):
+            if check(reduced, level.undo(found, top), absolute=False).passes_relative_test:
+                return level.undo(found, stack)
+        return point
 
     def _refine(self, stack: Stack, solve: Solve) -> Iterator[Candidate]:
         """The last resort, once the method's own points have run out."""

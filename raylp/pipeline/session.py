@@ -19,8 +19,9 @@ from raylp.pipeline.log import size_line
 from raylp.pipeline.settings import Settings
 from raylp.proof.certificates import crossed_bounds
 from raylp.reductions.dual_form import worth_dualising
+from raylp.reductions.folding import Folded, fold
 from raylp.reductions.partition import RowOrder, partitioned
-from raylp.reductions.presolve import ALL_RULES, TRIVIAL_RULES, presolve
+from raylp.reductions.presolve import ALL_RULES, TRIVIAL_RULES, Presolved, presolve
 from raylp.reductions.screening import worth_screening
 from raylp.reductions.stack import Reduction, Stack
 
@@ -28,6 +29,7 @@ _BLOCKS_FROM = 500  # entries: a smaller model is all border
 _THREADS_FROM = 200_000  # entries, from which a named method gains by blocks on threads
 _AUTO_THREADS_FROM = 2_000_000  # below this, auto gains more from a race
 _ENTRIES_A_BLOCK = 2_000_000  # keeps a stage's temporary arrays small
+_FOLDING_FROM = 20_000  # entries: a smaller model is solved before crossover could unfold it
 _INTERPRETED_ENTRIES = 20_000  # up to which presolve is worth its time without compiled kernels
 
 
@@ -137,11 +139,23 @@ class Session:
             return
         own_geometry = not self.settings.scale or (self.method and self.method.as_published)
         rules = TRIVIAL_RULES if own_geometry else ALL_RULES
-        if step := presolve(program, self.context.poll, rules):
-            self.reduced_program, self._steps = step.program, (step,)
-            self.presolved = not own_geometry
-            self.notes.append("presolve left {} rows and {} columns".format(*step.program.A.shape))
-            self.context.log(f"presolved: {size_line(self.shape)}")
+        if not own_geometry and self._may_fold() and (folded := fold(program, self.context.poll)):
+            self._push(folded, "folding", "folded")
+        if step := presolve(self.reduced_program, self.context.poll, rules):
+            self._push(step, "presolve", "presolved")
+        self.presolved = bool(self._steps) and not own_geometry
+
+    def _may_fold(self) -> bool:
+        """Unfolding loses a basis, so a method that was named for its pivots is left alone."""
+        shape, method = self.shape, self.method
+        if shape.dense or isinstance(self.program.A, StoredMatrix) or shape.entries < _FOLDING_FROM:
+            return False
+        return method is None or method.factorises or method.first_order
+
+    def _push(self, step: Folded | Presolved, name: str, participle: str) -> None:
+        self.reduced_program, self._steps = step.program, (*self._steps, step)
+        self.notes.append("{} left {} rows and {} columns".format(name, *step.program.A.shape))
+        self.context.log(f"{participle}: {size_line(self.shape)}")
 
     def _partition(self) -> None:
         """Look for blocks, if a method can use them and there are workers to give them to."""

@@ -32,3 +32,16 @@ class Recession:
 
     def undo(self, point: Point) -> Point:
         return Point(self.x, ray=point.x)
+
+
+@dataclass(frozen=True, eq=False)
+class OnFace:
+    """The optimal face, with other costs. The duals ``y`` are optimal for each of its points."""
+
+    y: Vector | None
+
+    def apply(self, point: Point) -> Point:
+        return Point(point.x)
+
+    def undo(self, point: Point) -> Point:
+        return Point(point.x, self.y)

@@ -172,13 +172,9 @@ def _dependent_rows(
     start = np.append(start, np.full(n + 1, start[-1], np.int32))
     elimination = Elimination(start, index, value, n + 1, len(equal), selecting=True)
     elimination.max_entries = _DEPENDENCE_FILL * len(index) + 1e4
-
-    def within_budget() -> None:
-        poll()
-        if elimination.work > _DEPENDENCE_WORK * (len(index) + 3e5):
-            raise TimeoutError
-
-    with suppress(MemoryError, TimeoutError):
-        elimination.run(np.arange(len(equal), dtype=np.int32), within_budget)
-        return equal[np.asarray(elimination.column_step) < 0]
+    elimination.max_work = _DEPENDENCE_WORK * (len(index) + 3e5)
+    with suppress(MemoryError):
+        elimination.run(np.arange(len(equal), dtype=np.int32), poll)
+        if elimination.work < elimination.max_work:
+            return equal[np.asarray(elimination.column_step) < 0]
     return equal[:0]

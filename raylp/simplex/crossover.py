@@ -4,6 +4,7 @@ After Bixby and Saltzman, "Recovering an Optimal LP Basis from an Interior Point
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,10 +13,25 @@ from raylp.engine.products import whole_program
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
 from raylp.kernels.simplex.push import Push
 from raylp.model import Point, Program
-from raylp.model.arrays import Vector
+from raylp.model.arrays import Indices, Vector
+from raylp.simplex.form import ComputationalForm
+from raylp.simplex.phases import pseudorandom
 from raylp.simplex.solver import Simplex
 
 _ON_BOUND = 1e-9  # in the scaled problem
+_CANDIDATES_A_ROW = 6  # for the first basis: more make it no sparser, and their rows grow long
+_CRASH_WORK = 500.0  # nanoseconds an entry, after which the pushes complete that basis sooner
+_TIER_BITS = 4  # sizes within this many powers of two keep the model's order, for its locality
+_TRIAL_SHARE = 0.05  # of the budget, after which the pushes' whole cost is extrapolated
+
+
+@dataclass(eq=False)
+class LargeFace(Exception):
+    """The pushes would exceed their budget. ``program`` is the optimal face, with random costs, so
+    that its optimum is a single vertex. After Ge, Wang, Xiong and Ye, "From an Interior Point to a
+    Corner Point: Smart Crossover"."""
+
+    program: Program
 
 
 class Crossover:
@@ -35,13 +51,16 @@ class Crossover:
         left = np.count_nonzero(np.equal(status, FREE))
         return f"crossover: {self.pivots:,} pivots, {left:,} variables between bounds"
 
-    def points(self, lp: ShardedProblem, point: Point, *, refined: bool) -> Iterator[Point]:
-        """The certificates that it meets on the way, and then the vertex."""
+    def points(
+        self, lp: ShardedProblem, point: Point, *, refined: bool, budget: float = np.inf
+    ) -> Iterator[Point]:
+        """The certificates that it meets on the way, and then the vertex. ``budget`` is the work
+        that the primal pushes may take."""
         program = whole_program(lp)
         self._earlier_pivots, self._simplex = self.pivots, None
         simplex = self._simplex = Simplex(program, lp.context)
         if point.basis is None:
-            _push_to_basis(simplex, program, point)
+            _push_to_basis(simplex, program, point, budget)
         else:
             simplex.start_from(point.basis)
         for steps in (simplex.solve(), simplex.refine() if refined else ()):
@@ -52,32 +71,74 @@ class Crossover:
             yield simplex.vertex()
 
 
-def _push_to_basis(simplex: Simplex, program: Program, point: Point) -> None:
-    """Make the pair complementary, take what lies between its bounds as far as it is independent,
-    and push the rest."""
+class _ComplementaryPair:
+    """The values ``x`` and reduced costs ``d`` of all variables, in the form's units. Of each
+    variable's distance to its bound and its reduced cost, the one that is small for its kind has
+    been made zero."""
+
+    def __init__(self, form: ComputationalForm, program: Program, point: Point) -> None:
+        y = np.zeros(form.m) if point.y is None else point.y
+        x = (np.append(point.x, program.A @ point.x) / form.unit).clip(form.lower, form.upper)
+        d = np.append(program.c - y @ program.A, y) * form.unit / form.cost_unit
+        below, above = x - form.lower, form.upper - x
+        self.room, leaned_on = np.minimum(below, above), np.where(d > 0, below, above)
+        typical_cost = _mean(abs(d) * (form.lower < form.upper))
+        pressed = abs(d) * _mean(self.room) > leaned_on * typical_cost
+        self.on_lower = np.where(pressed, d > 0, below <= above)
+        self.is_between = ~pressed & (self.room > _ON_BOUND)
+        self.weight = self.room / (abs(d) + 1e-100)
+        """The interior point's own scaling, which is large for a variable that should be basic."""
+        self.x = np.where(self.is_between, x, np.where(self.on_lower, form.lower, form.upper))
+        self.d = d * pressed
+
+
+def _push_to_basis(simplex: Simplex, program: Program, point: Point, budget: float) -> None:
+    """Start from a sparse basis among the variables of the most weight, and push the rest."""
     form, tableau = simplex.form, simplex.tableau
-    y = np.zeros(form.m) if point.y is None else point.y
-    x = (np.append(point.x, program.A @ point.x) / form.unit).clip(form.lower, form.upper)
-    d = np.append(program.c - y @ program.A, y) * form.unit / form.cost_unit
-    below, above = x - form.lower, form.upper - x
-    room, leaned_on = np.minimum(below, above), np.where(d > 0, below, above)
-    # Of a variable's distance and its reduced cost, the one that is small for its kind is zero.
-    pressed = abs(d) * _mean(room) > leaned_on * _mean(abs(d) * (form.lower < form.upper))
-    status = np.where(np.where(pressed, d > 0, below <= above), LOWER, UPPER)
-    between = ~pressed & (room > _ON_BOUND)
-    x = np.where(between, x, np.where(status == LOWER, form.lower, form.upper))
-    status[between], d[~pressed] = FREE, 0.0
-    status[simplex.independent(np.flatnonzero(between))] = BASIC
+    pair = _ComplementaryPair(form, program, point)
+    status = np.where(pair.is_between, FREE, np.where(pair.on_lower, LOWER, UPPER))
+    between = np.flatnonzero(pair.is_between)
+    heaviest = between[np.argsort(-pair.weight[between], kind="stable")]
+    candidates = np.sort(heaviest[: _CANDIDATES_A_ROW * form.m])
+    status[simplex.independent(candidates, _CRASH_WORK * (len(tableau.index) + 1e5))] = BASIC
     simplex.set_basis(status)
-    np.asarray(tableau.x)[:], np.asarray(tableau.d)[:] = x, d
+    np.asarray(tableau.x)[:], np.asarray(tableau.d)[:] = pair.x, pair.d
     tableau.set_bounds(form.lower, form.upper)
     simplex.phases.refactor()
     basic = np.asarray(tableau.basic)
-    np.asarray(tableau.basic_x)[:] = x[basic]
+    np.asarray(tableau.basic_x)[:] = pair.x[basic]
     np.asarray(tableau.basic_lower)[:] = form.lower[basic]
     np.asarray(tableau.basic_upper)[:] = form.upper[basic]
-    simplex.phases.push(Push(tableau).duals)
-    simplex.phases.push(Push(tableau).primals)
+    # Small reduced costs go first: they seldom meet a block, and the factor stays sparse for long.
+    simplex.phases.push(Push(tableau, _by_tiers(abs(pair.d[basic]))).duals)
+    # Large values go first: once they are basic, they have room for the pushes of the small ones.
+    superbasic = np.flatnonzero(np.equal(tableau.status, FREE))
+    push = Push(tableau, superbasic[_by_tiers(1 / pair.room[superbasic])])
+    began = tableau.factor.work
+
+    def sweep(work: float) -> int:
+        spent = tableau.factor.work - began
+        if spent > _TRIAL_SHARE * budget and spent * len(superbasic) > budget * push.next:
+            raise LargeFace(_optimal_face(form, program, pair))
+        return push.primals(work)
+
+    simplex.phases.push(sweep)
+
+
+def _by_tiers(sizes: Vector) -> Indices:
+    """Their order, the smallest first."""
+    return np.argsort(np.frexp(sizes)[1].astype(np.int16) // _TIER_BITS, kind="stable")
+
+
+def _optimal_face(form: ComputationalForm, program: Program, pair: _ComplementaryPair) -> Program:
+    """Each cost draws its column to a finite bound, so that there is an optimum."""
+    n = form.n
+    lower = np.where(pair.is_between, form.lower, pair.x) * form.unit
+    upper = np.where(pair.is_between, form.upper, pair.x) * form.unit
+    signs = np.where(pair.on_lower, 1.0, -1.0) * (pair.room < np.inf)
+    c = signs[:n] * (1 + pseudorandom(n)) / form.unit[:n]
+    bounds = {"lower": lower[:n], "upper": upper[:n], "row_lower": lower[n:], "row_upper": upper[n:]}
+    return replace(program, c=c, cuts=None, linking=0, **bounds)
 
 
 def _mean(sizes: Vector) -> float:

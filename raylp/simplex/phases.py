@@ -89,10 +89,11 @@ class Phases:
             feasible = tableau.compute_primal() <= tableau.primal_tol
             optimal = tableau.compute_dual() <= tableau.dual_tol
             if feasible and optimal:
-                if not push or FREE not in np.asarray(tableau.status):
+                between = np.flatnonzero(np.equal(tableau.status, FREE))
+                if not (push and len(between)):
                     return
                 push = False
-                self.push(Push(tableau).primals)
+                self.push(Push(tableau, between).primals)
                 yield None
             elif feasible and (attempt or prefer != "dual"):
                 yield from self._run_primal()

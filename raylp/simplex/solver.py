@@ -75,8 +75,8 @@ class Simplex:
         np.asarray(self.tableau.x)[:] = 0.0
         self.phases.factored, self._warm = False, True
 
-    def independent(self, variables: Indices) -> Indices:
-        chosen: Indices = self.tableau.independent(variables, _CRASH_PIVOT, self.phases.poll)
+    def independent(self, variables: Indices, work: float = np.inf) -> Indices:
+        chosen: Indices = self.tableau.independent(variables, _CRASH_PIVOT, work, self.phases.poll)
         return chosen
 
     def solve(self, prefer: str = "") -> Iterator[Point]:
@@ -97,14 +97,14 @@ class Simplex:
         vertex = yield from self._corrections()
         far = self._needlessly_far(vertex)
         if len(far):
-            form, tableau, push = self.form, self.tableau, Push(self.tableau)
+            form, tableau = self.form, self.tableau
             tableau.set_basis(vertex.status)
             np.asarray(tableau.x)[:] = vertex.x
             tableau.set_bounds(form.lower, form.upper)
             self.phases.refactor()
             tableau.compute_primal()
-            np.asarray(tableau.status)[far], push.inward = FREE, True
-            self.phases.push(push.primals)
+            np.asarray(tableau.status)[far] = FREE
+            self.phases.push(Push(tableau, far, inward=True).primals)
             vertex = yield from self._corrections()
         yield self._counted(vertex.point())
 

@@ -2,7 +2,7 @@
 
 Solves work on *slots*, the pivots in their order. Each update retires one slot and opens a new last
 one, so U stays triangular. A sparse solve marks the slots that it touches in a bit set and visits
-only those, which takes the position of the usual depth-first search.
+only those, which takes the place of the usual depth-first search.
 """
 
 from __future__ import annotations
@@ -22,9 +22,8 @@ if not cython.compiled:
     from .markowitz import Elimination, Entries
 
 HYPER_SPARSE = 0.25  # the density of a result up to which marking slots pays
-PIVOT_MISMATCH = (
-    1e-8  # an update's pivot is known twice; if they differ by more, it has lost digits
-)
+PIVOT_MISMATCH = 1e-8  # an update's pivot is known twice; a larger difference is lost digits
+SCAN_WORK = 0.005  # nanoseconds a slot, of looking for marks
 SPARE_ENTRIES = 2  # entries of room in each row of U, for updates
 
 
@@ -42,6 +41,7 @@ class Factor:
         self.lower, self.lower_rows = Lists(m, 2 * m), Lists(m, 2 * m)
         self.upper, self.upper_rows = Lists(slots, 8 * m), Lists(slots, 8 * m)
         self.etas, self.replaced = Lists(self.max_updates, 4 * m), ints(self.max_updates)
+        self.eta_columns = Lists(slots, 4 * m)
         self.row_slot, self.slot_row = self.elimination.row_step, self.elimination.pivot_row
         self.position_slot, self.slot_position = ints(m), ints(slots)
         self.inverse, self.dense = np.zeros(slots), np.zeros(slots)
@@ -49,6 +49,10 @@ class Factor:
         self.spike, self.partial_row = SparseVector(slots), SparseVector(slots)
         self.given = SparseVector(m)
         self.tiny, self.work, self.update_overhead, self.added = 1e-14, 0.0, 0.0, 0.0
+
+    @property
+    def entries(self) -> int:
+        return self.lower.used + self.upper.used  # type: ignore[no-any-return]
 
     def factor(self, basic: Ints, poll: Callable[[], None]) -> int:
         """Start afresh. Dependent columns in ``basic`` give way to columns of ``-I``, and their
@@ -79,7 +83,11 @@ class Factor:
             self.position_slot[self.slot_position[k]] = k
         self._store_both_ways(self.elimination.lower, self.lower, self.lower_rows, 0)
         self._store_both_ways(self.elimination.upper, self.upper, self.upper_rows, SPARE_ENTRIES)
-        self.updates = self.etas.used = 0
+        for k in range(self.updates):
+            self.eta_columns.release(self.replaced[k])
+        for p in range(self.etas.used):
+            self.eta_columns.release(self.etas.index[p])
+        self.updates = self.etas.used = self.eta_columns.used = 0
         self.update_overhead = self.added = 0.0
         self.elimination.work += 10.0 * (self.lower.used + self.upper.used)
         self.work += self.elimination.work
@@ -112,6 +120,28 @@ class Factor:
             v.value[v.index[k]] = 0.0
             self.marks[slot >> 6] |= bit(slot)
 
+    def _next_word(self, word: int, end: int) -> int:
+        """The first word of the marks from ``word`` on that is not empty, or else ``end``."""
+        while word + 8 <= end and not self._any_marks(word):
+            word += 8
+        while word < end and not self.marks[word]:
+            word += 1
+        return word
+
+    def _previous_word(self, word: int) -> int:
+        while word >= 7 and not self._any_marks(word - 7):
+            word -= 8
+        while word >= 0 and not self.marks[word]:
+            word -= 1
+        return word
+
+    def _any_marks(self, word: int) -> bool:
+        """In the eight words from ``word`` on."""
+        marks = self.marks[word]
+        for k in range(1, 8):
+            marks |= self.marks[word + k]
+        return marks != 0  # type: ignore[no-any-return]
+
     def _forward(self, lists: Lists, first: int, last: int, scaled: bool, sparse: bool) -> None:
         tiny, work = self.tiny, 0
         if not sparse:
@@ -127,7 +157,8 @@ class Factor:
                 work += 6 + lists.end[slot] - lists.begin[slot]
             self.work += work + last - first
             return
-        for word in range(first >> 6, (last + 63) >> 6):
+        word, end = first >> 6, (last + 63) >> 6
+        while (word := self._next_word(word, end)) < end:
             waiting = self.marks[word]
             while waiting:
                 at = 64 * word + lowest_bit(waiting)
@@ -143,7 +174,8 @@ class Factor:
                         self.marks[other >> 6] |= bit(other)
                     work += 8 + lists.end[at] - lists.begin[at]
                 waiting = self.marks[word] & ~(bit(at) | (bit(at) - 1))
-        self.work += 1.5 * work + (last - first) / 100.0
+            word += 1
+        self.work += 1.5 * work + (last - first) * SCAN_WORK
 
     def _backward(
         self, lists: Lists, positions: Ints, v: SparseVector, scaled: bool, sparse: bool
@@ -166,7 +198,8 @@ class Factor:
                 self.marks[word] = 0
             self.work += work + slots + 6 * count
         else:
-            for word in range((slots - 1) >> 6, -1, -1):
+            word = (slots - 1) >> 6
+            while (word := self._previous_word(word)) >= 0:
                 while self.marks[word]:
                     at = 64 * word + highest_bit(self.marks[word])
                     self.marks[word] ^= bit(at)
@@ -182,7 +215,7 @@ class Factor:
                             self.dense[other] -= x * lists.value[p]
                             self.marks[other >> 6] |= bit(other)
                         work += lists.end[at] - lists.begin[at]
-            self.work += 1.5 * work + 12 * count + slots / 100.0
+            self.work += 1.5 * work + 12 * count + slots * SCAN_WORK
         v.count = count
         v.note_density()
 
@@ -190,13 +223,15 @@ class Factor:
         """Copy the half-solved vector, packed, for the next update."""
         count, slots = 0, self.m + self.updates
         if sparse:
-            for word in range((slots + 63) >> 6):
+            word, end = 0, (slots + 63) >> 6
+            while (word := self._next_word(word, end)) < end:
                 waiting = self.marks[word]
                 while waiting:
                     at = 64 * word + lowest_bit(waiting)
                     waiting ^= bit(at)
                     kept.index[count], kept.value[count] = at, self.dense[at]
                     count += abs(self.dense[at]) > self.tiny
+                word += 1
         else:
             for slot in range(slots):
                 kept.index[count], kept.value[count] = slot, self.dense[slot]
@@ -206,8 +241,30 @@ class Factor:
     def ftran(self, v: SparseVector, entering: bool) -> None:
         """``v = B^-1 v``, from rows to positions in the basis."""
         sparse = v.density < HYPER_SPARSE
+        self._solve_lower(v, sparse)
+        if entering:
+            self._save_packed(self.spike, sparse)
+        self._backward(self.upper, self.slot_position, v, scaled=True, sparse=sparse)
+        self.update_overhead += self.added * min(1.0, 3 * v.density)
+
+    def partial_ftran(self, v: SparseVector) -> None:
+        """Just that part of an entering ``ftran`` which ``update`` needs. It empties ``v``."""
+        self._solve_lower(v, sparse=True)
+        self._save_packed(self.spike, sparse=True)
+        self._clear_marked(0)
+        v.count = 0
+
+    def _solve_lower(self, v: SparseVector, sparse: bool) -> None:
+        """With L, and then with the updates' row etas."""
         self._load(v, self.row_slot)
+        before = self.work
         self._forward(self.lower, self.elimination.upper_only, self.m, scaled=False, sparse=sparse)
+        by_rows, touched = self.etas.used + 4.0 * self.updates, self.work - before + 12 * v.count
+        work = self._etas_by_columns() if sparse and 2 * touched < by_rows else self._etas_by_rows()
+        self.work += work
+        self.update_overhead += work
+
+    def _etas_by_rows(self) -> float:
         for k in range(self.updates):
             x = self.dense[self.replaced[k]]
             self.dense[self.replaced[k]] = 0.0
@@ -216,12 +273,35 @@ class Factor:
             if x != 0:
                 self.dense[self.m + k] = x
                 self.marks[(self.m + k) >> 6] |= bit(self.m + k)
-        if entering:
-            self._save_packed(self.spike, sparse)
-        self._backward(self.upper, self.slot_position, v, scaled=True, sparse=sparse)
-        self.work += self.etas.used + 4 * self.updates
-        share = min(1.0, 3 * v.density)
-        self.update_overhead += self.etas.used + 4 * self.updates + self.added * share
+        return self.etas.used + 4.0 * self.updates  # type: ignore[no-any-return]
+
+    def _etas_by_columns(self) -> float:
+        """For a vector with far fewer entries than the etas have."""
+        word, end, work = 0, (self.m + self.updates + 63) >> 6, 0
+        while (word := self._next_word(word, end)) < end:
+            waiting = self.marks[word]
+            while waiting:
+                at = 64 * word + lowest_bit(waiting)
+                x = self.dense[at]
+                if x != 0:
+                    for p in range(self.eta_columns.begin[at], self.eta_columns.end[at]):
+                        other = self.eta_columns.index[p]
+                        self.dense[other] += x * self.eta_columns.value[p]
+                        self.marks[other >> 6] |= bit(other)
+                    work += 4 + self.eta_columns.end[at] - self.eta_columns.begin[at]
+                    if self.slot_position[at] < 0:  # an update has retired it
+                        self.dense[at] = 0.0
+                waiting = self.marks[word] & ~(bit(at) | (bit(at) - 1))
+            word += 1
+        return 1.5 * work
+
+    def _clear_marked(self, first: int) -> None:
+        word, end = first >> 6, self.marks.shape[0]
+        while (word := self._next_word(word, end)) < end:
+            while self.marks[word]:
+                at = 64 * word + lowest_bit(self.marks[word])
+                self.marks[word] ^= bit(at)
+                self.dense[at] = 0.0
 
     def btran(self, v: SparseVector, leaving: bool) -> None:
         """``v = B^-T v``, from positions in the basis to rows."""
@@ -230,6 +310,7 @@ class Factor:
         self._forward(self.upper_rows, 0, self.m + self.updates, scaled=True, sparse=sparse)
         if leaving:
             self._save_packed(self.partial_row, sparse)
+        work = 0.5 * self.updates
         for k in range(self.updates - 1, -1, -1):
             x = self.dense[self.m + k]
             if x != 0:
@@ -239,9 +320,10 @@ class Factor:
                     other = self.etas.index[p]
                     self.dense[other] += x * self.etas.value[p]
                     self.marks[other >> 6] |= bit(other)
+                work += 4 + 1.5 * (self.etas.end[k] - self.etas.begin[k])
         self._backward(self.lower_rows, self.slot_row, v, scaled=False, sparse=sparse)
-        share = min(1.0, 3 * v.density)
-        self.update_overhead += self.updates + (self.added + self.etas.used) * share
+        self.work += work
+        self.update_overhead += work + self.added * min(1.0, 3 * v.density)
 
     def partial_btran(self, position: int) -> None:
         """Just that part of a leaving ``btran`` which ``update`` needs."""
@@ -250,11 +332,8 @@ class Factor:
         self.marks[slot >> 6] |= bit(slot)
         self._forward(self.upper_rows, slot, self.m + self.updates, scaled=True, sparse=True)
         self._save_packed(self.partial_row, sparse=True)
-        for word in range(slot >> 6, self.marks.shape[0]):
-            while self.marks[word]:
-                at = 64 * word + lowest_bit(self.marks[word])
-                self.marks[word] ^= bit(at)
-                self.dense[at] = 0.0
+        self._clear_marked(slot)
+        self.update_overhead += 3.0 * self.partial_row.count
 
     def update(self, position: int, pivot: float) -> int:
         """Put the column of the last entering ``ftran`` at ``position``, whose row was that of the
@@ -275,12 +354,9 @@ class Factor:
             if slot != old:
                 self.upper.index[at], self.upper.value[at] = slot, value
                 at += 1
-                self.upper_rows.make_room(slot, 1)
-                across = self.upper_rows.end[slot]
-                self.upper_rows.index[across], self.upper_rows.value[across] = new, value
-                self.upper_rows.end[slot] = across + 1
+                self.upper_rows.append(slot, new, value)
         self.upper.end[new] = self.upper.used = at
-        self.upper_rows.begin[new] = self.upper_rows.end[new] = self.upper_rows.limit[new] = 0
+        self.upper_rows.release(new)
 
         self.etas.reserve(self.partial_row.count)
         at = self.etas.begin[self.updates] = self.etas.used
@@ -290,15 +366,18 @@ class Factor:
             pivot_from_row += value * self.dense[slot]
             if slot != old:
                 self.etas.index[at], self.etas.value[at] = slot, value * diagonal
+                self.eta_columns.append(slot, new, value * diagonal)
                 at += 1
+        self.eta_columns.append(old, new, 1.0)
         self.etas.end[self.updates] = self.etas.used = at
         for k in range(self.spike.count):
             self.dense[self.spike.index[k]] = 0.0
 
         self.replaced[self.updates], self.inverse[new] = old, 1 / (diagonal * pivot)
         self.position_slot[position], self.slot_position[new] = new, position
+        self.slot_position[old] = -1
         self.updates += 1
-        self.work += 15 * self.spike.count + 3 * self.partial_row.count
+        self.work += 15 * self.spike.count + 10 * self.partial_row.count
         mismatch = abs(pivot_from_row - pivot)
         return self.updates == self.max_updates or not mismatch <= PIVOT_MISMATCH * abs(pivot)
 

@@ -2,8 +2,8 @@ cimport cython
 from ..lists cimport Buckets, Lists
 from ..primitives cimport Doubles, GivenDoubles, GivenInts, Ints
 
-cdef int MARKOWITZ_CANDIDATES, DENSE_FROM_ROWS
-cdef double DENSE_SHARE, WORK_BETWEEN_POLLS, CANCELLED
+cdef int MARKOWITZ_CANDIDATES, DENSE_FROM_ROWS, SET_ASIDE
+cdef double DENSE_SHARE, WORK_BETWEEN_POLLS, CANCELLED, LONG_COLUMN
 
 @cython.final
 cdef class Entries:
@@ -19,11 +19,11 @@ cdef class Entries:
 cdef class Elimination:
     cdef GivenInts start, index
     cdef GivenDoubles value
-    cdef int m, width, logicals, open_rows, open_columns, best_row, best_column
+    cdef int m, width, logicals, open_rows, open_columns, best_row, best_column, long_columns
     cdef readonly int rank, upper_only
-    cdef public double threshold, pivot_tolerance, max_entries
+    cdef public double threshold, pivot_tolerance, max_entries, max_work
     cdef readonly double work
-    cdef long active
+    cdef long active, nucleus_lower
     cdef bint selecting
     cdef readonly Ints pivot_row, pivot_column, row_step, column_step
     cdef Ints row_count, column_count, stack, seen
@@ -39,6 +39,8 @@ cdef class Elimination:
     cdef void _column_singletons(self) noexcept nogil
     cdef void _row_singletons(self) noexcept nogil
     cdef void _open_nucleus(self) noexcept nogil
+    cdef void _open_column(self, int j) noexcept nogil
+    cdef int _admit_long_column(self) except -1 nogil
     @cython.locals(large=bint)
     cdef bint _is_dense(self) noexcept nogil
     cdef int _eliminate_some(self) except -1 nogil

@@ -21,6 +21,8 @@ MARKOWITZ_CANDIDATES = 4  # rows and columns looked at for a pivot; more hardly 
 DENSE_SHARE = 0.3  # of the nucleus filled, from which LAPACK is quicker
 DENSE_FROM_ROWS = 40  # rows, below which calling it costs more than it saves
 WORK_BETWEEN_POLLS = 5e6  # some thousandths of a second
+LONG_COLUMN = 4.0  # its length squared over the nucleus's size, from which it is set aside
+SET_ASIDE = -2  # the step of such a column
 CANCELLED = 1e-16  # a multiplier this small is rounding, and would only cause fill
 
 
@@ -53,7 +55,10 @@ class Elimination:
     Step ``k`` pivots on ``pivot_row[k]`` and on place ``pivot_column[k]`` among the chosen columns.
     Rows and columns that get no pivot have the step -1. The first ``upper_only`` steps add nothing
     to L. When ``selecting``, the columns need not form a basis, so no pivot is forced. Factors
-    of more than ``max_entries`` entries are refused.
+    of more than ``max_entries`` entries are refused, and after ``max_work`` it stops where it is.
+
+    Each update of a column reads all of it, so the few very long ones are set aside, and brought up
+    to date in one solve with L once the others are done.
     """
 
     def __init__(
@@ -72,7 +77,8 @@ class Elimination:
         self.lower, self.upper = Entries(4 * m), Entries(4 * m)
         self.rank = self.upper_only = self.open_rows = self.open_columns = self.active = 0
         self.best_row = self.best_column = -1
-        self.work, self.max_entries = 0.0, 1e300
+        self.work, self.max_entries, self.max_work = 0.0, 1e300, 1e300
+        self.long_columns = self.nucleus_lower = 0
 
     def run(self, chosen: Ints, poll: Callable[[], None]) -> int:
         """Factor, and return the rank. ``poll`` is called now and then, and may raise."""
@@ -84,11 +90,11 @@ class Elimination:
             self._row_singletons()
             self._open_nucleus()
             more = self._eliminate_some()
-        while more:
+        while more and self.work < self.max_work:
             poll()
             if self.active + self.lower.count + self.upper.count > self.max_entries:
                 raise MemoryError("the factors of a basis do not fit in memory")
-            if self._is_dense():
+            if self._is_dense() and not self.long_columns:
                 self._finish_densely(poll)
                 break
             with cython.nogil:
@@ -207,11 +213,13 @@ class Elimination:
 
     def _open_nucleus(self) -> None:
         """Clear what has been pivoted on out of the lists, and sort them by length."""
-        self.open_rows = self.open_columns = self.active = 0
+        self.open_rows = self.open_columns = self.active = self.long_columns = 0
         if self.rank == self.m or self.rank == self.width:
             return
         self.by_row.clear()
         self.by_column.clear()
+        self.nucleus_lower = self.lower.count
+        limit = LONG_COLUMN * (1e3 + self.m + self.columns.used)
         for j in range(self.width - 1, -1, -1):
             if self.column_step[j] < 0:
                 at = self.columns.begin[j]
@@ -223,19 +231,53 @@ class Elimination:
                         self.columns.index[at], self.columns.value[at] = i, self.columns.value[p]
                         at += 1
                 self.columns.end[j], self.largest[j] = at, -1.0
-                self.by_column.insert(j, at - self.columns.begin[j])
-                self.open_columns += at > self.columns.begin[j]
-                self.active += at - self.columns.begin[j]
+                length = 1.0 * (at - self.columns.begin[j])
+                if length * length > limit:
+                    self.column_step[j], self.stack[self.long_columns] = SET_ASIDE, j
+                    self.long_columns += 1
+                else:
+                    self._open_column(j)
         for i in range(self.m - 1, -1, -1):
             if self.row_step[i] < 0:
                 at = self.rows.begin[i]
                 for p in range(self.rows.begin[i], self.rows.end[i]):
-                    if self.column_step[self.rows.index[p]] < 0:
+                    if self.column_step[self.rows.index[p]] == -1:
                         self.rows.index[at] = self.rows.index[p]
                         at += 1
                 self.rows.end[i] = at
                 self.by_row.insert(i, at - self.rows.begin[i])
                 self.open_rows += at > self.rows.begin[i]
+
+    def _open_column(self, j: int) -> None:
+        length = self.columns.end[j] - self.columns.begin[j]
+        self.by_column.insert(j, length)
+        self.open_columns += length > 0
+        self.active += length
+
+    def _admit_long_column(self) -> int:
+        """``multiplier`` serves as the dense vector of the solve."""
+        self.long_columns -= 1
+        j = self.stack[self.long_columns]
+        for p in range(self.columns.begin[j], self.columns.end[j]):
+            self.multiplier[self.columns.index[p]] = self.columns.value[p]
+        for k in range(self.nucleus_lower, self.lower.count):
+            entry = self.multiplier[self.pivot_row[self.column_step[self.lower.column[k]]]]
+            self.multiplier[self.lower.row[k]] -= self.lower.value[k] * entry
+        self.columns.end[j], self.column_step[j] = self.columns.begin[j], -1
+        self.upper.reserve(self.rank)
+        for i in range(self.m):
+            entry, self.multiplier[i] = self.multiplier[i], 0.0
+            if entry != 0 and self.row_step[i] >= 0:
+                self.upper.append(i, j, entry)
+            elif entry != 0:
+                self.open_rows += self.rows.end[i] == self.rows.begin[i]
+                self.columns.append(j, i, entry)
+                self.rows.append(i, j, 0.0)
+                self.by_row.remove(i)
+                self.by_row.insert(i, self.rows.end[i] - self.rows.begin[i])
+        self._open_column(j)
+        self.work += 3.0 * (self.lower.count - self.nucleus_lower) + self.m
+        return 0
 
     def _is_dense(self) -> bool:
         large = min(self.open_rows, self.open_columns) >= DENSE_FROM_ROWS
@@ -244,7 +286,11 @@ class Elimination:
     def _eliminate_some(self) -> int:
         """Returns 1 if there is more to do."""
         until = self.work + WORK_BETWEEN_POLLS
-        while self.active > 0:
+        while self.active > 0 or self.long_columns:
+            if self.long_columns and (self.active == 0 or self._is_dense()):
+                while self.long_columns:
+                    self._admit_long_column()
+                continue
             if self.work > until or self._is_dense():
                 return 1
             if self._markowitz_search():
@@ -375,9 +421,7 @@ class Elimination:
                     at = self.columns.end[column]
                     self.columns.index[at], self.columns.value[at] = i, -entry * self.lower.value[k]
                     self.columns.end[column] = at + 1
-                    self.rows.make_room(i, 1)
-                    self.rows.index[self.rows.end[i]] = column
-                    self.rows.end[i] += 1
+                    self.rows.append(i, column, 0.0)
         return 0
 
     def _finish_densely(self, poll: Callable[[], None]) -> int:

@@ -19,9 +19,7 @@ if not cython.compiled:
     from .tableau import Tableau
 
 MIN_WEIGHT = 1e-4  # the update can cancel to nothing
-WEIGHT_ERROR_RATIO = (
-    4.0  # a row whose true weight is this many times its updated one is chosen anew
-)
+WEIGHT_ERROR_RATIO = 4.0  # of a row's true weight to its updated one, for it to be chosen anew
 RELATIVE_PIVOT = 0.1  # of the largest; a long step is shortened to find one
 
 
@@ -97,10 +95,11 @@ class Dual:
             dual_step = 0.0
         self.tableau.update_dual(dual_step)
         self.tableau.d[self.tableau.basic[row]] = -dual_step
-        step = (self.tableau.basic_x[row] - bound) / self.tableau.column.value[row]
+        pivot = self.tableau.column.value[row]
+        step = (self.tableau.basic_x[row] - bound) / pivot
         self._update_weights(step)
         status = LOWER if below else UPPER
-        outcome = self.tableau.change_basis(row, q, self.tableau.x[q] + step, status)
+        outcome = self.tableau.change_basis(row, q, pivot, self.tableau.x[q] + step, status)
         self._update_merit(row)
         return outcome
 
@@ -143,7 +142,7 @@ class Dual:
         return INFINITY if self.tableau.status[j] == FREE else span
 
     def _preselect_breakpoints(self, count: int) -> int:
-        """Bring the candidates that a step could max_step to the front, in ever wider sweeps."""
+        """Bring the candidates that a step could reach to the front, in ever wider sweeps."""
         max_step, tol = INFINITY, self.tableau.dual_tol
         for k in range(count):
             if self.reduced_cost[k] + tol < max_step * self.alpha[k]:

@@ -10,9 +10,7 @@ from ..arrays import ints
 if not cython.compiled:
     from ..primitives import Doubles
 
-MIN_LENGTH = (
-    64  # items of a list at least; a longer one costs more each pivot and is made less often
-)
+MIN_LENGTH = 64  # of a list: a longer one costs more each pivot, and is made less often
 
 
 class CandidateList:

@@ -17,9 +17,7 @@ if not cython.compiled:
     from .pricing import CandidateList
     from .tableau import Tableau
 
-WEIGHT_ERROR_RATIO = (
-    9.0  # squared weights this far above the truth call for a new reference framework
-)
+WEIGHT_ERROR_RATIO = 9.0  # of a weight to the truth, which calls for a new reference framework
 MAX_DEGENERATE_STEPS = 20  # steps of no length, after which the bounds in the way are widened
 BOUND_SHIFT = 5.0  # tolerances: enough that Harris's test tells the widened bounds apart
 
@@ -125,7 +123,7 @@ class Primal:
             self._update_merit(j)
         self.tableau.d[leaving], self.weight[leaving] = -dual_step, max(own, 1.0)
         status = LOWER if falling else UPPER
-        outcome = self.tableau.change_basis(row, q, self.tableau.x[q] + step, status)
+        outcome = self.tableau.change_basis(row, q, pivot, self.tableau.x[q] + step, status)
         self._update_merit(q)
         self._update_merit(leaving)
         if self.bad_weights > 3:

@@ -1,16 +1,17 @@
 cimport cython
 from libc.math cimport INFINITY
-from ..primitives cimport Doubles
+from ..primitives cimport GivenInts
 from .tableau cimport Tableau
 
-cdef int LOWER, BASIC, UPPER, FREE, PAUSED, DONE, REFACTOR
-cdef double PIVOT_TOLERANCE
+cdef int LOWER, UPPER, FREE, PAUSED, DONE, REFACTOR
+cdef double PIVOT_TOLERANCE, TRUSTED_PIVOT
 
 @cython.final
 cdef class Push:
     cdef Tableau tableau
-    cdef public int next
-    cdef public bint inward
+    cdef GivenInts order
+    cdef readonly int next
+    cdef bint inward
 
     cpdef int duals(self, double work) except -1
     @cython.locals(slack=double, step=double)

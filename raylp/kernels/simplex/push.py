@@ -5,9 +5,12 @@ After Megiddo, "On Finding Primal- and Dual-Optimal Bases".
 
 from __future__ import annotations
 
+from typing import Any
+
 import cython
 
-from ..codes import BASIC, DONE, FREE, LOWER, PAUSED, REFACTOR, UPPER
+from ..arrays import checked_numbers
+from ..codes import DONE, FREE, LOWER, PAUSED, REFACTOR, UPPER
 
 if not cython.compiled:
     from math import inf as INFINITY
@@ -15,28 +18,33 @@ if not cython.compiled:
     from .tableau import Tableau
 
 PIVOT_TOLERANCE = 1e-6  # what a smaller one lets through is left to the simplex method
+TRUSTED_PIVOT = 1e-3  # a smaller one is worked out from its column too, which costs a whole solve
 
 
 class Push:
-    """Both sweeps go on from ``next``, and stop after about the given work.
+    """A sweep goes through ``order`` from ``next``, and stops after about the given work. The order
+    lists rows of the tableau for ``duals``, and variables for ``primals``.
 
     In the tableau, ``x`` holds every variable's value, and ``d`` every reduced cost, those of basic
     variables too. With ``inward``, variables are pushed towards zero and not towards a bound.
     """
 
-    def __init__(self, tableau: Tableau) -> None:
-        self.tableau, self.next, self.inward = tableau, 0, False
+    def __init__(self, tableau: Tableau, order: Any, inward: bool = False) -> None:
+        self.tableau, self.next, self.inward = tableau, 0, inward
+        self.order = checked_numbers(order, tableau.size)
 
     def duals(self, work: float) -> int:
         """Drive the reduced cost of each basic variable to zero. The point does not move."""
-        until, outcome, end = self.tableau.factor.work + work, PAUSED, self.tableau.m
+        until, outcome, end = self.tableau.factor.work + work, PAUSED, self.order.shape[0]
+        checked_numbers(self.order if self.next == 0 else [], self.tableau.m)
         with cython.nogil:
             while outcome == PAUSED and self.next < end and self.tableau.factor.work < until:
-                if abs(self.tableau.d[self.tableau.basic[self.next]]) > self.tableau.dual_tol:
-                    outcome = self._push_dual(self.next)
+                row = self.order[self.next]
+                if abs(self.tableau.d[self.tableau.basic[row]]) > self.tableau.dual_tol:
+                    outcome = self._push_dual(row)
                 if outcome == PAUSED:
                     self.next += 1
-        return DONE if self.next == self.tableau.m else outcome
+        return DONE if self.next == end else outcome
 
     def _direction(self, j: int, alpha: float) -> float:
         return self.tableau.move[j] if self.tableau.move[j] != 0 else 1.0 if alpha > 0 else -1.0
@@ -59,7 +67,10 @@ class Push:
             move = self._direction(j, alpha)
             if move * alpha > largest and move * self.tableau.d[j] <= max_step * move * alpha:
                 at, largest, step = k, move * alpha, max(self.tableau.d[j] / alpha, 0.0)
-        if at >= 0:
+        if at >= 0 and largest >= TRUSTED_PIVOT:
+            self.tableau.load_column(self.tableau.pivot_index[at])
+            self.tableau.factor.partial_ftran(self.tableau.column)
+        elif at >= 0:
             self.tableau.ftran_column(self.tableau.pivot_index[at])
             if self.tableau.is_unstable(row, self.tableau.pivot_value[at]):
                 if self.tableau.factor.updates:
@@ -69,19 +80,19 @@ class Push:
         self.tableau.d[leaving] = sign * (whole - step) if at >= 0 else 0.0
         if at < 0:
             return PAUSED
-        q = self.tableau.pivot_index[at]
-        return self.tableau.change_basis(row, q, self.tableau.x[q], LOWER if sign > 0 else UPPER)
+        q, pivot = self.tableau.pivot_index[at], self.tableau.pivot_value[at]
+        status = LOWER if sign > 0 else UPPER
+        return self.tableau.change_basis(row, q, pivot, self.tableau.x[q], status)
 
     def primals(self, work: float) -> int:
         """Drive each ``FREE`` variable to a bound or into the basis. The duals do not move."""
-        until, outcome, end = self.tableau.factor.work + work, PAUSED, self.tableau.size
+        until, outcome, end = self.tableau.factor.work + work, PAUSED, self.order.shape[0]
         with cython.nogil:
             while outcome == PAUSED and self.next < end and self.tableau.factor.work < until:
-                if self.tableau.status[self.next] == FREE:
-                    outcome = self._push_primal(self.next)
-                if outcome == PAUSED or self.tableau.status[self.next] == BASIC:
-                    self.next += 1
-        return DONE if outcome == PAUSED and self.next == self.tableau.size else outcome
+                if self.tableau.status[self.order[self.next]] == FREE:
+                    outcome = self._push_primal(self.order[self.next])
+                self.next += 1
+        return DONE if outcome == PAUSED and self.next == end else outcome
 
     def _push_primal(self, q: int) -> int:
         x = self.tableau.x[q]
@@ -103,7 +114,8 @@ class Push:
                 step, self.tableau.x[q] = -x, 0.0
             self.tableau.update_primal(step)
             return PAUSED
-        self.tableau.btran_unit(row)
-        falling = rising == (self.tableau.column.value[row] > 0)
+        self.tableau.factor.partial_btran(row)
+        pivot = self.tableau.column.value[row]
+        falling = rising == (pivot > 0)
         self.tableau.update_primal(step)
-        return self.tableau.change_basis(row, q, x + step, LOWER if falling else UPPER)
+        return self.tableau.change_basis(row, q, pivot, x + step, LOWER if falling else UPPER)

@@ -38,6 +38,7 @@ cdef class Tableau:
     cdef bint may_go_on(self, double pivots, double work) noexcept nogil
     cdef double dual_infeasibility(self, int j) noexcept nogil
     cdef void ftran_column(self, int q) noexcept nogil
+    cdef void load_column(self, int q) noexcept nogil
     cdef void btran_unit(self, int row) noexcept nogil
     @cython.locals(count=long, touched=long)
     cdef void price(self) noexcept nogil
@@ -46,4 +47,4 @@ cdef class Tableau:
     cdef void update_primal(self, double step) noexcept nogil
     cdef void update_dual(self, double step) noexcept nogil
     cdef bint is_unstable(self, int row, double pivot) noexcept nogil
-    cdef int change_basis(self, int row, int q, double value, int status) except -1 nogil
+    cdef int change_basis(self, int row, int q, double pivot, double value, int status) except -1 nogil

@@ -75,13 +75,18 @@ class Tableau:
             self.row_start[i + 1] = start[i + 1] + i + 1
         return 0
 
-    def independent(self, columns: Any, tolerance: float, poll: Callable[[], None]) -> Any:
-        """A basis with as many of these variables as are well apart, and logicals for the rest."""
+    def independent(
+        self, columns: Any, tolerance: float, work: float, poll: Callable[[], None]
+    ) -> Any:
+        """A basis with as many of these variables as are well apart and are found within this much
+        work, and logicals for the rest."""
         columns = checked_numbers(columns, self.size)
         width = len(columns)
         trial = Elimination(self.start, self.index, self.value, self.m, width, selecting=True)
         trial.pivot_tolerance, trial.max_entries = tolerance, self.factor.elimination.max_entries
+        trial.max_work = work
         rank = trial.run(columns, poll)
+        self.factor.work += trial.work
         left = np.flatnonzero(np.asarray(trial.row_step) < 0)
         return np.append(columns[np.asarray(trial.pivot_column)[:rank]], self.n + left)
 
@@ -215,10 +220,13 @@ class Tableau:
 
     def ftran_column(self, q: int) -> None:
         """``column = B^-1 a_q``"""
+        self.load_column(q)
+        self.factor.ftran(self.column, entering=True)
+
+    def load_column(self, q: int) -> None:
         self.column.clear()
         for p in range(self.start[q], self.start[q + 1]):
             self.column.put(self.index[p], self.value[p])
-        self.factor.ftran(self.column, entering=True)
 
     def btran_unit(self, row: int) -> None:
         """``rho = B^-T e_row``"""
@@ -312,7 +320,7 @@ class Tableau:
             return self.column.value[row] * pivot <= 0  # type: ignore[no-any-return]
         return True
 
-    def change_basis(self, row: int, q: int, value: float, status: int) -> int:
+    def change_basis(self, row: int, q: int, pivot: float, value: float, status: int) -> int:
         """``q`` enters with ``value``, and the variable in ``row`` leaves with ``status``."""
         leaving = self.basic[row]
         self.set_status(leaving, status)
@@ -323,7 +331,7 @@ class Tableau:
         self.basic[row], self.basic_x[row], self.d[q] = q, value, 0.0
         self.basic_lower[row], self.basic_upper[row] = self.lower[q], self.upper[q]
         self.pivots += 1
-        if self.factor.update(row, self.column.value[row]):
+        if self.factor.update(row, pivot):
             return REFACTOR
         rebuilding = REBUILD_WORK + 12.0 * self.size + self.index.shape[0]
         rebuilding += self.factor.elimination.work
