@@ -1,9 +1,10 @@
-"""Compiles each module of raylp/kernels that has a .pxd file. The rest is in pyproject.toml.
+"""Compiles each module of raylp/kernels and of the plugins that has a .pxd file. The rest is in pyproject.toml.
 
 RAYLP_CHECK_BOUNDS=1 builds kernels that check every index, for tests and fuzzing.
 """
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -47,16 +48,20 @@ class AllOrNone(build_ext):
 
 
 def kernels():
-    typed = sorted(path for path in KERNELS.rglob("*.pxd") if path.stem not in HEADERS)
-    sources = {".".join(path.with_suffix("").parts): path.with_suffix(".py") for path in typed}
+    typed = [*KERNELS.rglob("*.pxd"), *Path("plugins").rglob("*.pxd")]
+    modules = sorted(path.with_suffix("") for path in typed if path.stem not in HEADERS)
+    sources = {".".join(path.parts): path.with_suffix(".py") for path in modules}
     sources[SHARED] = KERNELS / "_runtime.c"
-    return cythonize(
+    extensions = cythonize(
         [Extension(name, [str(path)], extra_compile_args=FLAGS) for name, path in sources.items()],
         build_dir=os.path.join("build", "checked" if CHECKED else "cython"),
         shared_utility_qualified_name=SHARED,
         compiler_directives=DIRECTIVES,
         quiet=True,
     )
+    for extension in extensions:  # Cython finds a .pxd file by its folder, which is not the package
+        extension.name = re.sub(r"^plugins\.", "raylp_plugins.", extension.name)
+    return extensions
 
 
 setup(ext_modules=kernels(), cmdclass={"build_ext": AllOrNone})

@@ -1,14 +1,20 @@
 """The primal-dual iterate of some columns and rows: the method's arithmetic, but for the linear
 algebra. A row is a variable too, its activity, tied to the columns by ``A x - r = 0``."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from raylp import Vector
 
-_FIXED_DIAGONAL = 1e40  # of a variable that cannot move
+from .passes import Direction, Vectors
+
+_PART_ENTRIES = 30_000  # a pass over fewer is not worth a thread
+_MAX_PARTS = 32
 _FAR_SLACK = 1e3  # times the start's own scale: such a slack must not set the size of the others
 _CENTRALITY_BOX = 0.1, 10.0  # Gondzio's corrector brings products within these multiples of mu
 
@@ -51,47 +57,34 @@ class StepLengths(NamedTuple):
     ds_dz: float
 
 
-class NewtonRhs(NamedTuple):
-    """``target`` is the wanted change in each product ``s z``, ``gradient`` the right-hand side
-    for ``v``, and ``reduced`` that of the system for ``dx`` and ``dy``."""
-
-    target: Vector
-    gradient: Vector
-    reduced: Vector
-
-
-class Direction(NamedTuple):
-    """``solution`` is ``dx`` and then ``dy``."""
-
-    rhs: NewtonRhs
-    solution: Vector
-    v: Vector
-    s: Vector
-    z: Vector
-
-
 class Iterate:
-    """``v`` is ``x`` and then ``r``. Each has a first bound ``sign * v - h = s`` with multiplier
-    ``z``, which is a dummy if it is free or fixed; those with two have a second at the end."""
-
-    direction: Direction
-    trial: Direction
-    _rhs: NewtonRhs
+    """``direction`` is the accepted one, and ``trial`` that of the last right-hand side. ``each``
+    maps a function over the parts of a pass."""
 
     def __init__(self, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
-        self.n, self.size, self.c = len(c), len(lower), c
+        n, size = self.n, self.size = len(c), len(lower)
         fixed, below, above = lower == upper, lower > -np.inf, upper < np.inf
-        self._fixed, self._boxed = np.flatnonzero(fixed), np.flatnonzero(below & above & ~fixed)
-        self._sign = np.where(below, 1.0, -1.0 * above) * ~fixed
-        self._is_pair = np.append(abs(self._sign), np.ones(len(self._boxed)))
-        self._is_dummy, self._pairs = 1 - self._is_pair, int(self._is_pair.sum())
-        self._free = np.flatnonzero(~below & ~above)
-        self._h = np.append(np.where(below, lower, -upper), -upper[self._boxed])
-        self._h[self._is_pair == 0] = -1.0
-        self._bound_scale = 1 / (1 + abs(self._h))
-        self._lower, self._upper = lower, upper
-        self.v, self.y = np.append(x, np.zeros(len(y))).clip(lower, upper), y.copy()
-        self.s, self.z = np.ones(len(self._h)), np.zeros(len(self._h))
+        boxed, is_row = np.flatnonzero(below & above & ~fixed), np.arange(size) >= n
+        sign = np.concatenate((np.where(below, 1, -1 * above) * ~fixed, np.full(len(boxed), -1), [0]))
+        h = np.concatenate((np.where(below, lower, -upper), -upper[boxed], [0.0]))
+        second = np.full(size, len(h) - 1, np.int32)
+        second[boxed] = size + np.arange(len(boxed))
+        self.v = np.append(x, np.zeros(len(y))).clip(lower, upper)
+        duals = np.append(np.zeros(n), y)
+        flags = {"is_column": ~is_row & ~fixed, "is_row": is_row, "is_fixed": fixed, "sign": sign}
+        self._vectors = vectors = Vectors(
+            {name: flag.astype(np.int8) for name, flag in flags.items()}
+            | {"c": np.append(c, np.zeros(len(y))), "v": self.v, "y": duals, "second": second}
+            | {"variable": np.concatenate((np.arange(size), boxed, [0])).astype(np.int32)}
+            | {"h": np.where(sign, h, -1.0)}
+        )
+        self.y, self.s, self.z = duals[n:], np.asarray(vectors.s), np.asarray(vectors.z)
+        self.direction, self.trial = Direction(size, len(h)), Direction(size, len(h))
+        self.each: Callable[..., list[Any]] = lambda function, parts: list(map(function, parts))
+        self._variables, self._bounds = _parts(size), _parts(len(h) - 1)
+        self._is_pair, self._pairs = sign != 0, int(np.count_nonzero(sign))
+        self._free, self._boxed = np.flatnonzero(~below & ~above), boxed
+        self._row_bounds = lower[n:].copy(), upper[n:].copy()
 
     @property
     def point(self) -> Vector:
@@ -99,104 +92,84 @@ class Iterate:
 
     def residuals(self, products: Vector) -> Residuals:
         """``products`` is ``A.T y`` and then ``A x``."""
-        n, fixed = self.n, self._fixed
-        self._primal_residual = self.v[n:] - products[n:]
-        self._dual_residual = dual = np.concatenate((self.c - products[:n], self.y))
-        dual_objective = float(dual[fixed] @ self.v[fixed] + self._h @ self.z)
-        dual -= self._sum_over_bounds(self.z)
-        dual[fixed] = 0.0
-        self._bound_residual = self._for_each_bound(self.v) - self._h - self.s
-        self._products = self.s * self.z
-        primal = max(_norm(self._primal_residual), _norm(self._bound_residual * self._bound_scale))
-        sums = float(self._products.sum()), self._pairs, float(self.c @ self.v[:n]), dual_objective
-        return Residuals(*sums, primal, _norm(dual), max(_norm(self.v), _norm(self.y)))
+        vectors = self._vectors
+        shares = self._over_variables(vectors.variable_residuals, products)
+        objective, of_fixed, primal, dual, norm = zip(*shares, strict=True)
+        shares = self._over_bounds(vectors.bound_residuals)
+        complementarity, of_bounds, bounds = zip(*shares, strict=True)
+        sums = sum(complementarity), self._pairs, sum(objective), sum(of_fixed + of_bounds)
+        return Residuals(*sums, max(primal + bounds), max(dual), max(norm))
 
     def diagonal(self, regularisation: float, mu: float | None) -> Vector:
         """The Newton system's ``d`` and then ``e``; without ``mu``, those of least squares."""
+        diagonal = np.asarray(self._vectors.diagonal)
         if mu is None:
-            total = np.ones(self.size)
+            diagonal[:] = 1.0
         else:
-            self._ratio = self.z / self.s
-            total = self._ratio[: self.size] + regularisation
-            total[self._boxed] += self._ratio[self.size :]
+            self._over_variables(self._vectors.barrier_diagonal, regularisation)
             # A free variable is weighed as if it had a bound about as far off as its own size.
-            total[self._free] += min(mu, 1.0) / (100 + abs(self.v[self._free])) ** 2
-        total[self._fixed] = _FIXED_DIAGONAL
-        self._e = 1 / total[self.n :]
-        total[self.n :] = self._e + regularisation
-        return total
+            diagonal[self._free] += min(mu, 1.0) / (100 + abs(self.v[self._free])) ** 2
+        self._over_variables(self._vectors.eliminate_activities, regularisation)
+        return diagonal
 
     # Right-hand sides.
 
-    def primal_least_squares(self) -> Vector:
-        """That which removes the primal residual, whatever the bounds."""
-        return self._reduce(self.z, np.zeros(self.size), self._primal_residual)
-
-    def dual_least_squares(self) -> Vector:
-        return self._reduce(self.z, -self._dual_residual, 0.0)
+    def least_squares(self, primal: float, dual: float) -> Vector:
+        """That which removes these shares of the residuals, whatever the bounds."""
+        self._over_variables(self._vectors.reduce, self.trial, primal, dual)
+        return np.asarray(self.trial.reduced)
 
     def predictor(self) -> Vector:
-        return self._newton_rhs(-self._products)
+        self._over_bounds(self._vectors.mehrotra_target, self.trial, self.direction, 0.0, 0.0)
+        return self.least_squares(1.0, 1.0)
 
     def corrector(self, mu: float) -> Vector:
         """Mehrotra's: towards ``mu``, less the second-order term of the predictor."""
-        target = self.direction.s * self.direction.z
-        target += self._products
-        return self._newton_rhs(np.subtract(mu * self._is_pair, target, out=target))
+        self._over_bounds(self._vectors.mehrotra_target, self.trial, self.direction, 1.0, mu)
+        return self.least_squares(1.0, 1.0)
 
     def centrality_corrector(self, primal: float, dual: float, mu: float) -> Vector:
         """Gondzio's: mend the products that would stop steps of these lengths."""
-        low, high = _CENTRALITY_BOX[0] * mu, _CENTRALITY_BOX[1] * mu
-        products = self.s + primal * self.direction.s
-        products *= self.z + dual * self.direction.z
-        change = np.minimum(np.maximum(products, low), high)
-        change -= products
-        np.maximum(change, -high, out=change)
-        change *= self._is_pair
-        return self._newton_rhs(np.add(change, self.direction.rhs.target, out=change))
+        trial = primal, dual, _CENTRALITY_BOX[0] * mu, _CENTRALITY_BOX[1] * mu
+        self._over_bounds(self._vectors.gondzio_target, self.trial, self.direction, trial)
+        return self.least_squares(1.0, 1.0)
 
     # What is done with their solutions.
 
     def take_least_squares(self, solution: Vector, *, primal: bool) -> None:
-        if primal:
-            self.v += self._change_of_values(self._rhs.gradient, solution)
-        else:
-            self.y += solution[self.n :]
+        self.trial.solution = solution
+        self._over_variables(self._vectors.move_variables, self.trial, primal, not primal)
 
     def try_direction(self, solution: Vector, *, refining: bool) -> StepLengths:
-        """Work out the direction for the last right-hand side, or mend the accepted one."""
-        rhs = self.direction.rhs if refining else self._rhs
-        if refining:
-            solution = solution + self.direction.solution
-        dv = self._change_of_values(rhs.gradient, solution)
-        ds = self._for_each_bound(dv)
-        ds += self._bound_residual
-        dz = rhs.target / self.s
-        dz -= self._ratio * ds
-        self.trial = Direction(rhs, solution, dv, ds, dz)
-        primal = (ds / self.s).min(initial=-1e-9)
-        dual = (dz / (self.z + self._is_dummy)).min(initial=-1e-9)
-        return StepLengths(-1 / primal, -1 / dual, ds.dot(self.z), self.s.dot(dz), ds.dot(dz))
+        """Work out the trial direction, or mend the accepted one."""
+        direction = self.direction if refining else self.trial
+        direction.solution = solution + direction.solution if refining else solution
+        primal, dual, *sums = zip(*self._over_bounds(self._vectors.expand, direction), strict=True)
+        return StepLengths(1 / max(*primal, 1e-9), 1 / max(*dual, 1e-9), *map(sum, sums))
+
+    def direction_error(self, product: Vector) -> Vector:
+        """The primal and dual residuals that the accepted direction would leave. ``product`` is
+        the matrix times its solution, and becomes what is unsolved."""
+        shares = np.array(self._over_variables(self._vectors.unsolved, self.direction, product))
+        return np.asarray(shares[:, :2].max(axis=0) + 0 * shares[:, 2].sum())
 
     def accept_direction(self) -> None:
-        self.direction = self.trial
+        self.direction, self.trial = self.trial, self.direction
 
     def advance(self, primal: float, dual: float) -> None:
-        direction = self.direction
-        self.v += primal * direction.v
-        self.s += primal * direction.s
-        self.y += dual * direction.solution[self.n :]
-        self.z += dual * direction.z
-        del self.direction, self.trial
+        self._over_variables(self._vectors.move_variables, self.direction, primal, dual)
+        self._over_bounds(self._vectors.move_bounds, self.direction, primal, dual)
 
     # The starting point.
 
     def fit_slacks(self, products: Vector, *, warm: bool) -> Vector:
         """Take the slacks and multipliers that fit the point, and return the most negative."""
+        n, vectors = self.n, self._vectors
         if warm:
-            self.v[self.n :] = products[self.n :].clip(self._lower[self.n :], self._upper[self.n :])
-        self.s = self._for_each_bound(self.v) - self._h
-        self.z = self._for_each_bound(np.concatenate((self.c - products[: self.n], self.y)))
+            self.v[n:] = products[n:].clip(*self._row_bounds)
+        sign, variable = np.asarray(vectors.sign)[:-1], np.asarray(vectors.variable)[:-1]
+        self.s[:-1] = sign * self.v[variable] - vectors.h[:-1]
+        self.z[:-1] = sign * np.append(vectors.c[:n] - products[:n], self.y)[variable]
         for side in (self._boxed, slice(self.size, None)):
             self.z[side] = np.maximum(self.z[side], 0.0)
         return -np.array([self.s.min(initial=0.0), self.z.min(initial=0.0)])
@@ -206,45 +179,27 @@ class Iterate:
         products, the slacks, the multipliers and the pairs, with far bounds left out."""
         self.s += primal * self._is_pair
         self.z += dual * self._is_pair
-        near = self._is_pair * (self.s < _FAR_SLACK * (1 + primal))
+        near = 1.0 * (self._is_pair & (self.s < _FAR_SLACK * (1 + primal)))
         return np.array([(self.s * near) @ self.z, self.s @ near, self.z @ near, near.sum()])
 
     def clip_complementarity(self, low: float, high: float) -> None:
         """Bring each product between these, by moving the smaller of its two factors."""
         s, z = np.maximum(self.s, 0.0), np.maximum(self.z, 0.0)
         s = np.maximum(s, low / np.maximum(z, np.sqrt(low)))
-        self.s = np.where(self._is_pair, s, 1.0)
-        self.z = z.clip(low / self.s, high / self.s) * self._is_pair
+        self.s[:] = np.where(self._is_pair, s, 1.0)
+        self.z[:] = z.clip(low / self.s, high / self.s) * self._is_pair
 
-    def _newton_rhs(self, target: Vector) -> Vector:
-        by_bound = target / self.s
-        by_bound -= self._ratio * self._bound_residual
-        gradient = self._sum_over_bounds(by_bound)
-        gradient -= self._dual_residual
-        return self._reduce(target, gradient, self._primal_residual)
+    def _over_variables(self, one_pass: Callable[..., Any], *args: Any) -> list[Any]:
+        return self.each(partial(one_pass, *args), self._variables)
 
-    def _reduce(self, target: Vector, gradient: Vector, primal: Vector | float) -> Vector:
-        reduced = -gradient
-        reduced[self.n :] = primal + self._e * gradient[self.n :]
-        self._rhs = NewtonRhs(target, gradient, reduced)
-        return reduced
+    def _over_bounds(self, one_pass: Callable[..., Any], *args: Any) -> list[Any]:
+        return self.each(partial(one_pass, *args), self._bounds)
 
-    def _change_of_values(self, gradient: Vector, solution: Vector) -> Vector:
-        dv = solution.copy()
-        dv[self.n :] = self._e * (gradient[self.n :] - solution[self.n :])
-        dv[self._fixed] = 0.0
-        return dv
 
-    def _for_each_bound(self, v: Vector) -> Vector:
-        if not len(self._boxed):
-            return np.asarray(self._sign * v)
-        return np.concatenate((self._sign * v, -v[self._boxed]))
-
-    def _sum_over_bounds(self, z: Vector) -> Vector:
-        total: Vector = self._sign * z[: self.size]
-        if len(self._boxed):
-            total[self._boxed] -= z[self.size :]
-        return total
+def _parts(size: int) -> list[tuple[int, int]]:
+    """They ignore the number of threads, so that no sum depends on it."""
+    count = min(max(size // _PART_ENTRIES, 1), _MAX_PARTS)
+    return list(pairwise(size * k // count for k in range(count + 1)))
 
 
 def soft_nodes(lower: Vector, upper: Vector, columns: int) -> NDArray[np.bool_]:
@@ -252,7 +207,3 @@ def soft_nodes(lower: Vector, upper: Vector, columns: int) -> NDArray[np.bool_]:
     soft = (lower > -np.inf) | (upper < np.inf)
     soft[columns:] &= (lower < upper)[columns:]
     return soft
-
-
-def _norm(values: Vector) -> float:
-    return float(abs(values).max(initial=0.0))

@@ -90,8 +90,8 @@ def _cold_start(pieces: Pieces) -> Residuals:
     """Mehrotra's: the least-squares point and duals, shifted inside."""
     pieces.run(measure, pieces.border_point)
     pieces.run(factor, _START_REGULARISATION, None)
-    pieces.run(take_least_squares, pieces.solve(Iterate.primal_least_squares), primal=True)
-    pieces.run(take_least_squares, pieces.solve(Iterate.dual_least_squares), primal=False)
+    pieces.run(take_least_squares, pieces.solve(Iterate.least_squares, 1, 0), primal=True)
+    pieces.run(take_least_squares, pieces.solve(Iterate.least_squares, 0, 1), primal=False)
     primal, dual = 1.5 * pieces.run(fit_slacks, pieces.border_point, warm=False) + 1e-2
     products, slacks, multipliers, pairs = pieces.run(shift, primal, dual)
     if pairs:
@@ -168,5 +168,4 @@ def _refined(
         if error <= 1 or not error < before / 2 or attempt == _MAX_REFINEMENTS:
             break
         lengths, before = pieces.direction(None), error
-        pieces.update(Iterate.accept_direction)
     return lengths, error <= 100

@@ -34,11 +34,10 @@ P = ParamSpec("P")
 R = TypeVar("R")
 Update = tuple[Callable[..., None], tuple[Any, ...]]
 
-_NANOSECONDS_A_VARIABLE = 25.0  # of one direction's arithmetic
+_NANOSECONDS_A_VARIABLE = 12.0  # of one direction's arithmetic
 
 
 class Piece:
-    diagonal: Vector
     unsolved: Vector
     """What the accepted direction leaves of its right-hand side."""
 
@@ -54,6 +53,7 @@ class Step(Generic[P, R]):
     ) -> None:
         @wraps(on_piece)
         def on_block(block: RowBlock, updates: list[Update], args: Any, named: Any) -> Any:
+            block.scratch["piece"].iterate.each = block.context.map
             for update, values in updates:
                 update(block.scratch["piece"].iterate, *values)
             return on_piece(block.scratch["piece"], *args, **named)
@@ -92,8 +92,7 @@ def shift(piece: Piece, primal: float, dual: float) -> tuple[Vector, Vector]:
 @step(add)
 def factor(piece: Piece, regularisation: float, mu: float | None) -> tuple[float, Vector]:
     """Factor the Newton system; the share is that of the border's Schur complement"""
-    piece.diagonal = piece.iterate.diagonal(regularisation, mu)
-    return piece.system.work, piece.system.factor(piece.diagonal)
+    return piece.system.work, piece.system.factor(piece.iterate.diagonal(regularisation, mu))
 
 
 @step(first)
@@ -118,14 +117,9 @@ def try_direction(piece: Piece, border: Vector, *, refining: bool) -> tuple[Step
 @step(maximum)
 def direction_error(piece: Piece, border: Vector) -> tuple[Vector, Vector]:
     """The primal and the dual residual that the accepted direction would leave"""
-    direction, n = piece.iterate.direction, piece.iterate.n
-    product, share = piece.system.times(direction.solution, border)
-    on_diagonal = piece.diagonal * direction.solution
-    on_diagonal[:n] *= -1
-    piece.unsolved = direction.rhs.reduced - product - on_diagonal
-    sizes = abs(piece.unsolved)
-    sizes[n:] /= 1 + piece.diagonal[n:]  # a slack row absorbs its own
-    return np.array([sizes[n:].max(initial=0), sizes[:n].max(initial=0)]), share
+    solution = np.asarray(piece.iterate.direction.solution)
+    piece.unsolved, share = piece.system.times(solution, border)
+    return piece.iterate.direction_error(piece.unsolved), share
 
 
 STEPS: tuple[Step[..., Any], ...] = (
@@ -178,9 +172,10 @@ class Pieces:
         lower = np.append(lp.lower[self._columns], lp.row_lower[rows])
         upper = np.append(lp.upper[self._columns], lp.row_upper[rows])
         iterate = Iterate(lp.c[self._columns], lower, upper, start.x[self._columns], y[rows])
+        iterate.each = lp.context.map
         self._on_driver = Piece(iterate, layout)
         products = 2.0 * lp.shape.entries / (1 + 3 * lp.shape.dense)
-        self.direction_work = _NANOSECONDS_A_VARIABLE * (lp.rows + lp.columns) + products + 6e4
+        self.direction_work = _NANOSECONDS_A_VARIABLE * (lp.rows + lp.columns) + products + 4e4
 
     def run(self, step: Step[P, R], *args: P.args, **named: P.kwargs) -> R:
         if not self.border:
@@ -214,7 +209,7 @@ class Pieces:
         return self.run(try_direction, self.solve(rhs, *args), refining=rhs is None)
 
     def direction_error(self) -> Vector:
-        return self.run(direction_error, self._on_driver.iterate.direction.solution)
+        return self.run(direction_error, np.asarray(self._on_driver.iterate.direction.solution))
 
     def point(self) -> Point:
         own = self._on_driver.iterate

@@ -23,6 +23,7 @@ from raylp.toolkit import (
 
 _FILLED = 0.15  # of a matrix, from which BLAS on all of it beats sparse arithmetic
 _FEW_ROWS = 2000  # whose dense normal equations are cheap
+_THREADS_FROM = 100_000  # entries, from which the two products are worth two threads
 NOTHING = np.zeros(0)
 
 
@@ -60,7 +61,7 @@ def whole_system(lp: ShardedProblem, soft: Any) -> System:
     if not COMPILED:
         return Pivoted(lp)
     no_border = sparse.csr_array((lp.rows, 0)), sparse.csr_array((0, lp.columns))
-    return Sparse(Parts(np.arange(lp.columns), A, *no_border), soft)
+    return Sparse(Parts(np.arange(lp.columns), A, *no_border), soft, lp)
 
 
 def block_system(parts: Parts, soft: Any) -> System:
@@ -189,7 +190,8 @@ class Wide:
 class Sparse:
     """A sparse factor of the piece together with those border nodes that it touches."""
 
-    def __init__(self, parts: Parts, soft: Any) -> None:
+    def __init__(self, parts: Parts, soft: Any, lp: ShardedProblem | None = None) -> None:
+        self._lp = lp if parts.own.size > _THREADS_FROM else None
         own, shared, linking = map(sparse.csr_array, parts[1:])
         (m, n), width = own.shape, shared.shape[1]
         columns, rows = np.unique(shared.indices), np.flatnonzero(np.diff(linking.indptr))
@@ -208,7 +210,11 @@ class Sparse:
 
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
         both = self._joined(own, border[self._touched])
-        both = np.concatenate((self._transposed @ both[self._n :], self._A @ both[: self._n]))
+        halves = (self._transposed, both[self._n :]), (self._A, both[: self._n])
+        each = self._lp.context.map if self._lp else map
+        both = np.concatenate([*each(lambda half: half[0] @ half[1], halves)])
+        if not len(self._touched):
+            return both, np.zeros(self._border_size)
         return both[self._inside], self._spread(both[self._outside])
 
     def factor(self, diagonal: Vector) -> Vector:

@@ -5,7 +5,7 @@ factors and the dense algebra find it by ``current_context``, so that no caller 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
@@ -14,9 +14,11 @@ from typing import TypeVar
 import numpy as np
 
 from raylp.engine import machine
+from raylp.engine.threads import Helpers
 from raylp.kernels.background import wait_for
 from raylp.model import Status
 
+T = TypeVar("T")
 R = TypeVar("R")
 Log = Callable[[str, str, float], None]
 """Takes a line's author, its text, and the seconds since the solve began."""
@@ -41,7 +43,7 @@ TIME_UP = Status.TIME_LIMIT, "the time was up; allow more, or try another method
 
 class Context:
     """Plugins see it as ``lp.context`` and ``block.context``. They may use ``poll``, ``wait_for``,
-    ``phase``, ``log``, ``reserve``, ``threads`` and ``stride``."""
+    ``map``, ``phase``, ``log``, ``reserve``, ``threads`` and ``stride``."""
 
     def __init__(
         self, time_limit: float | None = None, threads: int = 1, log: Log | None = None
@@ -52,6 +54,7 @@ class Context:
         """Why the solve was told to end. The lanes of a race share the list."""
         self.threads = threads
         """How many threads the work at hand may use just now."""
+        self.helpers = Helpers()
         self.stride = math.inf
         """How many iterations a method may take before it must yield a point."""
         self.work = 0.0
@@ -90,6 +93,11 @@ class Context:
         """``call()``, during which limits act: for one long call that releases the GIL. If its
         ``work`` in nanoseconds is small, it is simply made."""
         return wait_for(call, self.poll, work)
+
+    def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """``[function(item) for item in items]``, on as many threads as are free just now. It gains
+        only if ``function`` releases the GIL."""
+        return self.helpers.map(function, items, self.threads)
 
     def reserve(self, size: float, purpose: str) -> object:
         """Take bytes from the one budget that all blocks, lanes and solves of this process share,
@@ -139,6 +147,7 @@ class Context:
                 yield
         finally:
             CURRENT.reset(token)
+            self.helpers.close()
 
     def _switch_phase(self, name: str) -> str:
         before, now = self._phase, perf_counter()

@@ -4,6 +4,8 @@ import heapq
 import threading
 from collections.abc import Callable, Iterable, Sequence
 
+from raylp.engine.context import Context
+
 Task = Callable[[int], object]
 """Takes the number of the thread that runs it. It should release the GIL."""
 
@@ -30,16 +32,17 @@ class TaskGraph:
         self.predecessor_counts.append(len(before))
         return number
 
-    def run(self, threads: int, poll: Callable[[], None]) -> None:
+    def run(self, context: Context) -> None:
         """The caller's thread is number 0, and the only one that polls."""
-        if threads == 1 or len(self.tasks) == 1:
+        if context.threads == 1 or len(self.tasks) == 1:
             for task in self.tasks:
                 task(0)
-                poll()
+                context.poll()
             return
         if len(self._levels) != len(self.tasks):
             self._levels = self.bottom_levels(self.costs)
-        _Execution(self, ReadyQueue(self, self._levels)).run(min(threads, len(self.tasks)), poll)
+        execution = _Execution(self.tasks, ReadyQueue(self, self._levels), context.poll)
+        context.helpers.run(execution.work, min(context.threads, len(self.tasks)))
 
     def bottom_levels(self, costs: Sequence[float]) -> list[float]:
         """The cost of the longest path from each task to the end."""
@@ -69,31 +72,18 @@ class ReadyQueue:
 
 
 class _Execution:
-    def __init__(self, graph: TaskGraph, ready: ReadyQueue) -> None:
-        self._tasks, self._ready, self._changed = graph.tasks, ready, threading.Condition()
-        self._failures: list[BaseException] = []
+    def __init__(self, tasks: Sequence[Task], ready: ReadyQueue, poll: Callable[[], None]) -> None:
+        self._tasks, self._ready, self._poll = tasks, ready, poll
+        self._changed, self._has_failed = threading.Condition(), False
 
-    def run(self, threads: int, poll: Callable[[], None]) -> None:
-        helpers = [threading.Thread(target=self._help, args=(k,)) for k in range(1, threads)]
-        try:
-            for helper in helpers:
-                helper.start()
-            while self._run_next(0):
-                poll()
-        except BaseException as error:
-            self._failures.insert(0, error)
-        for helper in helpers:  # they write to the caller's arrays, so none may outlive the call
-            if helper.is_alive():
-                helper.join()
-        if self._failures:
-            raise self._failures[0]
-
-    def _help(self, thread: int) -> None:
+    def work(self, thread: int) -> None:
         try:
             while self._run_next(thread):
-                pass
-        except BaseException as error:
-            self._failures.append(error)
+                if thread == 0:
+                    self._poll()
+        except BaseException:
+            self._has_failed = True
+            raise
 
     def _run_next(self, thread: int) -> bool:
         """Run a task, or wait a little for one. Returns whether to go on."""
@@ -101,8 +91,8 @@ class _Execution:
         with self._changed:
             if ready.unfinished and not ready.heap:
                 self._changed.wait(_POLL_SECONDS)
-            if self._failures or not ready.heap:
-                return bool(ready.unfinished and not self._failures)
+            if self._has_failed or not ready.heap:
+                return bool(ready.unfinished and not self._has_failed)
             number = ready.pop()
         self._tasks[number](thread)
         with self._changed:

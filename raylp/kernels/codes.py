@@ -12,3 +12,5 @@ ACTIVITY, SUBSTITUTION, DOMINANCE, DEPENDENCE = 1, 2, 4, 8
 
 # The steps of presolve that postsolve must undo.
 FIX, BOUND, FORCE, SUBSTITUTE, SLACK, SIDE, RELAX, MERGE_ROWS, MERGE_COLUMNS = range(9)
+
+SCATTER_FLOPS = 25.0  # what BLAS does in the time of one scattered addition

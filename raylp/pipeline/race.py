@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from raylp.engine.context import CTRL_C, Context, Stop
+from raylp.engine.threads import Helpers
 from raylp.model import Status
 
 R = TypeVar("R")
@@ -106,7 +107,7 @@ class _Lane(Context):
     """The solve's limits and log, with a work counter and a timer of its own."""
 
     def __init__(self, race: Race, context: Context, work: float) -> None:
-        vars(self).update(vars(context), timings=dict(context.timings), work=work)
+        vars(self).update(vars(context), timings=dict(context.timings), work=work, helpers=Helpers())
         self._race, self.is_running = race, False
 
     def poll(self, work: float = 0.0) -> None:

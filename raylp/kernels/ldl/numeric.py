@@ -1,8 +1,8 @@
 """A left-looking supernodal LDL' of a quasi-definite matrix, without pivoting.
 
-The matrix is ``diag(diagonal) + lower + lower.T - C.T @ diag(clique_inverse) @ C``: each row of
-``C`` is an *outer* node that was eliminated first. That sum is assembled straight into the panels,
-so normal equations are never stored. The signs of ``diagonal`` are those of the pivots.
+The *outer* nodes are eliminated first, and each joins its neighbours in a clique. What is left is
+``diag(diagonal) + lower + lower.T - C.T @ diag(1 / diagonal) @ C``. That sum is assembled straight
+into the panels, so normal equations are never stored. The signs of ``diagonal`` are the pivots'.
 """
 
 from __future__ import annotations
@@ -13,15 +13,15 @@ import cython
 import numpy as np
 from scipy.linalg import cython_blas
 
-from ..arrays import checked_rows, ints
+from ..arrays import checked_numbers, checked_rows, ints
+from ..codes import SCATTER_FLOPS
 
 if not cython.compiled:
-    from ..primitives import Doubles
-    from .blas import bind, gemm, gemv
+    from ..primitives import Ints
+    from .blas import bind, gemm
     from .symbolic import Supernodes
 
 SMALL_PRODUCT = 600  # multiplications, below which a loop beats the call into BLAS
-SMALL_PANEL = 250  # entries, likewise for a solve
 UNBLOCKED = 6  # columns
 MIN_PIVOT = 1e-15  # of its diagonal entry: less than this is what cancellation left
 
@@ -32,27 +32,33 @@ class Workspace:
     """What one thread needs."""
 
     def __init__(self, nodes: Supernodes) -> None:
-        self.nodes, self.local, self.target = nodes, ints(nodes.size), ints(nodes.tallest)
+        self.local, self.target = ints(nodes.size), ints(nodes.tallest)
         self.scaled = np.zeros(nodes.widest * nodes.widest)
         self.product = np.zeros(nodes.tallest * nodes.widest)
 
 
 class Ldl:
-    """``lower`` is CSR and holds the lower triangle's columns; ``cliques`` is ``C``, with sorted
-    rows. Both are in the order of ``nodes``, whose pattern they must have."""
+    """``lower`` is CSR and holds the lower triangle's columns, in the order of ``nodes``, whose
+    pattern it must have. In that order, node ``j`` is node ``kept[j]`` of the whole system.
+    ``cliques`` is ``C``, with a sorted row for each node of the whole system, empty unless the node
+    is outer. ``diagonal`` has an entry for each of those too.
 
-    def __init__(self, nodes: Supernodes, lower: Any, cliques: Any) -> None:
+    The methods that take a workspace may run on several threads, on different parts of the factor.
+    """
+
+    def __init__(self, nodes: Supernodes, lower: Any, cliques: Any, kept: Any) -> None:
         size = nodes.size
-        if lower.shape != (size, size) or cliques.shape[1] != size:
+        if lower.shape != (size, size) or cliques.shape[1] != size or len(kept) != size:
             raise ValueError(f"expected matrices of {size} columns")
-        self.nodes, self.cliques = nodes, cliques.shape[0]
+        self.nodes, self.kept = nodes, checked_numbers(kept, cliques.shape[0])
         self.start, self.index, self.value = checked_rows(lower)
         self.clique_start, self.clique_index, self.clique_value = checked_rows(cliques)
-        self.member_start = ints(size + 2)
+        self.member_start, self.member_multiplier = ints(size + 2), np.zeros(cliques.nnz)
         self.member_clique, self.member_entry = ints(cliques.nnz), ints(cliques.nnz)
+        self.assembly_work = np.zeros(size)
         self._index_cliques()
-        self.diagonal, self.pivot, self.min_pivot = np.ones((3, size))
-        self.clique_inverse, self.gathered = np.ones(self.cliques), np.zeros(nodes.tallest)
+        self.diagonal = np.ones(cliques.shape[0])
+        self.pivot, self.min_pivot = np.ones((2, size))
         self.panels = np.zeros(nodes.panel_start[nodes.count])
 
     def _index_cliques(self) -> int:
@@ -61,142 +67,168 @@ class Ldl:
                 self.member_start[self.clique_index[p] + 2] += 1
             for j in range(self.nodes.size):
                 self.member_start[j + 2] += self.member_start[j + 1]
-            for k in range(self.cliques):
+            for k in range(self.clique_start.shape[0] - 1):
                 for p in range(self.clique_start[k], self.clique_start[k + 1]):
-                    at = self.member_start[self.clique_index[p] + 1]
+                    j = self.clique_index[p]
+                    at = self.member_start[j + 1]
                     self.member_clique[at], self.member_entry[at] = k, p
-                    self.member_start[self.clique_index[p] + 1] = at + 1
+                    self.member_start[j + 1] = at + 1
+                    self.assembly_work[j] += SCATTER_FLOPS * (self.clique_start[k + 1] - p + 6)
         return 0
 
-    def factor(self, w: Workspace, first: int, last: int) -> int:
-        """Factor these supernodes. Those below them in the tree must be done."""
-        self._require(w, first, last)
+    def factor(self, w: Workspace, supernodes: Ints) -> int:
+        """Factor these supernodes in turn. Those below them in the tree must be done."""
         with cython.nogil:
-            for s in range(first, last):
-                self._assemble_and_update(w, s, self.nodes.first[s], self.nodes.first[s + 1])
+            for k in range(supernodes.shape[0]):
+                s = supernodes[k]
+                height = self._number_rows(w, s)
+                for j in range(self.nodes.first[s], self.nodes.first[s + 1]):
+                    self._assemble(w, s, j)
+                for u in range(self.nodes.update_start[s], self.nodes.update_start[s + 1]):
+                    self._update(w, s, u, 0, height)
                 if s < self.nodes.inner:
-                    self._factor_panel(w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s])
+                    self._eliminate(w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s], 0, height)
         return 0
 
-    def prepare(self, w: Workspace, s: int, low: int, high: int) -> int:
-        """The first part of ``factor`` for some columns of one supernode, for threads to share."""
-        self._require(w, s, s + 1)
+    # The three parts of `factor`, for a supernode that threads share. Rows count within its panel.
+
+    def assemble(self, w: Workspace, s: int, first_column: int, end_column: int) -> int:
         with cython.nogil:
-            low, high = max(low, self.nodes.first[s]), min(high, self.nodes.first[s + 1])
-            self._assemble_and_update(w, s, low, high)
+            self._number_rows(w, s)
+            for j in range(first_column, end_column):
+                self._assemble(w, s, j)
         return 0
 
-    def finish(self, w: Workspace, s: int) -> int:
-        self._require(w, s, s + 1)
-        if s < self.nodes.inner:
-            with cython.nogil:
-                self._factor_panel(w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s])
+    def update(self, w: Workspace, s: int, first: int, end: int, top: int, bottom: int) -> int:
+        """Apply the updates ``first`` to ``end`` to the rows ``top`` to ``bottom``."""
+        with cython.nogil:
+            self._number_rows(w, s)
+            for u in range(first, end):
+                self._update(w, s, u, top, bottom)
         return 0
 
-    def _require(self, w: Workspace, first: int, last: int) -> int:
-        if w is None or w.nodes is not self.nodes or first < 0 or last > self.nodes.count:
-            raise ValueError("expected this factor's own workspace and supernodes")
+    def eliminate(self, w: Workspace, s: int, top: int, bottom: int) -> int:
+        """The rows from 0 must hold the diagonal block, and come before the others."""
+        with cython.nogil:
+            self._eliminate(w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s], top, bottom)
         return 0
 
-    def _assemble_and_update(self, w: Workspace, s: int, low: int, high: int) -> None:
+    def _number_rows(self, w: Workspace, s: int) -> int:
         begin = self.nodes.row_start[s]
         height = self.nodes.row_start[s + 1] - begin
         for k in range(height):
             w.local[self.nodes.rows[begin + k]] = k
-        for j in range(low, high):
-            column = self.nodes.panel_start[s] + (j - self.nodes.first[s]) * height
-            self._assemble(w, j, column, height)
-        for u in range(self.nodes.update_start[s], self.nodes.update_start[s + 1]):
-            self._update_from(w, s, self.nodes.source[u], self.nodes.offset[u], low, high)
+        return height  # type: ignore[no-any-return]
 
-    def _assemble(self, w: Workspace, j: int, column: int, height: int) -> None:
+    def _assemble(self, w: Workspace, s: int, j: int) -> None:
+        height = self.nodes.row_start[s + 1] - self.nodes.row_start[s]
+        column = self.nodes.panel_start[s] + (j - self.nodes.first[s]) * height
         for k in range(height):
             self.panels[column + k] = 0.0
         for p in range(self.start[j], self.start[j + 1]):
             self.panels[column + w.local[self.index[p]]] = self.value[p]
         for q in range(self.member_start[j], self.member_start[j + 1]):
             clique, own = self.member_clique[q], self.member_entry[q]
-            factor = self.clique_value[own] * self.clique_inverse[clique]
+            factor = self.member_multiplier[q] = self.clique_value[own] / self.diagonal[clique]
             for p in range(own, self.clique_start[clique + 1]):
                 self.panels[column + w.local[self.clique_index[p]]] -= factor * self.clique_value[p]
-        self.panels[column + w.local[j]] += self.diagonal[j]
-        entry = self.panels[column + w.local[j]]
-        self.min_pivot[j] = max(MIN_PIVOT * abs(entry), abs(self.diagonal[j]))
+        diagonal = self.diagonal[self.kept[j]]
+        self.panels[column + w.local[j]] += diagonal
+        self.min_pivot[j] = max(MIN_PIVOT * abs(self.panels[column + w.local[j]]), abs(diagonal))
 
-    def _update_from(
-        self, w: Workspace, s: int, source: int, offset: int, low: int, high: int
-    ) -> None:
-        """Take the source's share from the columns ``low`` to ``high`` of supernode ``s``."""
-        top, bottom = self.nodes.row_start[source], self.nodes.row_start[source + 1]
-        begin = top + offset
-        while begin < bottom and self.nodes.rows[begin] < low:
-            begin += 1
-        end = begin
-        while end < bottom and self.nodes.rows[end] < high:
-            end += 1
-        rows, columns, stride = bottom - begin, end - begin, bottom - top
-        if not columns:
+    def _first_row_from(self, low: int, high: int, row: int) -> int:
+        """By bisection, among the sorted ``rows[low:high]``."""
+        while low < high:
+            middle = (low + high) >> 1
+            if self.nodes.rows[middle] < row:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    def _update(self, w: Workspace, s: int, u: int, top: int, bottom: int) -> None:
+        """Subtract ``L D L'`` of the update's source from these rows of supernode ``s``."""
+        source, own_rows = self.nodes.source[u], self.nodes.row_start[s]
+        origin, end = self.nodes.row_start[source], self.nodes.row_start[source + 1]
+        height, stride = self.nodes.row_start[s + 1] - own_rows, end - origin
+        left = begin = origin + self.nodes.offset[u]
+        columns = self.nodes.columns[u]
+        if top > 0:
+            begin = self._first_row_from(begin, end, self.nodes.rows[own_rows + top])
+        if bottom < height:
+            end = self._first_row_from(begin, end, self.nodes.rows[own_rows + bottom])
+        rows, first, panel = end - begin, self.nodes.first[source], self.nodes.panel_start[s]
+        width, skew = self.nodes.first[source + 1] - first, top == 0
+        if not rows:
             return
-        first = self.nodes.first[source]
-        width = self.nodes.first[source + 1] - first
-        at, panel = self.nodes.panel_start[source] + begin - top, self.nodes.panel_start[s]
-        height = self.nodes.row_start[s + 1] - self.nodes.row_start[s]
+        at = self.nodes.panel_start[source] + begin - origin
+        across = self.nodes.panel_start[source] + left - origin
         for i in range(rows):
             w.target[i] = w.local[self.nodes.rows[begin + i]]
         if width == 1 or rows * columns * width < SMALL_PRODUCT:
-            for k in range(width):
-                own = at + k * stride
-                for j in range(columns):
-                    factor = self.panels[own + j] * self.pivot[first + k]
-                    column = panel + w.target[j] * height
-                    for i in range(j, rows):
-                        self.panels[column + w.target[i]] -= factor * self.panels[own + i]
+            for j in range(columns):
+                column = panel + w.local[self.nodes.rows[left + j]] * height
+                for k in range(0, width - 1, 2):  # two at once halve the scattered writes
+                    a, b = at + k * stride, at + (k + 1) * stride
+                    x = self.panels[across + k * stride + j] * self.pivot[first + k]
+                    y = self.panels[across + (k + 1) * stride + j] * self.pivot[first + k + 1]
+                    for i in range(j * skew, rows):
+                        change = x * self.panels[a + i] + y * self.panels[b + i]
+                        self.panels[column + w.target[i]] -= change
+                if width & 1:
+                    a = at + (width - 1) * stride
+                    x = self.panels[across - at + a + j] * self.pivot[first + width - 1]
+                    for i in range(j * skew, rows):
+                        self.panels[column + w.target[i]] -= x * self.panels[a + i]
             return
         for k in range(width):
+            pivot = self.pivot[first + k]
             for j in range(columns):
-                w.scaled[k * columns + j] = self.panels[at + k * stride + j] * self.pivot[first + k]
-        if w.target[rows - 1] - w.target[0] == rows - 1:  # no gaps, so no scatter
-            corner = panel + w.target[0] * (height + 1)
+                w.scaled[k * columns + j] = self.panels[across + k * stride + j] * pivot
+        leftmost = w.local[self.nodes.rows[left]]
+        no_gaps = w.local[self.nodes.rows[left + columns - 1]] - leftmost == columns - 1
+        if no_gaps and w.target[rows - 1] - w.target[0] == rows - 1:
             gemm(rows, columns, width, self.panels, at, stride, w.scaled, columns,
-                 1.0, self.panels, corner, height)  # fmt: skip
+                 1.0, self.panels, panel + leftmost * height + w.target[0], height)  # fmt: skip
             return
         gemm(rows, columns, width, self.panels, at, stride, w.scaled, columns,
              0.0, w.product, 0, rows)  # fmt: skip
         for j in range(columns):
-            column = panel + w.target[j] * height
-            for i in range(j, rows):
+            column = panel + w.local[self.nodes.rows[left + j]] * height
+            for i in range(j * skew, rows):
                 self.panels[column + w.target[i]] += w.product[j * rows + i]
 
-    def _factor_panel(self, w: Workspace, s: int, low: int, high: int) -> None:
-        """Factor the panel's columns ``low`` to ``high``, by halves."""
+    def _eliminate(self, w: Workspace, s: int, low: int, high: int, top: int, bottom: int) -> None:
+        """Factor the panel's columns ``low`` to ``high`` in these rows, by halves."""
         panel, first = self.nodes.panel_start[s], self.nodes.first[s]
         height = self.nodes.row_start[s + 1] - self.nodes.row_start[s]
         if high - low > UNBLOCKED:
             middle = (low + high) // 2
-            self._factor_panel(w, s, low, middle)
-            columns, at = high - middle, panel + low * height + middle
+            self._eliminate(w, s, low, middle, top, bottom)
+            columns, at, row = high - middle, panel + low * height, max(top, middle)
             for k in range(middle - low):
+                pivot = self.pivot[first + low + k]
                 for j in range(columns):
-                    pivot = self.pivot[first + low + k]
-                    w.scaled[k * columns + j] = self.panels[at + k * height + j] * pivot
-            corner = panel + middle * (height + 1)
-            gemm(height - middle, columns, middle - low, self.panels, at, height, w.scaled, columns,
-                 1.0, self.panels, corner, height)  # fmt: skip
-            self._factor_panel(w, s, middle, high)
+                    w.scaled[k * columns + j] = self.panels[at + k * height + middle + j] * pivot
+            gemm(bottom - row, columns, middle - low, self.panels, at + row, height, w.scaled,
+                 columns, 1.0, self.panels, panel + middle * height + row, height)  # fmt: skip
+            self._eliminate(w, s, middle, high, top, bottom)
             return
         for j in range(low, high):
             column = panel + j * height
             for k in range(low, j):
                 other = panel + k * height
                 factor = self.panels[other + j] * self.pivot[first + k]
-                for i in range(j, height):
+                for i in range(max(top, j), bottom):
                     self.panels[column + i] -= factor * self.panels[other + i]
-            sign = 1.0 if self.diagonal[first + j] > 0 else -1.0
-            size = sign * self.panels[column + j]
-            if not size >= self.min_pivot[first + j]:
-                size = max(self.min_pivot[first + j], -10 * size)
-            self.pivot[first + j], inverse = sign * size, sign / size
-            for i in range(j + 1, height):
+            if top == 0:
+                sign = 1.0 if self.diagonal[self.kept[first + j]] > 0 else -1.0
+                size = sign * self.panels[column + j]
+                if not size >= self.min_pivot[first + j]:
+                    size = max(self.min_pivot[first + j], -10 * size)
+                self.pivot[first + j] = sign * size
+            inverse = 1 / self.pivot[first + j]
+            for i in range(max(top, j + 1), bottom):
                 self.panels[column + i] *= inverse
 
     def schur(self) -> Any:
@@ -210,59 +242,3 @@ class Ldl:
             for i in range(j, self.nodes.size):
                 result[j - inner, i - inner] = self.panels[column + i]
         return np.asarray(result)
-
-    def forward(self, x: Doubles, outer: Doubles) -> int:
-        """The first half of a solve, in place. The border's part is then its right-hand side."""
-        if x.shape[0] != self.nodes.size or outer.shape[0] != self.cliques:
-            raise ValueError("expected one entry for each node")
-        with cython.nogil:
-            for k in range(self.cliques):
-                value = outer[k] * self.clique_inverse[k]
-                for p in range(self.clique_start[k], self.clique_start[k + 1]):
-                    x[self.clique_index[p]] -= value * self.clique_value[p]
-            for s in range(self.nodes.inner):
-                first, top = self.nodes.first[s], self.nodes.row_start[s]
-                panel = self.nodes.panel_start[s]
-                width, height = self.nodes.first[s + 1] - first, self.nodes.row_start[s + 1] - top
-                large = width > 1 and width * (height - width) > SMALL_PANEL
-                for j in range(width):
-                    value, column = x[first + j], panel + j * height
-                    for i in range(j + 1, width):
-                        x[first + i] -= value * self.panels[column + i]
-                    for i in range(width, 0 if large else height):
-                        x[self.nodes.rows[top + i]] -= value * self.panels[column + i]
-                if large:
-                    gemv(False, height - width, width, self.panels, panel + width, height,
-                         x, first, 0.0, self.gathered, 0)  # fmt: skip
-                    for i in range(width, height):
-                        x[self.nodes.rows[top + i]] += self.gathered[i - width]
-        return 0
-
-    def backward(self, x: Doubles, outer: Doubles) -> int:
-        """The second half, once the border's part of ``x`` is its solution."""
-        if x.shape[0] != self.nodes.size or outer.shape[0] != self.cliques:
-            raise ValueError("expected one entry for each node")
-        with cython.nogil:
-            for s in range(self.nodes.inner - 1, -1, -1):
-                first, top = self.nodes.first[s], self.nodes.row_start[s]
-                panel = self.nodes.panel_start[s]
-                width, height = self.nodes.first[s + 1] - first, self.nodes.row_start[s + 1] - top
-                large = width > 1 and width * (height - width) > SMALL_PANEL
-                for j in range(width):
-                    x[first + j] /= self.pivot[first + j]
-                if large:
-                    for i in range(width, height):
-                        self.gathered[i - width] = x[self.nodes.rows[top + i]]
-                    gemv(True, height - width, width, self.panels, panel + width, height,
-                         self.gathered, 0, 1.0, x, first)  # fmt: skip
-                for j in range(width - 1, -1, -1):
-                    value, column = x[first + j], panel + j * height
-                    for i in range(j + 1, width if large else height):
-                        value -= self.panels[column + i] * x[self.nodes.rows[top + i]]
-                    x[first + j] = value
-            for k in range(self.cliques):
-                value = outer[k]
-                for p in range(self.clique_start[k], self.clique_start[k + 1]):
-                    value -= self.clique_value[p] * x[self.clique_index[p]]
-                outer[k] = value * self.clique_inverse[k]
-        return 0

@@ -2,7 +2,7 @@ cimport cython
 from ..primitives cimport Doubles, GivenInts, Ints, Longs
 
 cdef int WIDEST, NARROW
-cdef double PADDING, NARROW_PADDING
+cdef double PADDING, NARROW_PADDING, SCATTER_FLOPS
 
 @cython.final
 cdef class EliminationTree:
@@ -19,10 +19,12 @@ cdef class EliminationTree:
 @cython.final
 cdef class Supernodes:
     cdef readonly int count, inner, size, tallest, widest
-    cdef readonly Ints first, of, parent, rows, source, offset
+    cdef readonly Ints first, of, parent, rows, source, offset, columns
     cdef readonly Longs row_start, panel_start, update_start
-    cdef readonly Doubles work, subtree_work
+    cdef readonly Doubles work
 
+    @cython.locals(sums=Doubles)
+    cpdef object subtree_sums(self, object values)
     @cython.locals(joins=bint)
     cdef void _group(self, EliminationTree tree) noexcept nogil
     cdef void _find_rows(self, EliminationTree tree, Longs at, Ints seen, bint store) noexcept nogil

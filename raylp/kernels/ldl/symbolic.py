@@ -12,7 +12,8 @@ from typing import Any
 import cython
 import numpy as np
 
-from ..arrays import checked_numbers, checked_pattern, ints
+from ..arrays import checked_numbers, checked_pattern, checked_vector, ints
+from ..codes import SCATTER_FLOPS
 
 if not cython.compiled:
     from ..primitives import Ints
@@ -118,8 +119,8 @@ class Supernodes:
     """Runs of columns that are stored as one dense panel.
 
     Supernode ``s`` has the columns from ``first[s]``, and the ``rows`` from ``row_start[s]``, its
-    own first. It is updated by each ``source`` from ``update_start[s]``, whose rows reach it at
-    ``offset``. The first ``inner`` supernodes are eliminated.
+    own first. It is updated by each ``source`` from ``update_start[s]``, whose rows from
+    ``offset`` on meet so many of its ``columns``. The first ``inner`` supernodes are eliminated.
     """
 
     def __init__(self, tree: EliminationTree) -> None:
@@ -147,14 +148,17 @@ class Supernodes:
             self._find_updates(at, store=False)
         self.update_start = _starts(at)
         updates, at = self.update_start[self.count], np.array(self.update_start)
-        self.source, self.offset = ints(updates), ints(updates)
-        self.subtree_work = np.array(self.work)
+        self.source, self.offset, self.columns = ints(updates), ints(updates), ints(updates)
         with cython.nogil:
             self._find_updates(at, store=True)
-            for s in range(self.inner):
-                if self.parent[s] >= 0:
-                    self.subtree_work[self.parent[s]] += self.subtree_work[s]
         return 0
+
+    def subtree_sums(self, values: Any) -> Any:
+        sums = checked_vector(values, self.count).copy()
+        for s in range(self.inner):
+            if self.parent[s] >= 0:
+                sums[self.parent[s]] += sums[s]
+        return np.asarray(sums)
 
     def _group(self, tree: EliminationTree) -> None:
         width, entries = 0, 0.0
@@ -200,12 +204,14 @@ class Supernodes:
             for p in range(self.row_start[s] + width, self.row_start[s + 1]):
                 target = self.of[self.rows[p]]
                 if not store:
-                    self.work[target] += (2.0 * width + 20) * (self.row_start[s + 1] - p + 3)
+                    self.work[target] += (2.0 * width + SCATTER_FLOPS) * (self.row_start[s + 1] - p + 3)
                 if target != last:
                     if store:
                         self.source[at[target]], self.offset[at[target]] = s, p - self.row_start[s]
                     at[target] += 1
                     last = target
+                if store:
+                    self.columns[at[target] - 1] += 1
 
 
 def _starts(sizes: Any) -> Any:
