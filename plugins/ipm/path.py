@@ -39,8 +39,7 @@ def follow_path(
     first = residuals = _warm_start(pieces) if is_warm else _cold_start(pieces)
     regularisation, least, idle, previous, min_mu = min_regularisation, np.inf, 0, None, 0.0
     for _ in range(max_steps):
-        needed = _step(pieces, residuals, regularisation, min_mu)
-        regularisation = max(needed / 4, min_regularisation)
+        regularisation = max(_step(pieces, residuals, regularisation, min_mu), min_regularisation)
         before, residuals = residuals, pieces.run(measure, pieces.border_point)
         size = 1 + abs(residuals.primal_objective) + abs(residuals.dual_objective)
         infeasibility = residuals.infeasibility
@@ -112,20 +111,21 @@ def _warm_start(pieces: Pieces) -> Residuals:
 
 
 def _step(pieces: Pieces, residuals: Residuals, regularisation: float, min_mu: float) -> float:
-    """Take one step, and return the regularisation that it needed."""
+    """Take one step, and return the regularisation for the next. It is lowered only after a
+    direction that needed no refinement, as one that is too low costs a second factorisation."""
     while True:
         factor_work = pieces.run(factor, regularisation, residuals.mu)
         if pieces.border:  # a sparse factor of one piece counts its own work
             pieces.lp.context.poll(factor_work)
         lengths = _direction(pieces, residuals, factor_work, min_mu)
-        lengths, accurate = _refined(pieces, residuals, lengths)
+        lengths, accurate, refinements = _refined(pieces, residuals, lengths)
         if accurate or regularisation >= _MAX_REGULARISATION:
             break
         regularisation = max(100 * regularisation, _NOTICEABLE_REGULARISATION)
     longest = np.array([lengths.primal, lengths.dual])
     primal, dual = np.minimum(longest * longest.clip(_CAUTIOUS_STEP, _STEP_TO_BOUNDARY), 1.0)
     pieces.update(Iterate.advance, primal, dual)
-    return regularisation
+    return regularisation / (1 if refinements else 4)
 
 
 def _direction(
@@ -159,7 +159,7 @@ def _direction(
 
 def _refined(
     pieces: Pieces, residuals: Residuals, lengths: StepLengths
-) -> tuple[StepLengths, bool]:
+) -> tuple[StepLengths, bool, int]:
     """Refine until the direction's own errors are small beside those that it is to remove."""
     allowed = 0.1 * residuals.errors[:2] + 0.01 * min(pieces.lp.tol, _ROUGH)
     before = np.inf
@@ -168,4 +168,4 @@ def _refined(
         if error <= 1 or not error < before / 2 or attempt == _MAX_REFINEMENTS:
             break
         lengths, before = pieces.direction(None), error
-    return lengths, error <= 100
+    return lengths, error <= 100, attempt

@@ -63,7 +63,8 @@ class Crossover:
             _push_to_basis(simplex, program, point, budget)
         else:
             simplex.start_from(point.basis)
-        for steps in (simplex.solve(), simplex.refine() if refined else ()):
+        # What the pushes leave is a little infeasible on both sides, and no case for phase 1.
+        for steps in (simplex.solve("" if point.basis else "primal"), simplex.refine() if refined else ()):
             for found in steps:
                 if not (found.basis is None and found.ray is None and found.farkas is None):
                     yield found

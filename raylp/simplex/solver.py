@@ -123,7 +123,7 @@ class Simplex:
             lower, upper, cost, unit, cost_unit = vertex.correction()
             self._shown, self._refined = form.user_values(vertex.x), vertex
             np.asarray(tableau.x)[:] = 0.0
-            for event in phases.optimise(lower, upper, cost, push=False):
+            for event in phases.optimise(lower, upper, cost, "primal", push=False):
                 if tableau.pivots > last_pivot:
                     return best
                 if event is None or self._matters(event, vertex, unit, cost_unit):

@@ -12,6 +12,7 @@ from raylp.simplex.phases import pseudorandom
 _ROUNDING = 1e-14  # of a sum's terms, as in the check
 _ALWAYS_REAL = 1e-9  # in the user's units: pivoting is tried on more, whatever its terms
 _NOTHING = 1e-26  # of the largest value: the error of the extended precision itself
+_MAX_RESIDUE = 1e-14  # a chain of rows can make one dual 1e38, and the others are still real
 _CORRECTION_UNIT = 1e-4  # of the largest value, for a side on which nothing needs correcting
 
 
@@ -70,8 +71,7 @@ class Vertex:
         form, n = self.form, self.form.n
         leaning = np.where(self.d < 0, UPPER, LOWER)
         status = np.where(self._fixed & (self.status != BASIC), leaning, self.status)
-        x = np.where(abs(self.x) > _NOTHING * self.largest, self.x, 0.0)
-        y = np.where(abs(self.y) > _NOTHING * abs(self.y).max(initial=0.0), self.y, 0.0)
+        x, y = _without_residue(self.x), _without_residue(self.y)
         high, low = exact.objective(form.cost, self.x, self._low)
         basis, value = Basis(status[:n], status[n:]), (high * form.cost_unit, low * form.cost_unit)
         return VertexPoint(form.user_values(x), form.user_duals(y), basis=basis, objective=value)
@@ -98,3 +98,8 @@ class Vertex:
         return np.asarray(
             np.maximum(*(abs(solve(errors * (2 * s - 1), transposed)) for s in signs))
         )
+
+
+def _without_residue(values: Vector) -> Vector:
+    residue = min(_NOTHING * abs(values).max(initial=0.0), _MAX_RESIDUE)
+    return np.where(abs(values) > residue, values, 0.0)
