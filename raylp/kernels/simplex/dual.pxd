@@ -5,7 +5,7 @@ from ..primitives cimport Doubles, Ints
 from .tableau cimport Tableau
 from ..vector cimport SparseVector
 
-cdef int LOWER, BASIC, UPPER, FREE, PAUSED, DONE, REFACTOR, NO_PIVOT
+cdef int LOWER, BASIC, UPPER, FREE, PAUSED, DONE, REFACTOR, NO_PIVOT, NETWORK_COLUMN, LONG_ROW
 cdef double MIN_WEIGHT, WEIGHT_ERROR_RATIO, RELATIVE_PIVOT
 
 @cython.final
@@ -19,6 +19,7 @@ cdef class Dual:
     cdef readonly int leaving_row
     cdef readonly double infeasibility
     cdef int flips
+    cdef bint is_network, favours_short_rows
 
     @cython.locals(worst=double)
     cpdef double remove_infeasibility(self, bint shift_costs, bint flip_bounds) noexcept nogil

@@ -20,12 +20,18 @@ if not cython.compiled:
 
 MIN_WEIGHT = 1e-4  # the update can cancel to nothing
 WEIGHT_ERROR_RATIO = 4.0  # of a row's true weight to its updated one, for it to be chosen anew
+NETWORK_COLUMN = 4  # entries in the mean: an arc's two ends, and a shared capacity or two
+LONG_ROW = 500  # entries of rho, from which pricing outweighs the rest of a pivot
 RELATIVE_PIVOT = 0.1  # of the largest; a long step is shortened to find one
 
 
 class Dual:
     """After ``NO_PIVOT``, the variable at ``leaving_row`` is ``infeasibility`` beyond a bound, and
-    nothing in its row can bring it back."""
+    nothing in its row can bring it back.
+
+    In a matrix like a network's, a row's weight is about its number of entries, and so the cost of
+    its pivot. Once those rows grow long, and far longer than the columns, the merit
+    ``favours_short_rows``: the infeasibility is not squared."""
 
     def __init__(self, tableau: Tableau) -> None:
         self.tableau, m, size = tableau, tableau.m, tableau.size + 1
@@ -34,6 +40,9 @@ class Dual:
         self.candidate, self.group_end = ints(size), ints(size)
         self.tau, self.flipped = SparseVector(m), SparseVector(m)
         self.leaving_row, self.infeasibility, self.flips = -1, 0.0, 0
+        is_short = len(tableau.value) - m <= NETWORK_COLUMN * tableau.n
+        self.is_network = is_short and bool((np.abs(tableau.value) == 1).all())
+        self.favours_short_rows = False
 
     def remove_infeasibility(self, shift_costs: bool, flip_bounds: bool) -> float:
         """Mend wrongly signed reduced costs by a move to the other bound, or else by changing the
@@ -55,14 +64,16 @@ class Dual:
 
     def compute_merits(self) -> None:
         self.candidate_rows.valid = False
+        if self.is_network and self.tableau.rho.density * self.tableau.m > LONG_ROW:
+            self.favours_short_rows |= self.tableau.rho.density > 4 * self.tableau.column.density
         for i in range(self.tableau.m):
             self._update_merit(i)
 
     def _update_merit(self, i: int) -> None:
         x, tol = self.tableau.basic_x[i], self.tableau.primal_tol
         infeasibility = max(self.tableau.basic_lower[i] - x, x - self.tableau.basic_upper[i])
-        merit = infeasibility * infeasibility / self.weight[i] if infeasibility > tol else 0.0
-        self.candidate_rows.set(i, merit)
+        merit = infeasibility * (1.0 if self.favours_short_rows else infeasibility) / self.weight[i]
+        self.candidate_rows.set(i, merit if infeasibility > tol else 0.0)
 
     def iterate(self, pivots: int, work: float) -> int:
         """Take up to this many pivots and this much work."""
