@@ -14,11 +14,12 @@ from raylp.toolkit import Border, Indices, fetch_rows, times, transposed_times, 
 
 from .iterate import soft_nodes
 from .path import follow_path
-from .pieces import STEPS, Pieces, analyse, find_private, gather
-from .systems import Pivoted, Sparse, System, Tall, is_filled, is_wide, whole_system
+from .pieces import STEPS, Pieces, analyse, direction_work, find_private, gather
+from .systems import Pivoted, System, Tall, is_filled, is_wide, whole_system
 
 _MAX_DENSE_COLUMNS = 3000
 _TYPICAL_ITERATIONS = 30
+_TYPICAL_DIRECTIONS = 5  # of an iteration
 _MIN_REGULARISATION = 1e-18
 # Where rows are eliminated first, or without the border's columns, an equality has no other pivot.
 _ROW_REGULARISATION = 1e-11
@@ -37,8 +38,9 @@ class Analysis:
     def __init__(self, lp: ShardedProblem) -> None:
         self.soft = _soft_nodes(lp)
         self.layout: Border | System = _choose_border(lp) or whole_system(lp, self.soft)
-        factor_work = self.layout.work if isinstance(self.layout, Sparse) else 0.0
-        self.effort = 1e-9 * _TYPICAL_ITERATIONS * factor_work
+        factor_work = 0.0 if isinstance(self.layout, Border) else self.layout.work
+        iteration = factor_work + _TYPICAL_DIRECTIONS * direction_work(lp)
+        self.effort = 1e-9 * _TYPICAL_ITERATIONS * iteration
 
 
 class InteriorPoint(Method):

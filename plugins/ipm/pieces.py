@@ -152,6 +152,12 @@ def gather(block: RowBlock) -> tuple[Vector, Vector]:
     return iterate.v[: iterate.n].copy(), iterate.y.copy()
 
 
+def direction_work(lp: ShardedProblem) -> float:
+    """Rough nanoseconds, without the factor's solve."""
+    products = 2.0 * lp.shape.entries / (1 + 3 * lp.shape.dense)
+    return _NANOSECONDS_A_VARIABLE * (lp.rows + lp.columns) + products + 4e4
+
+
 class Pieces:
     """All of them as one problem. ``layout`` is the border, or the system of the only piece."""
 
@@ -174,8 +180,7 @@ class Pieces:
         iterate = Iterate(lp.c[self._columns], lower, upper, start.x[self._columns], y[rows])
         iterate.each = lp.context.map
         self._on_driver = Piece(iterate, layout)
-        products = 2.0 * lp.shape.entries / (1 + 3 * lp.shape.dense)
-        self.direction_work = _NANOSECONDS_A_VARIABLE * (lp.rows + lp.columns) + products + 4e4
+        self.direction_work = direction_work(lp)
 
     def run(self, step: Step[P, R], *args: P.args, **named: P.kwargs) -> R:
         if not self.border:

@@ -61,6 +61,8 @@ class Context:
         """Nanoseconds as kernels estimate them: a clock that gives the same times on every run."""
         self.effort_limit = math.inf
         """Seconds of a prepared solver's effort, beyond which another method will do better."""
+        self.forecast: float | None = None
+        """The work at which the method expects to end, once it can tell; 0 if it cannot."""
         self.timings: dict[str, float] = {}
         self.author, self._phase = "", ""
         self.activity: str | Callable[[], str] = "iterating"

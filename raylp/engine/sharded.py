@@ -70,8 +70,11 @@ class ShardedProblem:
         ``auto``, one whose ``effort`` is too great makes way for another method here."""
         kept = kept_with_matrix(self)
         solver = kept.get(type(method)) or method.prepare(self)
-        if getattr(solver, "effort", 0.0) > self.context.effort_limit:
+        context, effort = self.context, getattr(solver, "effort", 0.0)
+        if effort > context.effort_limit:
             raise Declined(Status.STALLED, f"{method.name} would take too long")
+        if effort and context.forecast is None:
+            context.forecast = context.work + 1e9 * effort
         kept[type(method)] = solver
         return solver
 

@@ -25,6 +25,8 @@ NANOSECONDS_AN_ENTRY = 15.0
 _FACTORISATIONS = 40  # of a typical solve
 _DENSE_FROM = 40  # entries; and it must be far longer than most
 _LONGER_THAN_MOST = 10.0
+# Nodes of this many times the mean degree, such as a first stage's, are dense too while they are few.
+_OUTLIER_RATIO, _OUTLIER_FROM, _OUTLIERS_SQUARED_A_NODE = 8.0, 100, 4.0
 _SHORT = 3  # entries of a node whose elimination adds no more edges than it removes
 _CLIQUE_WORK = 400.0  # for each entry of the matrix: beyond it, normal equations are not tried
 _SEARCH_AN_EDGE, _SEARCH_A_NODE = 100.0, 700.0  # nanoseconds of minimum degree
@@ -139,6 +141,9 @@ def _ordered(
     """Nodes with very many neighbours go last, unordered: they would only slow the search."""
     size, degrees = graph.shape[0], np.diff(graph.indptr)[:inner]
     dense = degrees > max(_DENSE_FROM, _LONGER_THAN_MOST * np.sqrt(inner))
+    outliers = degrees > max(_OUTLIER_FROM, _OUTLIER_RATIO * degrees.sum() / max(inner, 1))
+    if np.count_nonzero(outliers) ** 2 <= _OUTLIERS_SQUARED_A_NODE * inner:
+        dense |= outliers
     thin = np.flatnonzero(~dense)
     part = graph if len(thin) == size else graph[thin][:, thin]
     last = np.flatnonzero(dense)[np.argsort(degrees[dense], kind="stable")]

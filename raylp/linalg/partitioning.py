@@ -5,6 +5,7 @@ are tried, the cheapest first: its connected parts, a breadth-first order cut in
 """
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -53,19 +54,23 @@ def find_blocks(
         return None
     lengths = np.append(np.diff(A.indptr), np.bincount(A.indices, minlength=n))
     rows = np.arange(m, dtype=A.indices.dtype).repeat(lengths[:m])
-    long = np.concatenate([_long(part) for part in (lengths[:m], lengths[m:])])
-    thin = ~(long[rows] | long[m:][A.indices])
-    starts = np.append(0, np.cumsum(np.bincount(rows[thin], minlength=m + n)))
-    edges = np.ones(starts[-1], np.int8), A.indices[thin] + m, starts
-    graph = sparse.csr_array(edges, shape=(m + n, m + n))
-    poll()
-    for part in _splits(graph, lengths * ~long + 1, count, poll, thorough):
+    long, is_row = np.append(_long(lengths[:m]), _long(lengths[m:])), np.arange(m + n) < m
+    # A block's own rows may be long too, and setting them aside would break it up.
+    choices = [long & ~is_row] if long[:m].any() and long[m:].any() else []
+    for aside in (*choices, long):
+        thin = ~(aside[rows] | aside[m:][A.indices])
+        starts = np.append(0, np.cumsum(np.bincount(rows[thin], minlength=m + n)))
+        edges = np.ones(starts[-1], np.int8), A.indices[thin] + m, starts
+        graph = sparse.csr_array(edges, shape=(m + n, m + n))
         poll()
-        found = _with_border(A, rows, part, long, count)
-        if found and (best is None or found.border < best.border):
-            best = found
-        if best and best.border <= np.count_nonzero(long) + _THIN_BORDER * count:
-            break
+        ways = 1 if aside is not long else 3 if thorough else 2
+        for part in islice(_splits(graph, lengths * ~aside + 1, count, poll), ways):
+            poll()
+            found = None if part is None else _with_border(A, rows, part, aside, count)
+            if found and (best is None or found.border < best.border):
+                best = found
+            if best and best.border <= np.count_nonzero(aside) + _THIN_BORDER * count:
+                return best
     return best
 
 
@@ -74,23 +79,22 @@ def _long(lengths: Indices) -> Mask:
 
 
 def _splits(
-    graph: sparse.csr_array, weights: Indices, count: int, poll: Callable[[], None], thorough: bool
-) -> Iterator[Indices]:
-    """Each gives the block of every node."""
+    graph: sparse.csr_array, weights: Indices, count: int, poll: Callable[[], None]
+) -> Iterator[Indices | None]:
+    """Each gives the block of every node, if it can."""
     from scipy.sparse import csgraph
 
     labels = csgraph.connected_components(graph, directed=False)[1]
     sizes = np.bincount(labels, weights)
-    if sizes.max() <= _IMBALANCE * sizes.sum() / count:
-        yield _even_runs(sizes, count)[labels]
+    is_even = sizes.max() <= _IMBALANCE * sizes.sum() / count
+    yield _even_runs(sizes, count)[labels] if is_even else None
     poll()
     graph = sparse.csr_array(graph + graph.T)
     order = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
     part = np.empty(len(order), dtype=np.intp)
     part[order] = _even_runs(weights[order], count)
     yield part
-    if thorough and (part := metis.partition(graph, count, weights, poll)) is not None:
-        yield part
+    yield metis.partition(graph, count, weights, poll)
 
 
 def _even_runs(weights: Indices, count: int) -> Indices:

@@ -109,6 +109,7 @@ class Attempt:
         """Run the method, on working sets if that pays."""
         if not self._working_sets or not (stack.lp.rows and stack.lp.columns):
             return self._iterate_scaled(stack, start)
+        stack.lp.context.forecast = 0.0  # the first set says little about the last
         if self._working_sets == "rows":
             self._pricer = RowPricer(stack.lp, start)
         else:

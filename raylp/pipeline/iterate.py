@@ -106,6 +106,8 @@ class Iteration:
                 point = new
                 if phase:
                     point.phase, point.takes_updates = phase, False
+                if lp.context.forecast is None:  # so that no lane waits for one
+                    lp.context.forecast = 0.0
                 self.monitor.record(point, stack)
                 if point.y is not None or point.ray is not None or point.farkas is not None:
                     yield point

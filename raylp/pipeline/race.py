@@ -2,6 +2,10 @@
 
 A lane's time is the work that its kernels estimate, and not the clock's. The lane that reaches a
 verdict with the least work wins, so one that has ended waits until the other has done as much.
+
+Once the first lane is clearly behind the second one's forecast, it rests and hands over its core.
+Resting is a jump of its clock, so it goes on if the forecast proves far too low.
+
 The first lane runs in the caller's thread, which is the one that Ctrl-C and callbacks reach.
 """
 
@@ -23,6 +27,10 @@ R = TypeVar("R")
 
 _HEAD_START_WORK = 2e7  # nanoseconds for the first lane alone: most small problems end within them
 _TURN_WORK = 2e7  # that a lane may be ahead of the other, where they share one core
+_LEAST_RACE_WORK = 1e8  # before which no lane rests: so short a solve gains nothing by a thread
+# The first lane rests after a share of the second one's forecast, or a smaller one if its own is
+# several times that. It goes on at a multiple.
+_LONG_SHARE, _SHORT_SHARE, _BEHIND, _OVERDUE = 0.6, 0.08, 1.5, 3.0
 _WAIT_SECONDS = 0.002
 LOST = Status.STALLED, "another method ended first"
 
@@ -34,6 +42,9 @@ class Race:
         self.lanes = _Lane(self, context, 0.0), _Lane(self, context, _HEAD_START_WORK)
         self._finished_at = [np.inf, np.inf]
         self._thread: threading.Thread | None = None
+        self._forecast: tuple[float, float] | None = None
+        """The second lane's work when it made its forecast, and that forecast."""
+        self._has_rested = False
         self._failure: BaseException | None = None
         self.calls: SimpleQueue[Callable[[], None]] = SimpleQueue()
         """What the second lane wants done in the caller's thread."""
@@ -60,14 +71,35 @@ class Race:
             self._start_second()
         while is_first and not self.calls.empty():
             self.calls.get()()
-        while self._context.threads == 1 and self._must_wait(lane, other):
+        if is_first and lane.work > _LEAST_RACE_WORK and not self._has_rested:
+            self._rest_if_behind(lane, other)
+        elif not (is_first or self._forecast) and lane.forecast is not None:
+            self._forecast = lane.work, lane.forecast
+        while self._takes_turns(lane) and self._must_wait(lane, other, _TURN_WORK):
+            lane.is_resting = True
             self._wait(serving=is_first)
-        lane.threads = max(1, self._context.threads - other.is_running)
+        lane.is_resting = False
+        lane.threads = max(1, self._context.threads - (other.is_running and not other.is_resting))
         if lane.work > min(self._finished_at):
             raise Stop(*LOST)
 
-    def _must_wait(self, lane: "_Lane", other: "_Lane") -> bool:
-        ahead = min(self._finished_at) >= lane.work > other.work + _TURN_WORK
+    def _rest_if_behind(self, lane: "_Lane", other: "_Lane") -> None:
+        """It must not pass the work at which the forecast is made before it knows that forecast."""
+        while not self._forecast and self._must_wait(lane, other, 0.0):
+            self._wait(serving=True)
+        made_at, forecast = self._forecast or (0.0, 0.0)
+        if not forecast or lane.work <= made_at:
+            return
+        is_behind = (lane.forecast or 0.0) > _BEHIND * forecast
+        if lane.work > (_SHORT_SHARE if is_behind else _LONG_SHARE) * forecast:
+            lane.log("rests, as the other method is likely to end first")
+            lane.work, self._has_rested = max(lane.work, _OVERDUE * forecast), True
+
+    def _takes_turns(self, lane: "_Lane") -> bool:
+        return self._context.threads == 1 or (self._has_rested and lane is self.lanes[0])
+
+    def _must_wait(self, lane: "_Lane", other: "_Lane", lead: float) -> bool:
+        ahead = min(self._finished_at) >= lane.work > other.work + lead
         return ahead and other.is_running and not lane.stops and perf_counter() < lane.deadline
 
     def _wait(self, *, serving: bool) -> None:
@@ -108,7 +140,7 @@ class _Lane(Context):
 
     def __init__(self, race: Race, context: Context, work: float) -> None:
         vars(self).update(vars(context), timings=dict(context.timings), work=work, helpers=Helpers())
-        self._race, self.is_running = race, False
+        self._race, self.is_running, self.is_resting = race, False, False
 
     def poll(self, work: float = 0.0) -> None:
         super().poll(work)

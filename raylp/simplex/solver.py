@@ -20,6 +20,8 @@ _CRASH_PIVOT = 1e-5  # the least pivot of a guessed basis, in a matrix whose ent
 _HARMLESS = 1e-9  # in the user's units: an error that is worth few pivots
 _FEW_PIVOTS = 1000
 _SETUP_WORK = 60.0  # nanoseconds an entry, with the last vertex
+_PACE_WINDOW = 0.25  # of the work so far, over which the cost of a pivot is averaged
+_PIVOTS_AN_INFEASIBILITY = 3.0
 _FAR = 1e6  # a bound this many times farther from zero than need be stands for infinity
 
 
@@ -31,7 +33,7 @@ class Simplex:
         self.tableau = tableau = self.form.tableau
         self._counted_work = -_SETUP_WORK * (tableau.size + len(tableau.index))
         self.phases = Phases(tableau, self._poll, lambda: self.context.stride)
-        self._reported, self._warm = 0, False
+        self._reported, self._warm, self._pace_from = 0, False, (0, 0.0)
         self._shown = np.zeros(self.form.n)
         self._refined: Vertex | None = None
         # Without a start, all logicals are basic and each column is at its bound nearer to zero.
@@ -87,7 +89,19 @@ class Simplex:
         for event in self.phases.optimise(form.lower, form.upper, form.cost, prefer):
             if self.phases.name != "dual phase 1":
                 self._shown = form.user_values(self._values())
+            if event is None:
+                self._forecast()
             yield self._report(event)
+
+    def _forecast(self) -> None:
+        """Each infeasibility that is left will take a few pivots, no cheaper than the latest."""
+        tableau, (pivots, work) = self.tableau, self._pace_from
+        if tableau.factor.work < (1 + _PACE_WINDOW) * work or tableau.pivots <= pivots:
+            return
+        pace = (tableau.factor.work - work) / (tableau.pivots - pivots)
+        x, self._pace_from = np.asarray(tableau.basic_x), (tableau.pivots, tableau.factor.work)
+        left = np.count_nonzero((x + TOL < tableau.basic_lower) | (x - TOL > tableau.basic_upper))
+        self.context.forecast = self.context.work + _PIVOTS_AN_INFEASIBILITY * left * pace
 
     def vertex(self) -> Point:
         return self._counted(Vertex(self.form).point())

@@ -175,7 +175,7 @@ class Factor:
                     work += 8 + lists.end[at] - lists.begin[at]
                 waiting = self.marks[word] & ~(bit(at) | (bit(at) - 1))
             word += 1
-        self.work += 1.5 * work + (last - first) * SCAN_WORK
+        self.work += 2.5 * work + (last - first) * SCAN_WORK
 
     def _backward(
         self, lists: Lists, positions: Ints, v: SparseVector, scaled: bool, sparse: bool
@@ -215,7 +215,7 @@ class Factor:
                             self.dense[other] -= x * lists.value[p]
                             self.marks[other >> 6] |= bit(other)
                         work += lists.end[at] - lists.begin[at]
-            self.work += 1.5 * work + 12 * count + slots * SCAN_WORK
+            self.work += 2.5 * work + 20 * count + slots * SCAN_WORK
         v.count = count
         v.note_density()
 
@@ -259,7 +259,7 @@ class Factor:
         self._load(v, self.row_slot)
         before = self.work
         self._forward(self.lower, self.elimination.upper_only, self.m, scaled=False, sparse=sparse)
-        by_rows, touched = self.etas.used + 4.0 * self.updates, self.work - before + 12 * v.count
+        by_rows, touched = self.etas.used + 4.0 * self.updates, self.work - before + 16 * v.count
         work = self._etas_by_columns() if sparse and 2 * touched < by_rows else self._etas_by_rows()
         self.work += work
         self.update_overhead += work
@@ -293,7 +293,7 @@ class Factor:
                         self.dense[at] = 0.0
                 waiting = self.marks[word] & ~(bit(at) | (bit(at) - 1))
             word += 1
-        return 1.5 * work
+        return 2.5 * work
 
     def _clear_marked(self, first: int) -> None:
         word, end = first >> 6, self.marks.shape[0]

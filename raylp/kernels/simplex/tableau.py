@@ -267,9 +267,9 @@ class Tableau:
                 self.pivot_index[count], self.pivot_value[count] = j, self.scatter[j]
                 count += abs(self.scatter[j]) > tiny
                 self.scatter[j] = 0.0
-            self.factor.work += 3 * entries
+            self.factor.work += 5 * entries
         self.pivot_count = count
-        self.factor.work += 200 + 10 * self.rho.count + 6 * count
+        self.factor.work += 400 + 15 * self.rho.count + 8 * count
 
     def ratio_test(self, direction: float, room: float) -> int:
         """Harris's test for the variable in ``column``, which can move ``room`` in ``direction``.
