@@ -65,7 +65,9 @@ class Iterate:
         n, size = self.n, self.size = len(c), len(lower)
         fixed, below, above = lower == upper, lower > -np.inf, upper < np.inf
         boxed, is_row = np.flatnonzero(below & above & ~fixed), np.arange(size) >= n
-        sign = np.concatenate((np.where(below, 1, -1 * above) * ~fixed, np.full(len(boxed), -1), [0]))
+        sign = np.concatenate(
+            (np.where(below, 1, -1 * above) * ~fixed, np.full(len(boxed), -1), [0])
+        )
         h = np.concatenate((np.where(below, lower, -upper), -upper[boxed], [0.0]))
         second = np.full(size, len(h) - 1, np.int32)
         second[boxed] = size + np.arange(len(boxed))

@@ -171,7 +171,9 @@ class Vectors:
                 total += summed(left)
         return rows, columns, total
 
-    def move_variables(self, d: Direction, primal: float, dual: float, part: tuple[int, int]) -> None:
+    def move_variables(
+        self, d: Direction, primal: float, dual: float, part: tuple[int, int]
+    ) -> None:
         start, stop = part
         with cython.nogil:
             for j in range(start, stop):

@@ -23,6 +23,7 @@ _MAX_IDLE_ITERATIONS = 25  # without a tenth off the worst residual
 _RUNAWAY = 1e15  # times the start's size: beyond it, no certificate gains any more digits
 _DIVERGED = 10.0  # times the other objective: weak duality forbids that of a solvable problem
 _SURE = 0.1  # of tol: crossover needs fewer pivots from a closer point
+_ROUNDING = 1e-14  # of the iterate's size, which no refinement can get below
 _ROUGH = 1e-6  # a tol above this is followed by no crossover
 
 
@@ -72,8 +73,9 @@ def _certificates(
     """Without an optimum, the duals run off along a Farkas vector or the point along a ray, and
     take their objective with them. Returns the point, for the next step to be compared with."""
     primal, dual = residuals.primal_objective, residuals.dual_objective
-    infeasible = dual > _DIVERGED * (1 + abs(primal))
-    unbounded = -primal > _DIVERGED * (1 + abs(dual))
+    unit = min(1.0, residuals.complementarity)
+    infeasible = dual > _DIVERGED * (unit + abs(primal))
+    unbounded = -primal > _DIVERGED * (unit + abs(dual))
     if not (infeasible or unbounded):
         return None
     now = pieces.point()
@@ -161,7 +163,9 @@ def _refined(
     pieces: Pieces, residuals: Residuals, lengths: StepLengths
 ) -> tuple[StepLengths, bool, int]:
     """Refine until the direction's own errors are small beside those that it is to remove."""
-    allowed = 0.1 * residuals.errors[:2] + 0.01 * min(pieces.lp.tol, _ROUGH)
+    allowed = (
+        0.1 * residuals.errors[:2] + 0.01 * min(pieces.lp.tol, _ROUGH) + _ROUNDING * residuals.norm
+    )
     before = np.inf
     for attempt in range(_MAX_REFINEMENTS + 1):
         error = float((pieces.direction_error() / allowed).max())

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count
+from functools import partial
+from itertools import count, pairwise
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal, get_blas_funcs
+from scipy.linalg import eigvalsh_tridiagonal
 
 from raylp import PerRow, Point, ShardedProblem, Stalled, Vector
 
+from .passes import primal_pass
 from .stages import dual_step, gram_times, latest_duals, set_anchor
 
 _SUFFICIENT, _NECESSARY, _ARTIFICIAL = 0.2, 0.5, 0.36
 _MANY_ENTRIES = 100_000
-_MANY_COLUMNS = 50_000
+_PART_COLUMNS = 100_000  # a pass over fewer is not worth a thread
 _MAX_IDLE_STEPS = 20_000
 
 
@@ -22,49 +24,38 @@ def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> 
     move and not to the point, so a large problem can take them in single precision."""
     eta, weight, stalls = 0.99 / _norm(lp), PrimalWeight(), StallDetector()
     precision = "float32" if lp.shape.entries > _MANY_ENTRIES else "float64"
-    axpy = get_blas_funcs("axpy", dtype=precision)
-    capped = bool((lp.upper < np.inf).any())
-    # Handing over a long point costs a tenth of a step.
-    report_every, unreported = 10 if lp.columns > _MANY_COLUMNS else 1, 0
+    state, product = np.zeros((7, lp.columns), precision), np.zeros(lp.columns, precision)
+    # The descent direction, -tau * (c - A.T y), is linear in y and so anchored like it.
+    anchor_descent, lower, upper, descent, x, stepped, reflected = state
+    cuts = np.linspace(0, lp.columns, 2 + lp.columns // _PART_COLUMNS).astype(int).tolist()
+    parts, unreported = list(pairwise(cuts)), 0
     while True:
         omega = weight.omega
         tau, sigma = eta / omega, eta * omega
-        anchor_gradient = -tau * (lp.c - lp.run(set_anchor, x0, PerRow(y0), sigma, precision))
-        anchor_gradient, lower, upper = (
-            v.astype(precision) for v in (anchor_gradient, lp.lower - x0, lp.upper - x0)
+        anchor_descent[:] = -tau * (lp.c - lp.run(set_anchor, x0, PerRow(y0), sigma, precision))
+        lower[:], upper[:], descent[:], reflected[:], product[:] = (
+            lp.lower - x0,
+            lp.upper - x0,
+            0,
+            0,
+            0,
         )
-        descent = (
-            anchor_gradient.copy()
-        )  # -tau * (c - A.T y), which is linear in y and so anchored like it
-        x, stepped, reflected = np.zeros((3, lp.columns), precision)
         first = last = np.inf
         for k in count(1):
             stalls.steps += 1
-            checking, share = k % check_every == 0, k / (k + 1)
-            measured = checking or k == 1
-            np.add(x, descent, out=stepped)
-            np.maximum(stepped, lower, out=stepped)
-            if capped:
-                np.minimum(stepped, upper, out=stepped)
-            np.subtract(stepped, x, out=reflected)
-            reflected += stepped
-            dual_product, dy_squared = lp.run(dual_step, reflected, share, measured)
-            if measured:
+            checking = k % check_every == 0
+            lp.context.map(partial(primal_pass, state, product, (k - 1) / k, 2 * eta**2), parts)
+            product, dy_squared = lp.run(dual_step, reflected, k / (k + 1))
+            if checking or k == 1:
                 dx = (stepped - x).astype(float)
-                turn = eta**2 * dual_product + anchor_gradient - descent
+                turn = eta**2 * product + anchor_descent - descent
                 coupled = omega * (dx.dot(dx) + 2 * dx.dot(turn)) + dy_squared / omega
                 error = math.sqrt(max(coupled, 0.0))
                 first = error if k == 1 else first
                 residual = math.sqrt(dx.dot(dx)) / tau + math.sqrt(dy_squared) / sigma
                 stalls.note(residual)
-            # Reflect both halves and draw them towards the anchor, in place: this is the hot loop.
-            descent *= -share
-            axpy(dual_product, descent, a=2 * share * eta**2)
-            axpy(anchor_gradient, descent, a=1 + share)
-            np.multiply(reflected, share, out=x)
-
             unreported += 1
-            if unreported < report_every and not checking:
+            if unreported < lp.context.stride and not checking:
                 continue
             point, unreported = Point(x0 + stepped, phase="descent", step=unreported), 0
             restart = checking and (

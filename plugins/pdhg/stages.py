@@ -7,23 +7,21 @@ from typing import Any
 import numpy as np
 
 from raylp import RowBlock, Vector, add, concatenate, stage
+from raylp.toolkit import COMPILED
+
+from .passes import dual_pass
 
 
 @dataclass
 class Epoch:
-    """All as seen from the anchor. Duals are held as ``y / sigma``, to spare multiplications."""
+    """All as seen from the anchor. Duals are held as ``y / sigma``, to spare multiplications. The
+    rows of ``state`` are the lower and upper sides, where ``y = 0`` lies, the current duals, and
+    the last plain PDHG step, which is what converges."""
 
     A: Any
-    AT: Any
-    lower: Vector | None
-    upper: Vector
     anchor: Vector
     sigma: float
-    zero: Vector
-    """Where ``y = 0`` lies."""
-    current: Vector
-    latest: Vector
-    """The last plain PDHG step, which is what converges."""
+    state: Any
 
 
 @stage(reduce=(concatenate, add))
@@ -45,36 +43,33 @@ def set_anchor(block: RowBlock, x: Vector, y: Vector, sigma: float, precision: s
     """Begin an epoch at x and PerRow(y); returns A.T @ y"""
     before = block.scratch.get("epoch")
     A = before.A if before else block.A.astype(precision, copy=False)
-    values, origin = block.A @ x, np.zeros(block.rows, precision)
-    parts = block.row_lower - values, block.row_upper - values, -y / sigma
-    lower, upper, zero = (part.astype(precision) for part in parts)
-    floor = lower if (lower > -np.inf).any() else None
-    block.scratch["epoch"] = Epoch(A, A.T, floor, upper, y, sigma, zero, origin, origin.copy())
+    values, state = block.A @ x, np.zeros((5, block.rows), precision)
+    state[:3] = block.row_lower - values, block.row_upper - values, -y / sigma
+    block.scratch["epoch"] = Epoch(A, y, sigma, state)
     product: Vector = block.AT @ y
     return product
 
 
 @stage(reduce=(add, add))
-def dual_step(block: RowBlock, x: Vector, share: float, measured: bool) -> tuple[Vector, float]:
+def dual_step(block: RowBlock, x: Vector, share: float) -> tuple[Vector, float]:
     """Step, reflect and anchor the duals; returns A.T @ y / sigma and the step's squared length"""
     epoch = block.scratch["epoch"]
-    shift, latest = epoch.A @ x, epoch.latest
-    np.subtract(epoch.current, shift, out=shift)
-    np.add(epoch.upper, shift, out=latest)
-    np.minimum(latest, epoch.zero, out=latest)
-    if epoch.lower is not None:
-        np.maximum(latest, epoch.lower + shift, out=latest)
-    change = np.subtract(latest, epoch.current, out=shift)
-    length = epoch.sigma**2 * float(change @ change) if measured else 0.0
-    change += latest
-    change *= share
-    epoch.current = change
-    return epoch.AT @ latest, length
+    A, state = epoch.A, epoch.state
+    if COMPILED and not block.dense and A.indices.dtype == A.indptr.dtype == np.int32:
+        product = np.zeros_like(x)
+        length = dual_pass(A.indptr, A.indices, A.data, state, x, share, product)
+        return product, epoch.sigma**2 * length
+    lower, upper, zero, current, latest = state
+    shift = current - A @ x
+    latest[:] = np.maximum(np.minimum(upper + shift, zero), lower + shift)
+    change = latest - current
+    current[:] = share * (latest + change)
+    return latest @ A, epoch.sigma**2 * float(change @ change)
 
 
 @stage(reduce=concatenate)
 def latest_duals(block: RowBlock) -> Vector:
     """y after the last plain step"""
     epoch: Epoch = block.scratch["epoch"]
-    y = epoch.anchor + epoch.sigma * epoch.latest.astype(float)
-    return np.where(epoch.latest == epoch.zero, 0.0, y)
+    _, _, zero, _, latest = epoch.state
+    return np.where(latest == zero, 0.0, epoch.anchor + epoch.sigma * latest.astype(float))

@@ -42,7 +42,9 @@ class FactorTasks:
             self._ended_by[run] = self._add(Ldl.factor, (run,), work[run].sum(), ())
         top = np.flatnonzero(is_top).astype(np.int32)
         is_heavy = work[top] > 2 * self._grain
-        starts = np.flatnonzero(is_heavy | np.roll(is_heavy, 1) | _crossings(work[top], self._grain))
+        starts = np.flatnonzero(
+            is_heavy | np.roll(is_heavy, 1) | _crossings(work[top], self._grain)
+        )
         for start, end in pairwise([*starts, len(top)]):
             run = top[start:end]
             if is_heavy[start]:

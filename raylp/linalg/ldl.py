@@ -56,7 +56,8 @@ class QuasiDefinite:
             cliques.sort_indices()
             lengths[outer + 1] = np.diff(cliques.indptr)
             cliques = sparse.csr_array(
-                (cliques.data, cliques.indices, np.cumsum(lengths, dtype=np.int32)), (n + m, len(kept))
+                (cliques.data, cliques.indices, np.cumsum(lengths, dtype=np.int32)),
+                (n + m, len(kept)),
             )
             context.poll()
             self._ldl = Ldl(nodes, sparse.triu(K[kept][:, kept], 1, "csr"), cliques, kept)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from raylp.engine.context import CTRL_C, Declined, Stop
+from raylp.engine.products import whole_program
 from raylp.engine.sharded import ShardedProblem, is_stored, kept_with_matrix
 from raylp.model import ClusterError, InputError, Point, Status
 from raylp.pipeline.choice import wants_vertex, working_sets_for
@@ -17,12 +18,20 @@ from raylp.pipeline.plan import Choice
 from raylp.pipeline.progress import Monitor, Progress, point_of
 from raylp.pipeline.race import LOST
 from raylp.pipeline.session import Session
-from raylp.pipeline.working_sets import ColumnPricer, Pricer, RowPricer, on_working_sets
+from raylp.pipeline.working_sets import (
+    ColumnPricer,
+    ComponentPricer,
+    Pricer,
+    RowPricer,
+    on_working_sets,
+)
+from raylp.reductions.components import find_components
 from raylp.reductions.dual_form import DualForm, worth_dualising
 from raylp.reductions.presolve import Presolved, presolve
 from raylp.reductions.scaling import scale
 from raylp.reductions.stack import Candidate, Stack
 
+_SCREENING_PATIENCE = 2.0  # a sparse factor of all the rows costs less than more sets would
 _DUALISING_WORK = 150.0  # nanoseconds an entry, with the presolve that follows
 
 
@@ -46,7 +55,11 @@ class Attempt:
         self.vertices = wants_vertex(self.method, seen, settings, at_hand=at_hand)
         screened = self._working_sets == "rows"
         self._finisher = Finisher(
-            self.incumbent, session.local, vertices=self.vertices, screened=screened, factorises=self.method.factorises
+            self.incumbent,
+            session.local,
+            vertices=self.vertices,
+            screened=screened,
+            factorises=self.method.factorises,
         )
         cross_over = self._finisher.cross_over if self.vertices else None
         self._iteration = Iteration(self.method, monitor, cross_over)
@@ -107,14 +120,28 @@ class Attempt:
 
     def _iterate(self, stack: Stack, start: Point) -> Iterator[Candidate]:
         """Run the method, on working sets if that pays."""
-        if not self._working_sets or not (stack.lp.rows and stack.lp.columns):
+        pricer = self._pricer_for(stack.lp, start)
+        if pricer is None:
             return self._iterate_scaled(stack, start)
+        self._pricer = pricer
         stack.lp.context.forecast = 0.0  # the first set says little about the last
+        return on_working_sets(pricer, self._iterate_scaled, stack, self.session.local)
+
+    def _pricer_for(self, lp: ShardedProblem, start: Point) -> Pricer | None:
+        method, settings = self.method, self.session.settings
+        if not (lp.rows and lp.columns):
+            return None
+        is_at_hand = not (lp.shape.dense or is_stored(lp))
         if self._working_sets == "rows":
-            self._pricer = RowPricer(stack.lp, start)
-        else:
-            self._pricer = ColumnPricer(stack.lp, start, factorises=self.method.factorises)
-        return on_working_sets(self._pricer, self._iterate_scaled, stack, self.session.local)
+            may_leave = is_at_hand and method.factorises and settings.screen == "auto"
+            return RowPricer(lp, start, patience=_SCREENING_PATIENCE if may_leave else np.inf)
+        if self._working_sets:
+            return ColumnPricer(lp, start, factorises=method.factorises)
+        is_cold = settings.presolve and self.choice.reduced and start.basis is None
+        if is_cold and is_at_hand and method.warm_starts and method.needs_whole_matrix:
+            groups = find_components(whole_program(lp).A)
+            return ComponentPricer(lp, start, groups) if groups else None
+        return None
 
     def _iterate_scaled(self, stack: Stack, start: Point) -> Iterator[Candidate]:
         method, lp = self.method, stack.lp

@@ -13,7 +13,7 @@ from raylp.reductions.screening import working_shape, worth_screening
 from raylp.reductions.sifting import sifted_shape, worth_sifting
 
 MethodLike = str | Method | type[Method]
-_SHORT_COLUMNS = 3  # entries
+_SHORT = 3  # entries of a column or a row, in the mean
 _CROSSOVER_BYTES_AN_ENTRY = 100  # it holds the matrix by rows and by columns
 _INTERPRETED_ENTRIES = 2000  # up to which crossover takes seconds without compiled kernels
 
@@ -43,10 +43,13 @@ def working_sets_for(method: Method | None, shape: Shape, screen: str) -> tuple[
         return "", shape
     if worth_sifting(shape):
         # To a method that factors normal equations, a dense or a very short column costs little.
-        cheap = shape.dense or shape.entries < _SHORT_COLUMNS * shape.columns
+        cheap = shape.dense or shape.entries < _SHORT * shape.columns
         gains = screen == "on" or not (method and method.factorises and cheap)
         return ("columns", sifted_shape(shape)) if gains else ("", shape)
-    screened = screen == "on" or worth_screening(shape)
+    # With very short rows the work is all in the factor, which fewer rows make no smaller.
+    cheap = not shape.dense and shape.entries < _SHORT * shape.rows
+    gains = worth_screening(shape) and not (cheap and (method is None or method.factorises))
+    screened = screen == "on" or gains
     return ("rows", working_shape(shape)) if screened else ("", shape)
 
 

@@ -33,7 +33,13 @@ class Finisher:
     """Its caller checks each candidate with ``incumbent`` before it asks for the next."""
 
     def __init__(
-        self, incumbent: Incumbent, local: Scheduler, *, vertices: bool, screened: bool, factorises: bool
+        self,
+        incumbent: Incumbent,
+        local: Scheduler,
+        *,
+        vertices: bool,
+        screened: bool,
+        factorises: bool,
     ) -> None:
         self._incumbent, self._local = incumbent, local
         self._vertices, self._screened, self._factorises = vertices, screened, factorises
@@ -72,7 +78,13 @@ class Finisher:
             yield from self._refine(stack, solve)
 
     def cross_over(
-        self, stack: Stack, point: Point, *, refined: bool = True, evidence: Evidence | None = None, budget: float = np.inf
+        self,
+        stack: Stack,
+        point: Point,
+        *,
+        refined: bool = True,
+        evidence: Evidence | None = None,
+        budget: float = np.inf,
     ) -> Iterator[Candidate]:
         """The certificates that crossover meets, and then the vertex. On a tall problem it works
         on the rows around the point."""
@@ -98,11 +110,15 @@ class Finisher:
 
     def _needs_pivots(self, evidence: Evidence, stack: Stack) -> bool:
         point = evidence.point
+        if evidence.ray and not point.basis and (evidence.verdict or stack.lp.c.any()):
+            return False  # the method finds a feasible point sooner, once the costs are gone
         if evidence.verdict and isinstance(point, VertexPoint) and not stack.steps:
             return False  # it is a refined vertex of the user's own problem already
         return self._vertices or (point.basis is not None and evidence.tol <= ROUGH_ABOVE)
 
-    def _to_vertex(self, stack: Stack, point: Point, evidence: Evidence, solve: Solve) -> Iterator[Candidate]:
+    def _to_vertex(
+        self, stack: Stack, point: Point, evidence: Evidence, solve: Solve
+    ) -> Iterator[Candidate]:
         """Crossover runs on the reduced problem, and its last pivots on the user's own."""
         reduced, original, start = stack.lp, stack.original, evidence.point
         size, original_size = reduced.rows * reduced.columns, original.rows * original.columns

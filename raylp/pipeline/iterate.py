@@ -115,7 +115,7 @@ class Iteration:
                     yield from fitter.look_at(point.x)
         except Stalled as stalled:
             self.reason = str(stalled)
-        yield from _with_fitted_duals(lp, point.x)
+        yield from _with_fitted_duals(lp, point.x, only_if_cheap=self.method.gives_duals)
         yield Point(point.x)
 
     def _points(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
@@ -171,9 +171,9 @@ class _DualFitter:
             raise Stalled(f"it made no progress in {self.count - self.last_progress} iterations")
 
 
-def _with_fitted_duals(lp: ShardedProblem, x: Vector) -> Iterator[Point]:
+def _with_fitted_duals(lp: ShardedProblem, x: Vector, *, only_if_cheap: bool) -> Iterator[Point]:
     if relative_test(lp, Point(x)).is_feasible:
-        yield from (Point(x, y) for y in fit_duals(lp, x))
+        yield from (Point(x, y) for y in fit_duals(lp, x, only_if_cheap=only_if_cheap))
 
 
 def _substantiated(lp: ShardedProblem, point: Point) -> Iterator[Point]:

@@ -30,7 +30,7 @@ _TURN_WORK = 2e7  # that a lane may be ahead of the other, where they share one 
 _LEAST_RACE_WORK = 1e8  # before which no lane rests: so short a solve gains nothing by a thread
 # The first lane rests after a share of the second one's forecast, or a smaller one if its own is
 # several times that. It goes on at a multiple.
-_LONG_SHARE, _SHORT_SHARE, _BEHIND, _OVERDUE = 0.6, 0.08, 1.5, 3.0
+_LONG_SHARE, _SHORT_SHARE, _BEHIND, _OVERDUE = 0.45, 0.08, 1.5, 3.0
 _WAIT_SECONDS = 0.002
 LOST = Status.STALLED, "another method ended first"
 
@@ -139,7 +139,9 @@ class _Lane(Context):
     """The solve's limits and log, with a work counter and a timer of its own."""
 
     def __init__(self, race: Race, context: Context, work: float) -> None:
-        vars(self).update(vars(context), timings=dict(context.timings), work=work, helpers=Helpers())
+        vars(self).update(
+            vars(context), timings=dict(context.timings), work=work, helpers=Helpers()
+        )
         self._race, self.is_running, self.is_resting = race, False, False
 
     def poll(self, work: float = 0.0) -> None:

@@ -8,12 +8,13 @@ import numpy as np
 
 from raylp.engine import Scheduler, ShardedProblem
 from raylp.engine.products import whole_program
-from raylp.kernels.codes import BASIC
-from raylp.model import Point, Status, VertexPoint, codes
+from raylp.kernels.codes import BASIC, LOWER
+from raylp.model import Basis, Point, Status, VertexPoint, codes
 from raylp.model.arrays import Indices, Vector
 from raylp.pipeline.incumbent import Incumbent
 from raylp.proof.evidence import Evidence
 from raylp.proof.violations import ROUNDING
+from raylp.reductions.components import Component
 from raylp.reductions.scanning import candidates
 from raylp.reductions.screening import WorkingRows, first_set, worth_keeping
 from raylp.reductions.sifting import Pool, WorkingColumns
@@ -42,7 +43,7 @@ class Pricer(ABC):
     note, is_done = "", False
 
     @abstractmethod
-    def working_set(self) -> tuple[WorkingRows | WorkingColumns, float]:
+    def working_set(self) -> tuple[WorkingRows | WorkingColumns | Component, float]:
         """The next set, and the tolerance to solve it to."""
 
     @abstractmethod
@@ -78,9 +79,17 @@ def on_working_sets(
 
 
 class RowPricer(Pricer):
-    """Screening. Given its first rows, as by crossover, it only adds to them."""
+    """Screening. Given its first rows, as by crossover, it only adds to them. Once its sets have
+    had ``patience`` times the problem's rows in all, it makes way for the whole problem."""
 
-    def __init__(self, lp: ShardedProblem, start: Point, first: Indices | None = None) -> None:
+    def __init__(
+        self,
+        lp: ShardedProblem,
+        start: Point,
+        first: Indices | None = None,
+        patience: float = np.inf,
+    ) -> None:
+        self._rows_left, self._first_start = patience * lp.rows, start
         self._lp, self.start, self._prunes = lp, start, first is None
         self._numbers = self._unpruned = first_set(lp, start) if first is None else first
         self._loose_tol = _FIRST_TOL if start.y is None and first is None else 0.0
@@ -125,7 +134,14 @@ class RowPricer(Pricer):
         self._numbers = np.unique(np.concatenate((self._numbers, *added)))
         far_off = found.violated > 2 * n and self._loose_tol > 1e-4
         self._loose_tol *= _TOL_DECAY if far_off else 0.0
-        self.is_done = self._tightenings > _MAX_TIGHTENINGS
+        self._rows_left -= len(working.rows.numbers)
+        self.is_done = self._tightenings > _MAX_TIGHTENINGS or self._rows_left < 0
+
+    def start_on_whole(self) -> Point | None:
+        if self._rows_left >= 0:
+            return None
+        self.note += ", and then all"
+        return self._first_start
 
     def _running_mean(self, x: Vector) -> Vector:
         """Rough answers scatter around the optimum, so their mean is nearer to it."""
@@ -182,3 +198,34 @@ class ColumnPricer(Pricer):
         if point.basis is None:
             return np.flatnonzero(away > 1e-6 * away.max())
         return np.flatnonzero((away > 0) | (codes(point.basis)[0] == BASIC))
+
+
+class ComponentPricer(Pricer):
+    """Independent components, one after the other. Pivots on each then cost its size alone."""
+
+    def __init__(
+        self, lp: ShardedProblem, start: Point, groups: list[tuple[Indices, Indices]]
+    ) -> None:
+        self._lp, self._program, self._groups, self.start = lp, whole_program(lp), groups, start
+        logicals = Basis(np.full(lp.columns, LOWER), np.full(lp.rows, BASIC))
+        self._joined = Point(start.x.clip(lp.lower, lp.upper), np.zeros(lp.rows), basis=logicals)
+        self.note = f"independent components: {len(groups)} groups"
+
+    def working_set(self) -> tuple[Component, float]:
+        self._component = Component.of(self._program, *self._groups[self.rounds], self._joined)
+        self.rounds += 1
+        return self._component, self._lp.tol
+
+    def price(self, answer: Evidence) -> Iterator[Point]:
+        point = answer.point
+        if answer.verdict is not Status.OPTIMAL:
+            ray, farkas = (proof and proof.vector for proof in (answer.ray, answer.conflict))
+            yield self._component.undo(Point(point.x, ray=ray, farkas=farkas))
+            return
+        self._joined = self._component.undo(point)
+        self.is_done = self.rounds == len(self._groups)
+        if self.is_done:
+            yield self._joined
+
+    def start_on_whole(self) -> Point:
+        return self._joined if self.rounds == len(self._groups) else self.start

@@ -1,6 +1,7 @@
 """Adding a proof to what a method found: duals for its point, a clean form of its certificate.
 
-Each is a cone projection over a few rows. None of them moves the method's point.
+Each is a cone projection over a few rows, or least squares over many. None
+ of them moves the method's point.
 """
 
 from collections.abc import Iterator
@@ -16,17 +17,19 @@ from raylp.geometry.surroundings import Surroundings
 from raylp.model import Stalled
 from raylp.model.arrays import Vector, is_dense
 from raylp.proof.certificates import prove_infeasible, prove_ray, within_open_ends
+from raylp.proof.polishing import polished
 from raylp.proof.residuals import with_valid_signs
 
 _CHEAP = 5e7  # rows * rows * columns of a projection that takes a fraction of a second
 _AFFORDABLE = 2e10  # and of one that is worth some seconds when nothing else gives a proof
+_MAX_FETCHED_ENTRIES = 3e7  # of the rows that a sparse polish brings to the driver
 _NEARLY = 1e-5  # only a claim this close to a proof is polished: the method must have found it
 _CUTOFFS = (1e-13, 1e-10, 1e-7)
 
 
-def fit_duals(lp: ShardedProblem, x: Vector) -> Iterator[Vector]:
+def fit_duals(lp: ShardedProblem, x: Vector, *, only_if_cheap: bool = False) -> Iterator[Vector]:
     """Duals on the faces that ``x`` nearly touches, for ever looser meanings of nearly."""
-    if min(lp.rows, lp.columns) ** 2 * lp.columns > _AFFORDABLE:
+    if min(lp.rows, lp.columns) ** 2 * lp.columns > (_CHEAP if only_if_cheap else _AFFORDABLE):
         return
     faces = Surroundings(lp, x).faces
     touching = faces.slack <= 1e-3 * lp.tol * (1 + abs(x).max())
@@ -47,7 +50,10 @@ def clean_farkas(lp: ShardedProblem, y: Vector) -> Iterator[Vector]:
     valid = [each for each in _without_noise(y) if prove_infeasible(lp, each)]
     trial = valid[-1] if valid else np.where(abs(y) > _CUTOFFS[0] * abs(y).max(initial=0), y, 0.0)
     work = min(int(np.count_nonzero(trial)), lp.columns) ** 2 * lp.columns
-    if work <= (_CHEAP if valid else _AFFORDABLE) and (valid or _nearly_farkas(lp, trial)):
+    is_nearly = not valid and _nearly_farkas(lp, trial)
+    if is_nearly and work > _CHEAP and _may_fetch(lp, np.count_nonzero(trial)):
+        yield from (each for each in _polished_farkas(lp, trial) if prove_infeasible(lp, each))
+    elif work <= _CHEAP and (valid or is_nearly):
         basic = _basic_farkas(lp, trial)
         yield from (each for each in _without_noise(basic)[::-1] if prove_infeasible(lp, each))
     yield from reversed(valid)
@@ -67,12 +73,29 @@ def clean_ray(lp: ShardedProblem, d: Vector) -> Iterator[Vector]:
     )
     close = np.flatnonzero(outward > -100 * _NEARLY)
     work = min(len(close), lp.columns) ** 2 * lp.columns
-    if outward.max(initial=0.0) <= _NEARLY and work <= _AFFORDABLE:
-        rows = lp.run(fetch_rows, close)
+    if not (outward.max(initial=0.0) <= _NEARLY and _may_fetch(lp, len(close))):
+        return
+    rows = lp.run(fetch_rows, close)
+    if work > _CHEAP:
+        sides = {"never_positive": rows.upper < np.inf, "never_negative": rows.lower > -np.inf}
+        yield from (each for each in polished(rows.A, d, **sides) if prove_ray(lp, each))
+    else:
         rows = rows._replace(lower=at_origin(rows.lower), upper=at_origin(rows.upper))
         projected = _project(d, at_origin(lp.lower), at_origin(lp.upper), rows)[1]
         forms = _without_noise(within_open_ends(lp, projected))
         yield from (each for each in forms[::-1] if prove_ray(lp, each))
+
+
+def _may_fetch(lp: ShardedProblem, rows: float) -> bool:
+    return rows * lp.shape.entries <= _MAX_FETCHED_ENTRIES * lp.rows
+
+
+def _polished_farkas(lp: ShardedProblem, y: Vector) -> Iterator[Vector]:
+    rows, y = lp.run(fetch_rows, y.nonzero()[0]), y.copy()
+    ends = {"never_positive": lp.upper == np.inf, "never_negative": lp.lower == -np.inf}
+    for weights in polished(rows.A.T, y[rows.numbers], **ends):
+        y[rows.numbers] = weights
+        yield y.copy()
 
 
 def at_origin(bounds: Vector) -> Vector:

@@ -71,7 +71,9 @@ def fold(program: Program, poll: Callable[[], None]) -> Folded | None:
     sums.sort_indices()
     sides = program.row_lower[rows], program.row_upper[rows]
     box = program.lower[columns], program.upper[columns]
-    return Folded(Program(program.c @ members, compact(sums), *sides, *box), row_class, column_class)
+    return Folded(
+        Program(program.c @ members, compact(sums), *sides, *box), row_class, column_class
+    )
 
 
 def _classes(colours: NDArray[np.int32]) -> tuple[Indices, Indices]:

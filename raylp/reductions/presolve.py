@@ -11,9 +11,10 @@ from raylp.kernels.arrays import checked_rows
 from raylp.kernels.codes import ACTIVITY, BASIC, DEPENDENCE, DOMINANCE, SUBSTITUTION
 from raylp.kernels.equilibrate import equilibrate
 from raylp.kernels.lu.markowitz import Elimination
-from raylp.kernels.presolve.column_rules import reduce_by_duals, reduce_columns
+from raylp.kernels.presolve.column_rules import reduce_columns
 from raylp.kernels.presolve.parallel_rules import merge_parallel
 from raylp.kernels.presolve.postsolve import Postsolve
+from raylp.kernels.presolve.propagation import drop_slack_rows, reduce_by_duals
 from raylp.kernels.presolve.row_rules import reduce_rows
 from raylp.kernels.presolve.state import PresolveState
 from raylp.model import Basis, Point, Program, Shape, codes
@@ -104,6 +105,8 @@ def presolve(
     _apply_quick_rules(state, budget, poll)
     for _ in range(_MOST_ROUNDS if rules else 0):
         before = state.changes
+        if rules & ACTIVITY:
+            drop_slack_rows(state)
         if rules & DOMINANCE:
             reduce_by_duals(state)
         reduce_columns(state, aggregate=bool(rules & SUBSTITUTION))

@@ -64,7 +64,10 @@ class Crossover:
         else:
             simplex.start_from(point.basis)
         # What the pushes leave is a little infeasible on both sides, and no case for phase 1.
-        for steps in (simplex.solve("" if point.basis else "primal"), simplex.refine() if refined else ()):
+        for steps in (
+            simplex.solve("" if point.basis else "primal"),
+            simplex.refine() if refined else (),
+        ):
             for found in steps:
                 if not (found.basis is None and found.ray is None and found.farkas is None):
                     yield found
@@ -138,7 +141,12 @@ def _optimal_face(form: ComputationalForm, program: Program, pair: _Complementar
     upper = np.where(pair.is_between, form.upper, pair.x) * form.unit
     signs = np.where(pair.on_lower, 1.0, -1.0) * (pair.room < np.inf)
     c = signs[:n] * (1 + pseudorandom(n)) / form.unit[:n]
-    bounds = {"lower": lower[:n], "upper": upper[:n], "row_lower": lower[n:], "row_upper": upper[n:]}
+    bounds = {
+        "lower": lower[:n],
+        "upper": upper[:n],
+        "row_lower": lower[n:],
+        "row_upper": upper[n:],
+    }
     return replace(program, c=c, cuts=None, linking=0, **bounds)
 
 

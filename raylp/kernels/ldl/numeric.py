@@ -87,7 +87,9 @@ class Ldl:
                 for u in range(self.nodes.update_start[s], self.nodes.update_start[s + 1]):
                     self._update(w, s, u, 0, height)
                 if s < self.nodes.inner:
-                    self._eliminate(w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s], 0, height)
+                    self._eliminate(
+                        w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s], 0, height
+                    )
         return 0
 
     # The three parts of `factor`, for a supernode that threads share. Rows count within its panel.

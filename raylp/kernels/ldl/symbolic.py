@@ -204,7 +204,9 @@ class Supernodes:
             for p in range(self.row_start[s] + width, self.row_start[s + 1]):
                 target = self.of[self.rows[p]]
                 if not store:
-                    self.work[target] += (2.0 * width + SCATTER_FLOPS) * (self.row_start[s + 1] - p + 3)
+                    self.work[target] += (2.0 * width + SCATTER_FLOPS) * (
+                        self.row_start[s + 1] - p + 3
+                    )
                 if target != last:
                     if store:
                         self.source[at[target]], self.offset[at[target]] = s, p - self.row_start[s]

@@ -1,4 +1,4 @@
-"""Presolve's rules for columns: fixed, dominated, implied free and slack columns.
+"""Presolve's rules for columns: fixed, implied free and slack columns, and dual fixing.
 
 After Gondzio, "Presolve Analysis of Linear Programs Prior to Applying an Interior Point Method".
 """
@@ -6,24 +6,19 @@ After Gondzio, "Presolve Analysis of Linear Programs Prior to Applying an Interi
 from __future__ import annotations
 
 import cython
-import numpy as np
 
-from ..codes import DOMINANCE, FREE, LOWER, SIDE, SUBSTITUTION, UPPER
+from ..codes import DOMINANCE, FREE, LOWER, SUBSTITUTION, UPPER
 
 if not cython.compiled:
     from math import inf as INFINITY
 
-    from ..primitives import Doubles
     from .state import PresolveState
 
-FAR_BOUND = (
-    1e6  # a bound this far beyond the other stands for infinity: nothing goes there unforced
-)
+FAR_BOUND = 1e6  # this far beyond the other it stands for infinity: nothing goes there unforced
 MAX_LENGTH = 60  # entries of a row whose activity is computed again after each change
-MAX_FILL = 4  # entries that a substitution may add
+MAX_FILL = 10  # entries that a substitution may add
 SAFE_PIVOT = 1e-2  # of the largest in its row or in its column
 LARGEST_TERMS = 1e9  # taking a term from a larger sum would leave too few digits
-SURE_SIGN = 1e-9  # of its terms: a reduced cost that surely has its sign
 
 
 def reduce_columns(state: PresolveState, aggregate: bool) -> int:
@@ -66,8 +61,15 @@ def _reduce(state: PresolveState, j: int, aggregate: bool) -> int:
     if state.column_count[j] == 1:
         return _singleton_column(state, j, state.columns.index[state.columns.begin[j]])
     if aggregate and state.column_count[j] <= MAX_LENGTH:
-        pivot = _pivot_of(state, j)
+        falling = 1.0 if cost >= 0 else -1.0
+        lock = _only_lock(state, j, falling)
+        if lock < 0 and cost == 0:
+            lock, falling = _only_lock(state, j, -1.0), -1.0
+        pivot = _pivot_of(state, j, lock)
         if pivot >= 0 and _is_implied_free(state, j):
+            i, a = state.entries.row[pivot], state.entries.value[pivot]
+            if state.row_lower[i] < state.row_upper[i]:  # dual substitution
+                state.make_equality(i, LOWER if a * falling > 0 else UPPER)
             state.substitute(pivot)
     return 0
 
@@ -116,8 +118,22 @@ def _is_implied_free(state: PresolveState, j: int) -> bool:
     return from_below and from_above  # type: ignore[no-any-return]
 
 
-def _pivot_of(state: PresolveState, j: int) -> int:
-    """The column's safe entry in the shortest equality, if that causes little fill; or -1."""
+def _only_lock(state: PresolveState, j: int, falling: float) -> int:
+    """The entry in the only row that can stop the column's fall, or with -1 its rise; else -1."""
+    found = -1
+    for p in range(state.columns.begin[j], state.columns.end[j]):
+        entry = state.columns.index[p]
+        i, a = state.entries.row[entry], state.entries.value[entry]
+        if abs(state.row_lower[i] if a * falling > 0 else state.row_upper[i]) < INFINITY:
+            if found >= 0:
+                return -1
+            found = entry
+    return found
+
+
+def _pivot_of(state: PresolveState, j: int, lock: int) -> int:
+    """The column's safe entry in the shortest row that binds, if that causes little fill; or -1.
+    An equality binds, and so does the row of ``lock``."""
     largest, best, shortest = 0.0, -1, MAX_LENGTH + 1
     for p in range(state.columns.begin[j], state.columns.end[j]):
         largest = max(largest, abs(state.entries.value[state.columns.index[p]]))
@@ -125,22 +141,13 @@ def _pivot_of(state: PresolveState, j: int) -> int:
         entry = state.columns.index[p]
         i, length = state.entries.row[entry], state.row_count[state.entries.row[entry]]
         fill = (length - 2) * (state.column_count[j] - 2) - 2
-        if state.row_lower[i] == state.row_upper[i] and length < shortest and fill <= MAX_FILL:
+        binds = entry == lock or state.row_lower[i] == state.row_upper[i]
+        if binds and length < shortest and fill <= MAX_FILL:
             if not state.has_activity[i]:
                 state.compute_activity(i)
             if abs(state.entries.value[entry]) >= SAFE_PIVOT * min(largest, state.largest[i]):
                 best, shortest = entry, length
     return best
-
-
-def _make_equality(state: PresolveState, i: int, side: int) -> int:
-    """Make an equality of a row that binds at this side."""
-    state.stack.push(SIDE, i, -1, side)
-    level = state.row_lower[i] if side == LOWER else state.row_upper[i]
-    state.row_lower[i] = state.row_upper[i] = level
-    state.row_changed[i] = 1
-    state.changes += 1
-    return 0
 
 
 def _singleton_column(state: PresolveState, j: int, entry: int) -> int:
@@ -157,7 +164,7 @@ def _singleton_column(state: PresolveState, j: int, entry: int) -> int:
         if state.cost[j] != 0 and abs(a) < SAFE_PIVOT**2 * largest:
             return 0
         if low < high:
-            _make_equality(state, i, LOWER if on_lower else UPPER)
+            state.make_equality(i, LOWER if on_lower else UPPER)
         return state.substitute(entry)
     if state.cost[j] == 0 and (low == high or state.row_count[i] <= MAX_LENGTH):  # a slack
         state.stack.push_slack(i, j, a)
@@ -168,55 +175,3 @@ def _singleton_column(state: PresolveState, j: int, entry: int) -> int:
         state.row_upper[i] = high - min(a * state.lower[j], a * state.upper[j])
         state.drop_column(j)
     return 0
-
-
-def reduce_by_duals(state: PresolveState) -> int:
-    """Singleton columns bound their rows' duals. That may settle the sign of a reduced cost, which
-    fixes its variable, or of a dual, which makes its row bind."""
-    least, most = np.empty(state.m), np.empty(state.m)
-    with cython.nogil:
-        _bound_duals(state, least, most)
-        for j in range(state.n):
-            if state.column_count[j] <= 0:
-                continue
-            low = high = state.cost[j]
-            terms = abs(low)
-            for p in range(state.columns.begin[j], state.columns.end[j]):
-                entry = state.columns.index[p]
-                i, a = state.entries.row[entry], state.entries.value[entry]
-                if a == 0:
-                    continue
-                if least[i] > most[i]:  # there are no duals at all, which a method must prove
-                    low, high = -INFINITY, INFINITY
-                first, second = a * least[i], a * most[i]
-                low, high = low - max(first, second), high - min(first, second)
-                terms += abs(first) if abs(first) < INFINITY else 0.0
-                terms += abs(second) if abs(second) < INFINITY else 0.0
-                if low == -INFINITY and high == INFINITY:
-                    break
-            if low > SURE_SIGN * terms and state.lower[j] > -INFINITY:
-                state.fix(j, state.lower[j], LOWER)
-            elif high < -SURE_SIGN * terms and state.upper[j] < INFINITY:
-                state.fix(j, state.upper[j], UPPER)
-        for row in range(state.m):
-            if state.row_count[row] > 0 and state.row_lower[row] < state.row_upper[row]:
-                if 0 < least[row] <= most[row]:
-                    _make_equality(state, row, LOWER)
-                elif least[row] <= most[row] < 0:
-                    _make_equality(state, row, UPPER)
-    return 0
-
-
-def _bound_duals(state: PresolveState, least: Doubles, most: Doubles) -> None:
-    for i in range(state.m):
-        least[i] = -INFINITY if state.row_upper[i] < INFINITY else 0.0
-        most[i] = INFINITY if state.row_lower[i] > -INFINITY else 0.0
-    for j in range(state.n):
-        if state.column_count[j] == 1:
-            state.compact(state.columns, j, 1)
-            entry = state.columns.index[state.columns.begin[j]]
-            row, a = state.entries.row[entry], state.entries.value[entry]
-            if (state.upper[j] if a > 0 else -state.lower[j]) == INFINITY:
-                most[row] = min(most[row], state.cost[j] / a)
-            if (-state.lower[j] if a > 0 else state.upper[j]) == INFINITY:
-                least[row] = max(least[row], state.cost[j] / a)

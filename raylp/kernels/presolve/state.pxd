@@ -5,6 +5,7 @@ from ..lu.markowitz cimport Entries
 from ..primitives cimport Doubles, GivenDoubles, GivenInts, Ints
 from .stack cimport PostsolveStack
 
+cdef int LOWER, SIDE
 cdef double ROUNDING, MOST_ROUNDING, CANCELLED
 
 @cython.final
@@ -33,6 +34,7 @@ cdef class PresolveState:
     cdef int save_row(self, int i, int skipped) except -1 nogil
     cdef int save_column(self, int j, int skipped) except -1 nogil
     cdef void shift_row(self, int i, double amount) noexcept nogil
+    cdef int make_equality(self, int i, int side) except -1 nogil
     cdef int fix(self, int j, double value, int status) except -1 nogil
     cdef int substitute(self, int entry) except -1 nogil
     cdef int _add(self, int i, int j, double value) except -1 nogil

@@ -8,6 +8,7 @@ import cython
 import numpy as np
 
 from ..arrays import checked_rows, checked_vector, ints
+from ..codes import LOWER, SIDE
 
 if not cython.compiled:
     from math import inf as INFINITY
@@ -153,6 +154,15 @@ class PresolveState:
             self.row_lower[i] = 0.0
         if abs(self.row_upper[i]) <= self.noise(i, 0.0):
             self.row_upper[i] = 0.0
+
+    def make_equality(self, i: int, side: int) -> int:
+        """Of a row that binds at this side."""
+        self.stack.push(SIDE, i, -1, side)
+        level = self.row_lower[i] if side == LOWER else self.row_upper[i]
+        self.row_lower[i] = self.row_upper[i] = level
+        self.row_changed[i] = 1
+        self.changes += 1
+        return 0
 
     def fix(self, j: int, value: float, status: int) -> int:
         """A ``status`` of -1 leaves it to the sign of the reduced cost."""
