@@ -1,4 +1,4 @@
-"""Compiles each module of raylp/kernels and of the plugins that has a .pxd file. The rest is in pyproject.toml.
+"""Compiles each kernel and plugin module that has a .pxd file. The rest is in pyproject.toml.
 
 RAYLP_CHECK_BOUNDS=1 builds kernels that check every index, for tests and fuzzing.
 """

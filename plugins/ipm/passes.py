@@ -34,8 +34,8 @@ class Vectors:
     """``v`` is ``x`` and then the rows' activities; ``y`` has a zero for each column, and then the
     duals. Bound ``k`` says ``sign * v[variable] - h = s``, and has the multiplier ``z``.
 
-    Variable ``j`` has bound ``j``, which is a dummy if it is free or fixed, and bound ``second[j]``,
-    which unless it is boxed is the dummy that comes last. ``is_column`` is 0 for a fixed one, and
+    Variable ``j`` has two bounds. Bound ``j`` is a dummy if it is free or fixed. Unless it is
+    boxed, ``second[j]`` is the dummy that comes last. ``is_column`` is 0 for a fixed column, and
     ``e`` is the inverse of a row's own diagonal.
     """
 

@@ -25,7 +25,7 @@ NANOSECONDS_AN_ENTRY = 15.0
 _FACTORISATIONS = 40  # of a typical solve
 _DENSE_FROM = 40  # entries; and it must be far longer than most
 _LONGER_THAN_MOST = 10.0
-# Nodes of this many times the mean degree, such as a first stage's, are dense too while they are few.
+# Nodes of this many times the mean degree, such as a first stage's, are dense too if they are few.
 _OUTLIER_RATIO, _OUTLIER_FROM, _OUTLIERS_SQUARED_A_NODE = 8.0, 100, 4.0
 _SHORT = 3  # entries of a node whose elimination adds no more edges than it removes
 _CLIQUE_WORK = 400.0  # for each entry of the matrix: beyond it, normal equations are not tried

@@ -13,7 +13,17 @@ from scipy import sparse
 
 from raylp.engine import LocalBackend, Scheduler, ShardedProblem
 from raylp.formats.shards import in_memory
-from raylp.model import Certificate, InputError, Problem, RaylpError, Result, Status, program_of
+from raylp.kernels.codes import BASIC, LOWER
+from raylp.model import (
+    Basis,
+    Certificate,
+    InputError,
+    Problem,
+    RaylpError,
+    Result,
+    Status,
+    program_of,
+)
 from raylp.model.arrays import Indices, Vector
 from raylp.pipeline.solve import solve
 from raylp.proof.certificates import prove_infeasible
@@ -48,8 +58,16 @@ def conflict(problem: Problem, result: Result, time_limit: float | None = None) 
     gains = signs * np.where(signs > 0, lower, upper)
     balance = sparse.vstack((sides, np.ones((1, len(signs)))))
     weighing = Problem(gains, balance, levels, levels, sense="max")
+    # With so few members the certificate is at a vertex or near one, and pivots have little to do.
+    every_member = Basis(np.full(len(signs), BASIC), np.full(len(levels), LOWER))
+    start = every_member if len(signs) <= len(levels) else None
     best = solve(
-        weighing, time_limit=time_limit, backend="local", vertex="on", raise_interrupt=True
+        weighing,
+        time_limit=time_limit,
+        start=start,
+        backend="local",
+        vertex="on",
+        raise_interrupt=True,
     )
     if best.status is Status.TIME_LIMIT or (best.status is Status.OPTIMAL and best.basis is None):
         return _smaller_of(problem, proof, rows, (signs * best.x)[: len(rows)])

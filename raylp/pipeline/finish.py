@@ -124,7 +124,7 @@ class Finisher:
         size, original_size = reduced.rows * reduced.columns, original.rows * original.columns
         if evidence.ray:  # only feasibility is in question
             original = original.with_objective(np.zeros(original.columns))
-            start = Point(0 * start.x)
+            start = Point(0 * start.x if reduced.c.any() else start.x)
         elif 0 < size < original_size and not point.basis:
             for found, level in self._push_or_shrink(stack, point, solve, refined=False):
                 if found.basis:

@@ -30,6 +30,7 @@ _THREADS_FROM = 200_000  # entries, from which a named method gains by blocks on
 _AUTO_THREADS_FROM = 2_000_000  # below this, auto gains more from a race
 _ENTRIES_A_BLOCK = 2_000_000  # keeps a stage's temporary arrays small
 _FOLDING_FROM = 20_000  # entries: a smaller model is solved before crossover could unfold it
+_FOLDED_SHARE = 0.7  # of the entries that presolve leaves, as only presolve keeps a basis
 _INTERPRETED_ENTRIES = 20_000  # up to which presolve is worth its time without compiled kernels
 
 
@@ -139,9 +140,16 @@ class Session:
             return
         own_geometry = not self.settings.scale or (self.method and self.method.as_published)
         rules = TRIVIAL_RULES if own_geometry else ALL_RULES
-        if not own_geometry and self._may_fold() and (folded := fold(program, self.context.poll)):
+        poll = self.context.poll
+        step = presolve(program, poll, rules)
+        folded = fold(program, poll) if not own_geometry and self._may_fold() else None
+        if (
+            folded
+            and folded.program.A.size < _FOLDED_SHARE * (step.program if step else program).A.size
+        ):
             self._push(folded, "folding", "folded")
-        if step := presolve(self.reduced_program, self.context.poll, rules):
+            step = presolve(folded.program, poll, rules)
+        if step:
             self._push(step, "presolve", "presolved")
         self.presolved = bool(self._steps) and not own_geometry
 

@@ -108,6 +108,7 @@ class Simplex:
 
     def refine(self) -> Iterator[Point]:
         """Pivot on until what is violated is rounding. The last point is that vertex."""
+        self._gave_way = False
         vertex = yield from self._corrections()
         far = self._needlessly_far(vertex)
         if len(far):
@@ -119,7 +120,10 @@ class Simplex:
             tableau.compute_primal()
             np.asarray(tableau.status)[far] = FREE
             self.phases.push(Push(tableau, far, inward=True).primals)
+            self.phases.push(Push(tableau, far, reach=_FAR).primals)
             vertex = yield from self._corrections()
+        if self._gave_way:
+            vertex.spread_violations()
         yield self._counted(vertex.point())
 
     def _corrections(self) -> Generator[Point, None, Vertex]:
@@ -143,6 +147,7 @@ class Simplex:
                 if event is None or self._matters(event, vertex, unit, cost_unit):
                     yield self._report(event)
             given = np.fmax(lower - phases.lower, phases.upper - upper)
+            self._gave_way |= bool((given > 0).any())
             excused[0] = excused[0] + unit * np.fmax(given, 0.0)
             excused[1] = excused[1] + 2 * cost_unit * abs(phases.cost - cost)
         assert best is not None

@@ -13,6 +13,8 @@ _ROUNDING = 1e-14  # of a sum's terms, as in the check
 _ALWAYS_REAL = 1e-9  # in the user's units: pivoting is tried on more, whatever its terms
 _NOTHING = 1e-26  # of the largest value: the error of the extended precision itself
 _MAX_RESIDUE = 1e-14  # a chain of rows can make one dual 1e38, and the others are still real
+_CLIPPED, _MAX_SIDE_CHANGE = 1e-11, 1e-7  # in the user's units
+_SPREADING_ROUNDS, _MAX_SPREAD = 5, 20  # each variable costs a solve in each round
 _CORRECTION_UNIT = 1e-4  # of the largest value, for a side on which nothing needs correcting
 
 
@@ -66,6 +68,30 @@ class Vertex:
         lower[rounding & self._fixed] = upper[rounding & self._fixed] = 0.0
         cost = np.where((self._wrong > 0) & (self.dual == 0), 0.0, self.d)
         return lower / unit, upper / unit, cost / cost_unit, unit, cost_unit
+
+    def spread_violations(self) -> None:
+        """Rounding in the data can leave no exact vertex. A basic variable that no pivot could
+        bring within its bounds is put there, by the least change of the rows' sides in the user's
+        units. If the basis is ill-conditioned, that is far less than the violation."""
+        form, basic, x = self.form, np.asarray(self.form.tableau.basic), self.x.copy()
+        if not (self.status[basic] == BASIC).all():
+            return  # the tableau has gone on to another basis
+        solve, row_units = form.tableau.factor.solve, form.unit[form.n :]
+        lower, upper, held = form.lower[basic], form.upper[basic], np.zeros(form.m, bool)
+        for _ in range(_SPREADING_ROUNDS):
+            missing = x[basic].clip(lower, upper) - x[basic]
+            outside = abs(missing) * form.unit[basic] > _CLIPPED
+            held |= outside
+            if not outside.any() or np.count_nonzero(held) > _MAX_SPREAD:
+                break
+            units = (np.eye(1, form.m, row)[0] for row in np.flatnonzero(held))
+            inverse_rows = np.array([solve(unit, True) for unit in units]) / row_units
+            change = np.linalg.lstsq(inverse_rows, missing[held])[0]
+            if not abs(change).max() <= _MAX_SIDE_CHANGE:
+                return
+            x[basic] += solve(change / row_units)
+        if not outside.any():
+            self.x = x
 
     def point(self) -> VertexPoint:
         form, n = self.form, self.form.n

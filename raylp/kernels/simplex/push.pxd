@@ -12,6 +12,7 @@ cdef class Push:
     cdef GivenInts order
     cdef readonly int next
     cdef bint inward
+    cdef double reach
 
     cpdef int duals(self, double work) except -1
     @cython.locals(slack=double, step=double)

@@ -26,11 +26,14 @@ class Push:
     lists rows of the tableau for ``duals``, and variables for ``primals``.
 
     In the tableau, ``x`` holds every variable's value, and ``d`` every reduced cost, those of basic
-    variables too. With ``inward``, variables are pushed towards zero and not towards a bound.
+    variables too. With ``inward``, variables are pushed towards zero and not towards a bound. One
+    that would have to move farther than ``reach`` either way is left at zero.
     """
 
-    def __init__(self, tableau: Tableau, order: Any, inward: bool = False) -> None:
-        self.tableau, self.next, self.inward = tableau, 0, inward
+    def __init__(
+        self, tableau: Tableau, order: Any, inward: bool = False, reach: float = INFINITY
+    ) -> None:
+        self.tableau, self.next, self.inward, self.reach = tableau, 0, inward, reach
         self.order = checked_numbers(order, tableau.size)
 
     def duals(self, work: float) -> int:
@@ -102,13 +105,13 @@ class Push:
         self.tableau.ftran_column(q)
         least, self.tableau.pivot_tolerance = self.tableau.pivot_tolerance, PIVOT_TOLERANCE
         row = self.tableau.ratio_test(1.0 if rising else -1.0, room)
-        if row < 0 and room == INFINITY:
-            rising = not rising
+        if self.tableau.step >= self.reach:
+            rising, room = not rising, below if rising else above
             row = self.tableau.ratio_test(1.0 if rising else -1.0, room)
         self.tableau.pivot_tolerance = least
         step = self.tableau.step if rising else -self.tableau.step
-        if row < 0:
-            if room == (above if rising else below) and room < INFINITY:
+        if row < 0 or self.tableau.step >= self.reach:
+            if room == (above if rising else below) and self.tableau.step < self.reach:
                 self.tableau.set_status(q, UPPER if rising else LOWER)
             else:  # at zero, which is where a variable that nothing stops belongs
                 step, self.tableau.x[q] = -x, 0.0
