@@ -72,21 +72,35 @@ class Iterate:
         second = np.full(size, len(h) - 1, np.int32)
         second[boxed] = size + np.arange(len(boxed))
         self.v = np.append(x, np.zeros(len(y))).clip(lower, upper)
-        duals = np.append(np.zeros(n), y)
-        flags = {"is_column": ~is_row & ~fixed, "is_row": is_row, "is_fixed": fixed, "sign": sign}
-        self._vectors = vectors = Vectors(
-            {name: flag.astype(np.int8) for name, flag in flags.items()}
-            | {"c": np.append(c, np.zeros(len(y))), "v": self.v, "y": duals, "second": second}
-            | {"variable": np.concatenate((np.arange(size), boxed, [0])).astype(np.int32)}
-            | {"h": np.where(sign, h, -1.0)}
+        self._duals, self.s, self.z = np.append(np.zeros(n), y), np.ones(len(h)), np.zeros(len(h))
+        self._vectors = Vectors(
+            {
+                "c": np.append(c, np.zeros(len(y))),
+                "h": np.where(sign, h, -1.0),
+                "v": self.v,
+                "y": self._duals,
+                "s": self.s,
+                "z": self.z,
+                "kinds": np.array([~is_row & ~fixed, is_row, fixed], np.int8),
+                "sign": sign.astype(np.int8),
+                "variable": np.concatenate((np.arange(size), boxed, [0])).astype(np.int32),
+                "second": second,
+                "by_bound": np.zeros((2, len(h))),
+                "by_variable": np.zeros((4, size)),
+            }
         )
-        self.y, self.s, self.z = duals[n:], np.asarray(vectors.s), np.asarray(vectors.z)
-        self.direction, self.trial = Direction(size, len(h)), Direction(size, len(h))
+        self.direction, self.trial = (
+            Direction(np.zeros((3, len(h))), [np.zeros(size) for _ in range(3)]) for _ in range(2)
+        )
         self.each: Callable[..., list[Any]] = lambda function, parts: list(map(function, parts))
         self._variables, self._bounds = _parts(size), _parts(len(h) - 1)
         self._is_pair, self._pairs = sign != 0, int(np.count_nonzero(sign))
         self._free, self._boxed = np.flatnonzero(~below & ~above), boxed
         self._row_bounds = lower[n:].copy(), upper[n:].copy()
+
+    @property
+    def y(self) -> Vector:
+        return self._duals[self.n :]
 
     @property
     def point(self) -> Vector:

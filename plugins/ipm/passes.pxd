@@ -20,6 +20,7 @@ cdef class Direction:
 
 @cython.final
 cdef class Vectors:
+    cdef dict data
     cdef readonly Doubles c, v, y, h, s, z, bound_residual, by_bound
     cdef readonly Doubles primal_residual, dual_residual, e, diagonal
     cdef readonly Flags is_column, is_row, is_fixed, is_pair, sign

@@ -25,9 +25,13 @@ class Direction:
     """``target`` is the wanted change in each product ``s z``, and ``gradient`` the right-hand side
     for ``v``. ``reduced`` is that of the system whose ``solution`` is ``dx`` and then ``dy``."""
 
-    def __init__(self, variables: int, bounds: int) -> None:
-        self.target, self.s, self.z = np.zeros((3, bounds))
-        self.gradient, self.reduced, self.solution = np.zeros((3, variables))
+    def __init__(self, by_bound: Any, by_variable: Any) -> None:
+        self.target, self.s, self.z = by_bound
+        self.gradient, self.reduced, self.solution = by_variable
+
+    def __reduce__(self) -> Any:
+        arrays = [self.target, self.s, self.z], [self.gradient, self.reduced, self.solution]
+        return Direction, tuple(map(np.array, arrays))
 
 
 class Vectors:
@@ -40,15 +44,16 @@ class Vectors:
     """
 
     def __init__(self, data: dict[str, Any]) -> None:
-        self.c, self.v, self.y = data["c"], data["v"], data["y"]
-        self.is_column, self.is_row = data["is_column"], data["is_row"]
-        self.is_fixed, self.second = data["is_fixed"], data["second"]
-        self.variable, self.sign, self.h = data["variable"], data["sign"], data["h"]
-        self.is_pair = np.abs(data["sign"])
-        variables, bounds = len(self.v), len(self.h)
-        self.s, self.z = np.ones(bounds), np.zeros(bounds)
-        self.bound_residual, self.by_bound = np.zeros((2, bounds))
-        self.primal_residual, self.dual_residual, self.e, self.diagonal = np.zeros((4, variables))
+        self.data, self.c, self.h = data, data["c"], data["h"]
+        self.v, self.y, self.s, self.z = data["v"], data["y"], data["s"], data["z"]
+        self.is_column, self.is_row, self.is_fixed = data["kinds"]
+        self.sign, self.is_pair = data["sign"], np.abs(data["sign"])
+        self.variable, self.second = data["variable"], data["second"]
+        self.bound_residual, self.by_bound = data["by_bound"]
+        self.primal_residual, self.dual_residual, self.e, self.diagonal = data["by_variable"]
+
+    def __reduce__(self) -> Any:
+        return Vectors, (self.data,)
 
     def variable_residuals(self, products: Any, part: tuple[int, int]) -> tuple[float, ...]:
         """``products`` is ``A.T y`` and then ``A x``. Returns the shares of both objectives, both

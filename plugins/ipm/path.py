@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp import Point
+from raylp import Point, Stalled
 
 from .iterate import Iterate, Residuals, StepLengths
 from .pieces import Pieces, factor, fit_slacks, measure, shift, take_least_squares
@@ -116,13 +116,19 @@ def _step(pieces: Pieces, residuals: Residuals, regularisation: float, min_mu: f
     """Take one step, and return the regularisation for the next. It is lowered only after a
     direction that needed no refinement, as one that is too low costs a second factorisation."""
     while True:
-        factor_work = pieces.run(factor, regularisation, residuals.mu)
-        if pieces.border:  # a sparse factor of one piece counts its own work
-            pieces.lp.context.poll(factor_work)
-        lengths = _direction(pieces, residuals, factor_work, min_mu)
-        lengths, accurate, refinements = _refined(pieces, residuals, lengths)
-        if accurate or regularisation >= _MAX_REGULARISATION:
-            break
+        is_last_try = regularisation >= _MAX_REGULARISATION
+        try:
+            factor_work = pieces.run(factor, regularisation, residuals.mu)
+        except Stalled:  # cancellation has left a dense part indefinite
+            if is_last_try:
+                raise
+        else:
+            if pieces.border:  # a sparse factor of one piece counts its own work
+                pieces.lp.context.poll(factor_work)
+            lengths = _direction(pieces, residuals, factor_work, min_mu)
+            lengths, accurate, refinements = _refined(pieces, residuals, lengths)
+            if accurate or is_last_try:
+                break
         regularisation = max(100 * regularisation, _NOTICEABLE_REGULARISATION)
     longest = np.array([lengths.primal, lengths.dual])
     primal, dual = np.minimum(longest * longest.clip(_CAUTIOUS_STEP, _STEP_TO_BOUNDARY), 1.0)

@@ -53,7 +53,7 @@ class Step(Generic[P, R]):
     ) -> None:
         @wraps(on_piece)
         def on_block(block: RowBlock, updates: list[Update], args: Any, named: Any) -> Any:
-            block.scratch["piece"].iterate.each = block.context.map
+            block.scratch["piece"].iterate.each = lambda *task: block.context.map(*task)
             for update, values in updates:
                 update(block.scratch["piece"].iterate, *values)
             return on_piece(block.scratch["piece"], *args, **named)

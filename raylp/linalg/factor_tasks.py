@@ -32,9 +32,9 @@ class FactorTasks:
 
     def __init__(self, ldl: Ldl) -> None:
         self.graph, self._ldl, nodes = TaskGraph(), ldl, ldl.nodes
-        self._nodes, self._first = nodes, np.asarray(nodes.first)
+        self._nodes, self._first = nodes, np.asarray(nodes.first, np.intp)
         self._spaces: dict[int, Workspace] = {}
-        work = nodes.work + _sums(np.asarray(ldl.assembly_work), self._first)
+        work = np.asarray(nodes.work) + _sums(np.asarray(ldl.assembly_work), self._first)
         self._grain = float(np.clip(work.sum() / _TASKS, _MIN_TASK_FLOPS, _MAX_TASK_FLOPS))
         self._ended_by = np.zeros(nodes.count, np.intp)
         is_top, runs = _subtree_runs(nodes, work, self._grain)
@@ -80,7 +80,8 @@ class FactorTasks:
             for low, high in _runs(work, self._grain)
         ]
         below = np.linspace(width, height, 1 - (width - height) // _TILE_ROWS).astype(int)
-        tiles, ends = list(pairwise([0, *below.tolist()])), []
+        tiles = list(pairwise([0, *below.tolist()]))
+        ends: list[int] = []
         updates = self._update_runs(s, self._grain * max(len(tiles) - 1, 1))
         for top, bottom in tiles:
             after = assembled

@@ -219,7 +219,9 @@ class ComponentPricer(Pricer):
     def price(self, answer: Evidence) -> Iterator[Point]:
         point = answer.point
         if answer.verdict is not Status.OPTIMAL:
-            ray, farkas = (proof and proof.vector for proof in (answer.ray, answer.conflict))
+            ray, farkas = (
+                proof.vector if proof else None for proof in (answer.ray, answer.conflict)
+            )
             yield self._component.undo(Point(point.x, ray=ray, farkas=farkas))
             return
         self._joined = self._component.undo(point)

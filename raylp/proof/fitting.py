@@ -51,7 +51,7 @@ def clean_farkas(lp: ShardedProblem, y: Vector) -> Iterator[Vector]:
     trial = valid[-1] if valid else np.where(abs(y) > _CUTOFFS[0] * abs(y).max(initial=0), y, 0.0)
     work = min(int(np.count_nonzero(trial)), lp.columns) ** 2 * lp.columns
     is_nearly = not valid and _nearly_farkas(lp, trial)
-    if is_nearly and work > _CHEAP and _may_fetch(lp, np.count_nonzero(trial)):
+    if is_nearly and work > _CHEAP and _may_fetch(lp, len(trial.nonzero()[0])):
         yield from (each for each in _polished_farkas(lp, trial) if prove_infeasible(lp, each))
     elif work <= _CHEAP and (valid or is_nearly):
         basic = _basic_farkas(lp, trial)

@@ -1,12 +1,14 @@
 """Independent components: parts of a problem that share no row or column."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from raylp.model import Basis, Point, Program, codes
-from raylp.model.arrays import Indices, Vector, compact
+from raylp.model.arrays import Indices, compact
 
 _GROUP_ENTRIES = 20_000  # smaller components are solved together, as each solve has a fixed cost
 _LARGEST_SHARE = 0.8  # of the entries: beside a larger component the others are not worth it
@@ -72,7 +74,7 @@ def find_components(A: sparse.csr_array) -> list[tuple[Indices, Indices]]:
     return list(zip(rows, columns, strict=True))
 
 
-def _inserted(whole: Vector, places: Indices, values: Vector) -> Vector:
+def _inserted(whole: NDArray[Any], places: Indices, values: NDArray[Any]) -> NDArray[Any]:
     whole = whole.copy()
     whole[places] = values
     return whole

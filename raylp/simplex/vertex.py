@@ -84,7 +84,7 @@ class Vertex:
             held |= outside
             if not outside.any() or np.count_nonzero(held) > _MAX_SPREAD:
                 break
-            units = (np.eye(1, form.m, row)[0] for row in np.flatnonzero(held))
+            units = (np.eye(1, form.m, int(row))[0] for row in np.flatnonzero(held))
             inverse_rows = np.array([solve(unit, True) for unit in units]) / row_units
             change = np.linalg.lstsq(inverse_rows, missing[held])[0]
             if not abs(change).max() <= _MAX_SIDE_CHANGE:

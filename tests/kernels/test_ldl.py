@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from raylp.engine import Context
 from raylp.kernels.ldl.minimum_degree import MinimumDegree
 from raylp.kernels.ldl.symbolic import EliminationTree
-from raylp.linalg import ldl as factor
-from raylp.linalg import metis
+from raylp.linalg import factor_tasks, metis
 from raylp.toolkit import QuasiDefinite
 
 
@@ -47,13 +47,20 @@ def test_the_border_gets_its_schur_complement(width):
     assert solution == pytest.approx(np.linalg.solve(K, right), abs=1e-8)
 
 
-def test_work_split_into_tasks_gives_the_same_solution(monkeypatch):
-    monkeypatch.setattr(factor, "_SHARED_FROM", 1e4)
-    A, diagonal, K, right = system(2, 450, 700, 0.02)
-    ldl = QuasiDefinite(A)
-    ldl.factor(diagonal)
-    assert sum(len(tasks) > 1 for tasks in ldl._steps) > 1
-    assert ldl.solve(right) == pytest.approx(np.linalg.solve(K, right), abs=1e-8)
+@pytest.mark.parametrize("width", [0, 40])
+def test_small_tasks_give_the_same_bits_on_any_number_of_threads(width, monkeypatch):
+    for name, value in {"_MIN_TASK_FLOPS": 1e4, "_TILE_ROWS": 30, "_MIN_PART_ENTRIES": 50}.items():
+        monkeypatch.setattr(factor_tasks, name, value)
+    A, diagonal, K, right = system(2, 700, 900, 0.003)
+    solutions = []
+    for threads in (1, 2, 5):
+        with Context(threads=threads).activate():
+            ldl = QuasiDefinite(A, border=np.arange(1600) >= 1600 - width)
+            schur = ldl.factor(diagonal)
+            solutions.append(ldl.backward(np.linalg.solve(schur, ldl.forward(right))))
+    assert len(ldl._tasks.tasks) > 100 and ldl._substitution.parts > 3
+    assert solutions[0] == pytest.approx(np.linalg.solve(K, right), abs=1e-8)
+    assert (solutions[0] == solutions[1:]).all()
 
 
 @pytest.mark.parametrize("order", ["degree", "metis", "metis apart"])

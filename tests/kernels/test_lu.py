@@ -45,7 +45,7 @@ def test_independent_columns_are_picked_from_too_many(size):
     A = sparse.csr_array(
         random.standard_normal((size, size - 3)) @ random.standard_normal((size - 3, 2 * size))
     )
-    basic = tableau_of(A).independent(np.arange(2 * size), 1e-7, lambda: None)
+    basic = tableau_of(A).independent(np.arange(2 * size), 1e-7, np.inf, lambda: None)
     assert np.count_nonzero(basic < 2 * size) == size - 3
     assert tableau_of(A, basic).refactor(lambda: None) == 0
 
@@ -75,7 +75,7 @@ def test_bad_arrays_are_refused_at_the_door():
         lambda: t.set_basis(np.full(6, BASIC)),
         lambda: t.set_basis(np.full(6, 7)),
         lambda: t.set_bounds(np.zeros(5), np.zeros(6)),
-        lambda: t.independent([6], 1e-7, lambda: None),
+        lambda: t.independent([6], 1e-7, np.inf, lambda: None),
         lambda: t.factor.solve(np.zeros(4)),
     ):
         with pytest.raises(ValueError, match="expected"):

@@ -26,6 +26,7 @@ def test_the_log_tells_the_whole_solve_in_80_columns():
 
 def test_long_work_is_named_with_its_progress(monkeypatch):
     monkeypatch.setattr("raylp.engine.context._SILENCE_SECONDS", -1e9)
+    monkeypatch.setattr("raylp.simplex.phases.SLICE_WORK", 1e5)
     lines = []
     raylp.solve(RACED, "ipm", verbose=lines.append)
     for activity in ("presolve", "ordering a factor of", r"crossover: \d+ pivots, [1-9][\d,]* var"):

@@ -50,10 +50,6 @@ class Factor:
         self.given = SparseVector(m)
         self.tiny, self.work, self.update_overhead, self.added = 1e-14, 0.0, 0.0, 0.0
 
-    @property
-    def entries(self) -> int:
-        return self.lower.used + self.upper.used  # type: ignore[no-any-return]
-
     def factor(self, basic: Ints, poll: Callable[[], None]) -> int:
         """Start afresh. Dependent columns in ``basic`` give way to columns of ``-I``, and their
         number is returned."""
@@ -273,7 +269,7 @@ class Factor:
             if x != 0:
                 self.dense[self.m + k] = x
                 self.marks[(self.m + k) >> 6] |= bit(self.m + k)
-        return self.etas.used + 4.0 * self.updates  # type: ignore[no-any-return]
+        return self.etas.used + 4.0 * self.updates
 
     def _etas_by_columns(self) -> float:
         """For a vector with far fewer entries than the etas have."""

@@ -11,7 +11,7 @@ cdef double SURE, ROUNDING, FAR_BOUND, LARGEST_BOUND
 cdef class Propagation:
     cdef PresolveState state
     cdef Lists lists
-    cdef Ints across
+    cdef Ints across, was_used
     cdef Doubles least, most
     cdef double low, high, terms
     cdef int low_infinite, high_infinite
@@ -33,4 +33,5 @@ cdef object _singletons_by_ratio(PresolveState state)
 cdef void _bound_by_singletons(PresolveState state, Propagation duals, Ints singletons) noexcept nogil
 @cython.locals(ratio=double, row=int, activity=double, filled=double)
 cdef void _bound_by_stuffing(PresolveState state, Propagation duals, Ints singletons, int way) noexcept nogil
+cdef int _bind_rows(PresolveState state, Propagation duals) except -1 nogil
 cdef int _fix_dominated(PresolveState state, Propagation duals, int shortest, double margin) except -1 nogil

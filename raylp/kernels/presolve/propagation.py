@@ -1,8 +1,8 @@
 """Presolve's rules that rest on implied bounds, of the variables or of the duals.
 
 After Achterberg, Bixby, Gu, Rothberg and Weninger, "Presolve Reductions in Mixed Integer
-Programming". The bounds serve as arguments only, and are never put in the problem. Constraints
-that are slack at every feasible point can all go at once, whichever of them the bounds came from.
+Programming". The bounds serve as arguments only, and are never put in the problem. A constraint
+that gave a bound is not removed by it, or a problem without an optimum might change its verdict.
 """
 
 from __future__ import annotations
@@ -28,12 +28,14 @@ LARGEST_BOUND = 1e9  # a larger one says little, and costs the sums their digits
 
 class Propagation:
     """Bounds ``least <= v <= most`` under constraints on sums, which are the ``rows`` or else the
-    columns. ``measure`` gives a sum's range: its finite parts, and counts of the infinite ones."""
+    columns. ``measure`` gives a sum's range: its finite parts, and counts of the infinite ones.
+    ``was_used`` marks the sums that have tightened a bound."""
 
     def __init__(self, state: PresolveState, least: Doubles, most: Doubles, rows: bool) -> None:
         self.state, self.least, self.most, self.crossed = state, least, most, False
         self.lists = self.state.rows if rows else self.state.columns
         self.across = self.state.entries.column if rows else self.state.entries.row
+        self.was_used = ints(self.state.m if rows else self.state.n)
         self.low = self.high = self.terms = 0.0
         self.low_infinite = self.high_infinite = 0
 
@@ -86,9 +88,9 @@ class Propagation:
                 floor = lower - others - SURE * (self.terms + abs(lower))
             floor, ceiling = (floor if a > 0 else ceiling) / a, (ceiling if a > 0 else floor) / a
             if floor > self.least[v] and abs(floor) < LARGEST_BOUND:
-                self.least[v] = floor
+                self.least[v], self.was_used[k] = floor, 1
             if ceiling < self.most[v] and abs(ceiling) < LARGEST_BOUND:
-                self.most[v] = ceiling
+                self.most[v], self.was_used[k] = ceiling, 1
             self.crossed |= self.least[v] > self.most[v]
 
 
@@ -102,7 +104,7 @@ def drop_slack_rows(state: PresolveState) -> int:
                     bounds.tighten(i, state.row_lower[i], state.row_upper[i])
         for i in range(0 if bounds.crossed else state.m):
             low, high = state.row_lower[i], state.row_upper[i]
-            if state.row_count[i] > 0 and low < high:
+            if state.row_count[i] > 0 and low < high and not bounds.was_used[i]:
                 bounds.measure(i)
                 sure = SURE * (1 + bounds.terms + state.moved[i])
                 above = low == -INFINITY or bounds.margin_above(low) > sure
@@ -122,6 +124,9 @@ def reduce_by_duals(state: PresolveState) -> int:
             _fix_dominated(state, duals, 2, -ROUNDING)
         _bound_by_stuffing(state, duals, singletons, 1)
         _bound_by_stuffing(state, duals, singletons, -1)
+        if not duals.crossed:
+            _fix_dominated(state, duals, 1, SURE)
+            _bind_rows(state, duals)
         for _ in range(PASSES):
             for j in range(state.n):
                 lower = state.cost[j] if state.lower[j] == -INFINITY else -INFINITY
@@ -129,13 +134,17 @@ def reduce_by_duals(state: PresolveState) -> int:
                 if state.column_count[j] > 1 and (lower > -INFINITY or upper < INFINITY):
                     duals.tighten(j, lower, upper)
         if not duals.crossed:
-            _fix_dominated(state, duals, 1, SURE)
-        for i in range(0 if duals.crossed else state.m):
-            if state.row_count[i] > 0 and state.row_lower[i] < state.row_upper[i]:
-                if duals.least[i] > 0:
-                    state.make_equality(i, LOWER)
-                elif duals.most[i] < 0:
-                    state.make_equality(i, UPPER)
+            _fix_dominated(state, duals, 2, SURE)
+    return 0
+
+
+def _bind_rows(state: PresolveState, duals: Propagation) -> int:
+    for i in range(state.m):
+        if state.row_count[i] > 0 and state.row_lower[i] < state.row_upper[i]:
+            if duals.least[i] > 0:
+                state.make_equality(i, LOWER)
+            elif duals.most[i] < 0:
+                state.make_equality(i, UPPER)
     return 0
 
 
@@ -195,7 +204,7 @@ def _bound_by_stuffing(
 
 def _fix_dominated(state: PresolveState, duals: Propagation, shortest: int, margin: float) -> int:
     for j in range(state.n):
-        if state.column_count[j] >= shortest:
+        if state.column_count[j] >= shortest and not duals.was_used[j]:
             duals.measure(j)
             cost, needed = state.cost[j], margin * (duals.terms + abs(state.cost[j]))
             reach = INFINITY if margin > 0 else FAR_BOUND
