@@ -53,8 +53,11 @@ def fold(program: Program, poll: Callable[[], None]) -> Folded | None:
         _hashes(program.c, program.lower, program.upper),
         _hashes(program.row_lower, program.row_upper),
     )
+    max_colours = int(_MAX_SHARE * (m + n))
+    if len(np.unique(labels)) > max_colours:
+        return None
     weights = sparse.csr_array((_hashes(A.data), A.indices, A.indptr), shape=A.shape)
-    transposed, max_colours = weights.T.tocsr(), int(_MAX_SHARE * (m + n))
+    transposed = weights.T.tocsr()
     poll()
     edges = np.append(transposed.data, weights.data), np.append(transposed.indices + n, A.indices)
     starts = np.append(transposed.indptr, A.nnz + A.indptr[1:])

@@ -19,6 +19,9 @@ from raylp.simplex.phases import pseudorandom
 from raylp.simplex.solver import Simplex
 
 _ON_BOUND = 1e-9  # in the scaled problem
+_VISIBLE = 1e-6  # a distance that is pushed away and not dropped, as a basis may magnify it
+_MAX_GROWTH, _MAX_REPAIRS = 1e7, 30  # of a solve with the first basis; each repair is a new factor
+_FEW_NEAR, _NEAR_SHARE = 100, 0.2  # such distances, and of the pushes that are due anyway
 _CANDIDATES_A_ROW = 6  # for the first basis: more make it no sparser, and their rows grow long
 _CRASH_WORK = 500.0  # nanoseconds an entry, after which the pushes complete that basis sooner
 _TIER_BITS = 4  # sizes within this many powers of two keep the model's order, for its locality
@@ -94,6 +97,8 @@ class _ComplementaryPair:
         """The interior point's own scaling, which is large for a variable that should be basic."""
         self.x = np.where(self.is_between, x, np.where(self.on_lower, form.lower, form.upper))
         self.d = d * pressed
+        self.near = np.flatnonzero(pressed & (self.room > _VISIBLE))
+        self.near_x = x[self.near]
 
 
 def _push_to_basis(simplex: Simplex, program: Program, point: Point, budget: float) -> None:
@@ -105,16 +110,12 @@ def _push_to_basis(simplex: Simplex, program: Program, point: Point, budget: flo
     heaviest = between[np.argsort(-pair.weight[between], kind="stable")]
     candidates = np.sort(heaviest[: _CANDIDATES_A_ROW * form.m])
     status[simplex.independent(candidates, _CRASH_WORK * (len(tableau.index) + 1e5))] = BASIC
-    simplex.set_basis(status)
-    np.asarray(tableau.x)[:], np.asarray(tableau.d)[:] = pair.x, pair.d
-    tableau.set_bounds(form.lower, form.upper)
-    simplex.phases.refactor()
+    _load(simplex, status, pair)
+    _repair(simplex, pair)
     basic = np.asarray(tableau.basic)
-    np.asarray(tableau.basic_x)[:] = pair.x[basic]
-    np.asarray(tableau.basic_lower)[:] = form.lower[basic]
-    np.asarray(tableau.basic_upper)[:] = form.upper[basic]
     # Small reduced costs go first: they seldom meet a block, and the factor stays sparse for long.
     simplex.phases.push(Push(tableau, _by_tiers(abs(pair.d[basic]))).duals)
+    _restore_distances(simplex, pair)
     # Large values go first: once they are basic, they have room for the pushes of the small ones.
     superbasic = np.flatnonzero(np.equal(tableau.status, FREE))
     push = Push(tableau, superbasic[_by_tiers(1 / pair.room[superbasic])])
@@ -127,6 +128,45 @@ def _push_to_basis(simplex: Simplex, program: Program, point: Point, budget: flo
         return push.primals(work)
 
     simplex.phases.push(sweep)
+
+
+def _repair(simplex: Simplex, pair: _ComplementaryPair) -> None:
+    """Elimination can miss that a basis is nearly singular. The largest entry of its inverse shows
+    which variable to exchange for which logical. After Schork and Gondzio, "Implementation of an
+    Interior Point Method with Basis Preconditioning"."""
+    tableau, signs = simplex.tableau, 2 * pseudorandom(simplex.form.m) - 1
+    for _ in range(_MAX_REPAIRS):
+        sizes = abs(tableau.factor.solve(signs))
+        if sizes.max(initial=0.0) < _MAX_GROWTH:
+            return
+        position, status = int(sizes.argmax()), np.array(tableau.status)
+        row = abs(tableau.factor.solve(np.eye(1, len(signs), position)[0], True)).argmax()
+        status[tableau.basic[position]], status[tableau.n + row] = FREE, BASIC
+        _load(simplex, status, pair)
+
+
+def _restore_distances(simplex: Simplex, pair: _ComplementaryPair) -> None:
+    """Move the variables that are only near their bounds back to where they were."""
+    form, tableau = simplex.form, simplex.tableau
+    x, status, basic = np.asarray(tableau.x), np.asarray(tableau.status), np.asarray(tableau.basic)
+    if len(pair.near) > _FEW_NEAR + _NEAR_SHARE * np.count_nonzero(status == FREE):
+        return  # their pushes would cost more than the clean-up does
+    x[pair.near] = pair.near_x
+    status[pair.near[status[pair.near] != BASIC]] = FREE
+    np.asarray(tableau.basic_x)[:] = x[basic]
+    tableau.set_bounds(form.lower, form.upper)
+
+
+def _load(simplex: Simplex, status: Indices, pair: _ComplementaryPair) -> None:
+    form, tableau = simplex.form, simplex.tableau
+    simplex.set_basis(status)
+    np.asarray(tableau.x)[:], np.asarray(tableau.d)[:] = pair.x, pair.d
+    tableau.set_bounds(form.lower, form.upper)
+    simplex.phases.refactor()
+    basic = np.asarray(tableau.basic)
+    np.asarray(tableau.basic_x)[:] = pair.x[basic]
+    np.asarray(tableau.basic_lower)[:] = form.lower[basic]
+    np.asarray(tableau.basic_upper)[:] = form.upper[basic]
 
 
 def _by_tiers(sizes: Vector) -> Indices:

@@ -4,7 +4,7 @@ from ..lists cimport Lists
 from ..primitives cimport Doubles, Ints
 from .state cimport PresolveState
 
-cdef int LOWER, UPPER, PASSES
+cdef int LOWER, UPPER, PASSES, MAX_LENGTH
 cdef double SURE, ROUNDING, FAR_BOUND, LARGEST_BOUND
 
 @cython.final
@@ -34,4 +34,5 @@ cdef void _bound_by_singletons(PresolveState state, Propagation duals, Ints sing
 @cython.locals(ratio=double, row=int, activity=double, filled=double)
 cdef void _bound_by_stuffing(PresolveState state, Propagation duals, Ints singletons, int way) noexcept nogil
 cdef int _bind_rows(PresolveState state, Propagation duals) except -1 nogil
+@cython.locals(has_bound=bint)
 cdef int _fix_dominated(PresolveState state, Propagation duals, int shortest, double margin) except -1 nogil

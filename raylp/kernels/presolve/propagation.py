@@ -20,6 +20,7 @@ if not cython.compiled:
     from .state import PresolveState
 
 PASSES = 2  # each follows a chain of constraints a little farther
+MAX_LENGTH = 100  # of a sum: a longer one seldom bounds any of its terms
 SURE = 1e-9  # of a sum's terms: a margin that rounding cannot explain
 ROUNDING = 1e-15  # of a sum's terms
 FAR_BOUND = 1e6  # it stands for infinity, so a column goes there only if that gains
@@ -70,6 +71,8 @@ class Propagation:
 
     def tighten(self, k: int, lower: float, upper: float) -> None:
         """By ``lower <= sum k <= upper``."""
+        if self.lists.end[k] - self.lists.begin[k] > MAX_LENGTH:
+            return
         self.measure(k)
         by_upper = upper < INFINITY and self.low_infinite <= 1
         by_lower = lower > -INFINITY and self.high_infinite <= 1
@@ -204,7 +207,8 @@ def _bound_by_stuffing(
 
 def _fix_dominated(state: PresolveState, duals: Propagation, shortest: int, margin: float) -> int:
     for j in range(state.n):
-        if state.column_count[j] >= shortest and not duals.was_used[j]:
+        has_bound = state.lower[j] > -INFINITY or state.upper[j] < INFINITY
+        if has_bound and state.column_count[j] >= shortest and not duals.was_used[j]:
             duals.measure(j)
             cost, needed = state.cost[j], margin * (duals.terms + abs(state.cost[j]))
             reach = INFINITY if margin > 0 else FAR_BOUND
