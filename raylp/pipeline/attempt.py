@@ -55,11 +55,7 @@ class Attempt:
         self.vertices = wants_vertex(self.method, seen, settings, at_hand=at_hand)
         screened = self._working_sets == "rows"
         self._finisher = Finisher(
-            self.incumbent,
-            session.local,
-            vertices=self.vertices,
-            screened=screened,
-            factorises=self.method.factorises,
+            self.incumbent, session, self.method, vertices=self.vertices, screened=screened
         )
         cross_over = self._finisher.cross_over if self.vertices else None
         self._iteration = Iteration(self.method, monitor, cross_over)

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from raylp.engine import Scheduler, ShardedProblem
+from raylp.engine import Method, ShardedProblem
 from raylp.model import Point, Program, Stalled, Status, VertexPoint
 from raylp.pipeline.incumbent import Incumbent
+from raylp.pipeline.session import Session
 from raylp.pipeline.working_sets import RowPricer, Solve, on_working_sets
 from raylp.proof.check import check
 from raylp.proof.evidence import ROUGH_ABOVE, Evidence
@@ -26,6 +27,7 @@ _MAX_REFINEMENTS = 3
 _TIGHTER = 1e-3  # of tol, on the magnified problem
 _PUSH_BUDGET = 4.0  # times the method's own work: a run on the optimal face costs about as much
 _LEAST_PUSH_BUDGET = 2e9  # nanoseconds
+_NEAR_MISS = 10.0  # times tol: under auto, crossover takes over from there
 _TALL = 2  # rows for each column, from which most rows of a dense matrix are idle at a vertex
 
 
@@ -35,15 +37,16 @@ class Finisher:
     def __init__(
         self,
         incumbent: Incumbent,
-        local: Scheduler,
+        session: Session,
+        method: Method,
         *,
         vertices: bool,
         screened: bool,
-        factorises: bool,
     ) -> None:
-        self._incumbent, self._local = incumbent, local
-        self._vertices, self._screened, self._factorises = vertices, screened, factorises
-        self._began, self._face_runs = local.context.work, 0
+        self._incumbent, self._local = incumbent, session.local
+        self._vertices, self._screened = vertices, screened
+        self._factorises, self._is_named = method.factorises, session.method is not None
+        self._began, self._face_runs = session.context.work, 0
         self._crossover, self._pushed, self._refinements = Crossover(), False, 0
 
     @property
@@ -68,7 +71,7 @@ class Finisher:
         for point, level in candidates:
             yield point, level
             latest = incumbent.latest
-            if latest and latest.passes_relative_test and not latest.conflict:
+            if latest and not latest.conflict and self._is_near(latest):
                 near_points += 1
                 if near_points <= _MAX_CROSSOVERS and self._needs_pivots(latest, stack):
                     yield from self._to_vertex(stack, level.undo(point, stack), latest, solve)
@@ -107,6 +110,13 @@ class Finisher:
                 if candidate is None:
                     return
                 yield candidate
+
+    def _is_near(self, evidence: Evidence) -> bool:
+        """A method that was named must reach the tolerance by itself."""
+        if evidence.passes_relative_test or evidence.ray or evidence.point.y is None:
+            return evidence.passes_relative_test
+        may_help = self._vertices and not self._is_named
+        return may_help and evidence.residuals.within(_NEAR_MISS * evidence.tol)
 
     def _needs_pivots(self, evidence: Evidence, stack: Stack) -> bool:
         point = evidence.point

@@ -28,9 +28,8 @@ R = TypeVar("R")
 _HEAD_START_WORK = 2e7  # nanoseconds for the first lane alone: most small problems end within them
 _TURN_WORK = 2e7  # that a lane may be ahead of the other, where they share one core
 _LEAST_RACE_WORK = 1e8  # before which no lane rests: so short a solve gains nothing by a thread
-# The first lane rests after a share of the second one's forecast, or a smaller one if its own is
-# several times that. It goes on at a multiple.
-_LONG_SHARE, _SHORT_SHARE, _BEHIND, _OVERDUE = 0.45, 0.08, 1.5, 3.0
+_TRIAL_SHARE = 0.08  # of the second lane's forecast, before which the first one's own says little
+_OVERDUE = 3.0  # times that forecast, at which a lane that rests goes on
 _WAIT_SECONDS = 0.002
 LOST = Status.STALLED, "another method ended first"
 
@@ -90,8 +89,7 @@ class Race:
         made_at, forecast = self._forecast or (0.0, 0.0)
         if not forecast or lane.work <= made_at:
             return
-        is_behind = (lane.forecast or 0.0) > _BEHIND * forecast
-        if lane.work > (_SHORT_SHARE if is_behind else _LONG_SHARE) * forecast:
+        if lane.work > _TRIAL_SHARE * forecast and max(lane.forecast or 0.0, lane.work) > forecast:
             lane.log("rests, as the other method is likely to end first")
             lane.work, self._has_rested = max(lane.work, _OVERDUE * forecast), True
 

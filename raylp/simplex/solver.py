@@ -21,7 +21,8 @@ _HARMLESS = 1e-9  # in the user's units: an error that is worth few pivots
 _FEW_PIVOTS = 1000
 _SETUP_WORK = 60.0  # nanoseconds an entry, with the last vertex
 _PACE_WINDOW = 0.25  # of the work so far, over which the cost of a pivot is averaged
-_PIVOTS_AN_INFEASIBILITY = 3.0
+_PIVOTS_AN_INFEASIBILITY = 2.0
+_DEAR_PIVOT = 2e5  # nanoseconds: a run of such pivots is seldom more than half over
 _FAR = 1e6  # a bound this many times farther from zero than need be stands for infinity
 
 
@@ -101,7 +102,8 @@ class Simplex:
         pace = (tableau.factor.work - work) / (tableau.pivots - pivots)
         x, self._pace_from = np.asarray(tableau.basic_x), (tableau.pivots, tableau.factor.work)
         left = np.count_nonzero((x + TOL < tableau.basic_lower) | (x - TOL > tableau.basic_upper))
-        self.context.forecast = self.context.work + _PIVOTS_AN_INFEASIBILITY * left * pace
+        pivots_left = _PIVOTS_AN_INFEASIBILITY * left + tableau.pivots * min(pace / _DEAR_PIVOT, 2)
+        self.context.forecast = self.context.work + pivots_left * pace
 
     def vertex(self) -> Point:
         return self._counted(Vertex(self.form).point())
