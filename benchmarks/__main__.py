@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import (
     cluster,
     dense,
+    factor,
     files,
     limits,
     netlib,
@@ -23,6 +24,7 @@ SUITES = {
     for module in (
         netlib,
         structured,
+        factor,
         dense,
         sparse,
         tracking,

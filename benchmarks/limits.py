@@ -7,16 +7,12 @@ import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 import raylp
-from benchmarks.measure import agrees, apart, header, line, listed
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.twins import infeasible_twin, unbounded_twin
+from benchmarks.measure import agrees, apart, header, line, solvable_models, twins_of
 
 _METHODS = "auto", "simplex", "ipm", "pdhg", "alfamove", "apex", "nslp", "sm6"
 _COLLECTIONS = "real", "hard", "delicate-large"
@@ -51,16 +47,10 @@ def limits(args: Namespace) -> None:
 
 def _models(args: Namespace) -> Iterator[tuple[str, raylp.Problem, float | str]]:
     for name in [name for name in _COLLECTIONS if name in (args.only or ())] or _COLLECTIONS:
-        for path, row in listed(args, name):
-            try:
-                problem = raylp.read(path, relax=True)
-            except raylp.InputError as error:
-                print(f"left out: {error}", file=sys.stderr)
-                continue
-            title, optimum = path.name.split(".")[0], float(row["objective"])
+        for title, problem, optimum in solvable_models(args, name):
             yield title, problem, optimum
-            yield f"infeasible {title}", infeasible_twin(problem, optimum), "infeasible"
-            yield f"unbounded {title}", unbounded_twin(problem), "unbounded"
+            for status, twin in twins_of(problem, optimum).items():
+                yield f"{status} {title}", twin, status
 
 
 def _stopped(

@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import statistics
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import raylp
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.twins import infeasible_twin, unbounded_twin
 
 
 class Run(NamedTuple):
@@ -108,6 +112,19 @@ def listed(args: Namespace, name: str) -> Iterator[tuple[Path, dict[str, str]]]:
     folder = data_folder(args) / name
     with (folder / "expected.tsv").open() as file:
         yield from ((folder / row["file"], row) for row in csv.DictReader(file, delimiter="\t"))
+
+
+def solvable_models(args: Namespace, name: str) -> Iterator[tuple[str, raylp.Problem, float]]:
+    """Each one's title, problem and optimum."""
+    for path, row in listed(args, name):
+        try:
+            yield path.name.split(".")[0], raylp.read(path, relax=True), float(row["objective"])
+        except raylp.InputError as error:
+            print(f"left out: {error}", file=sys.stderr)
+
+
+def twins_of(problem: raylp.Problem, optimum: float) -> dict[str, raylp.Problem]:
+    return {"infeasible": infeasible_twin(problem, optimum), "unbounded": unbounded_twin(problem)}
 
 
 def header(*titles: str) -> None:

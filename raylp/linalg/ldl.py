@@ -47,7 +47,7 @@ class QuasiDefinite:
             context.log(f"factor: {tree.entries:,.0f} nonzeros, {tree.flops:.1e} flops")
             self._reservation = context.reserve(_BYTES_AN_ENTRY * tree.entries, "its factor")
             nodes = context.wait_for(partial(Supernodes, tree), tree.entries)
-            self.work = ordering.work
+            self._flops, self.work = tree.flops, ordering.work
             """Rough nanoseconds of one factorisation with its solves."""
             self._signs, self._border = np.where(is_column, -1.0, 1.0), slice(tree.inner, tree.size)
             outer, kept = ordering.outer, ordering.kept[np.asarray(tree.order)]
