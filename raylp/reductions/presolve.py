@@ -16,6 +16,7 @@ from raylp.kernels.presolve.parallel_rules import merge_parallel
 from raylp.kernels.presolve.postsolve import Postsolve
 from raylp.kernels.presolve.propagation import drop_slack_rows, reduce_by_duals
 from raylp.kernels.presolve.row_rules import reduce_rows
+from raylp.kernels.presolve.stack import PostsolveStack
 from raylp.kernels.presolve.state import PresolveState
 from raylp.model import Basis, Point, Program, Shape, codes
 from raylp.model.arrays import Indices, StoredMatrix, Vector, compact, is_dense
@@ -41,7 +42,7 @@ class Presolved:
     program: Program
     rows: Indices
     columns: Indices
-    steps: PresolveState
+    steps: PostsolveStack
 
     def apply(self, point: Point) -> Point:
         x = point.x[self.columns].clip(self.program.lower, self.program.upper)
@@ -132,7 +133,7 @@ def presolve(
     box = np.asarray(state.lower)[columns], np.asarray(state.upper)[columns]
     left = left.toarray() if is_dense(A) else compact(left)
     reduced = Program(np.asarray(state.cost)[columns], left, row_lower[rows], row_upper[rows], *box)
-    return Presolved(reduced, rows, columns, state)
+    return Presolved(reduced, rows, columns, state.stack)
 
 
 def _is_irreducible(program: Program) -> bool:

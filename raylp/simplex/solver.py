@@ -9,6 +9,7 @@ from raylp.engine import Context, ShardedProblem
 from raylp.engine.products import whole_program
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
 from raylp.kernels.simplex.push import Push
+from raylp.kernels.simplex.tableau import Tableau
 from raylp.model import Basis, Point, Program, codes
 from raylp.model.arrays import Indices, Vector
 from raylp.simplex.form import ComputationalForm
@@ -26,14 +27,30 @@ _DEAR_PIVOT = 2e5  # nanoseconds: a run of such pivots is seldom more than half 
 _FAR = 1e6  # a bound this many times farther from zero than need be stands for infinity
 
 
+class _WorkMeter:
+    """Passes a tableau's work on to a context. It knows nothing of the solver, which is therefore
+    in no cycle, and gives back its memory as soon as it is dropped."""
+
+    def __init__(self, tableau: Tableau, context: Context) -> None:
+        self._factor, self.context = tableau.factor, context
+        self._counted = -_SETUP_WORK * (tableau.size + len(tableau.index))
+
+    def poll(self) -> None:
+        before, self._counted = self._counted, self._factor.work
+        self.context.poll(self._counted - before)
+
+    def stride(self) -> float:
+        return self.context.stride
+
+
 class Simplex:
     """Each point that it yields counts the pivots since the last as its ``step``."""
 
     def __init__(self, program: Program, context: Context) -> None:
-        self.form, self.context = ComputationalForm(program), context
+        self.form = ComputationalForm(program)
         self.tableau = tableau = self.form.tableau
-        self._counted_work = -_SETUP_WORK * (tableau.size + len(tableau.index))
-        self.phases = Phases(tableau, self._poll, lambda: self.context.stride)
+        self._meter = _WorkMeter(tableau, context)
+        self.phases = Phases(tableau, self._meter.poll, self._meter.stride)
         self._reported, self._warm, self._pace_from = 0, False, (0, 0.0)
         self._shown = np.zeros(self.form.n)
         self._refined: Vertex | None = None
@@ -43,13 +60,9 @@ class Simplex:
     def update(self, program: Program, context: Context) -> None:
         """Take new costs and bounds. The scaling, the factor and the pricing weights stay."""
         self.form.take_vectors(program)
-        self.context, self._refined = context, None
+        self._meter.context, self._refined = context, None
         self._reported = self.tableau.pivots = self.phases.forced_pivots = 0
         self.phases.paused_at = 0, self.tableau.factor.work
-
-    def _poll(self) -> None:
-        before, self._counted_work = self._counted_work, self.tableau.factor.work
-        self.context.poll(self._counted_work - before)
 
     def start_near(self, x: Vector, activities: Vector) -> None:
         """Guess a basis: what lies between its bounds is basic, as far as it is independent."""
@@ -103,7 +116,8 @@ class Simplex:
         x, self._pace_from = np.asarray(tableau.basic_x), (tableau.pivots, tableau.factor.work)
         left = np.count_nonzero((x + TOL < tableau.basic_lower) | (x - TOL > tableau.basic_upper))
         pivots_left = _PIVOTS_AN_INFEASIBILITY * left + tableau.pivots * min(pace / _DEAR_PIVOT, 2)
-        self.context.forecast = self.context.work + pivots_left * pace
+        context = self._meter.context
+        context.forecast = context.work + pivots_left * pace
 
     def vertex(self) -> Point:
         return self._counted(Vertex(self.form).point())
@@ -195,7 +209,7 @@ class Simplex:
         return Point(self._shown, self.form.user_duals(y), basis=Basis(status[:n], status[n:]))
 
     def _counted(self, point: Point) -> Point:
-        self._poll()
+        self._meter.poll()
         point.step, self._reported = self.tableau.pivots - self._reported, self.tableau.pivots
         point.phase = self.phases.name
         return point

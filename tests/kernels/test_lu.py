@@ -91,3 +91,16 @@ def test_factors_that_outgrow_their_room_are_refused():
     t.factor.elimination.max_entries = 100
     with pytest.raises(MemoryError):
         t.refactor(lambda: None)
+
+
+@pytest.mark.parametrize("twins", [0, 2])
+def test_long_columns_are_set_aside_and_come_back(twins):
+    random, m = np.random.default_rng(0), 900
+    ring = sparse.eye_array(m, m - 5) + 0.5 * sparse.eye_array(m, m - 5, k=-3)
+    long = random.standard_normal((m, 5))
+    long[:, :twins] = long[:, -1:]
+    A = sparse.csr_array(sparse.hstack((ring + 0.2 * sparse.eye_array(m, m - 5, k=-1), long)))
+    t = tableau_of(A, np.arange(m))
+    assert t.refactor(lambda: None) == twins
+    assert_solves(t, A)
+    assert t.factor.elimination.work < m * m  # updating them at each pivot takes ten times that

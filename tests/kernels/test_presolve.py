@@ -111,3 +111,56 @@ def test_a_dependent_equality_goes_only_if_its_right_hand_side_agrees():
         b = A.sum(axis=1) + error * (np.arange(6) == 5)
         step = presolve(program_of(raylp.Problem(1.0, sparse.csr_array(A), b, b)), lambda: None)
         assert (step.program.A.shape[0] if step else 6) == rows
+
+
+def beside_a_core(A, c, row_lower, row_upper, upper):
+    """The first three columns also form three rows that no rule can touch."""
+    core = np.zeros((3, len(c)))
+    core[:, :3] = [[1, 1, 1], [1, -1, 2], [2, 1, -1]]
+    sides = [1, 1, 1, *row_lower], [9, 1.5, 2, *row_upper]
+    return raylp.Problem(c, sparse.csr_array(np.vstack((core, A))), *sides, 0, upper)
+
+
+@pytest.mark.parametrize(
+    ("parts", "rows", "columns"),
+    [
+        pytest.param(
+            ([[3, 1, 7]], [2, 1, 3], [None], [200], None), [3], [], id="bound propagation"
+        ),
+        pytest.param(
+            (
+                [[1, 2, 3, 1, 0, 1], [3, 2, 1, 0, 1, 1]],
+                [2, 1, 3, 4, 5, 9],
+                [7, 8],
+                [7, 8],
+                [2, 2, 2, None, None, 3],
+            ),
+            [],
+            [5],
+            id="a weakly dominated column",
+        ),
+        pytest.param(
+            ([[1, 2, 3, 1, 1, 1]], [2, 1, 3, -5, -4, -3], [None], [15], [2, 2, 2, 1, 20, 20]),
+            [],
+            [3, 5],
+            id="singleton stuffing",
+        ),
+        pytest.param(
+            (
+                [[-1, -2, -3, 1], [3, 1, 2, 1]],
+                [2, 1, 3, 1],
+                [1, None],
+                [None, 9],
+                [2, 2, 2, None],
+            ),
+            [3],
+            [3],
+            id="dual substitution",
+        ),
+    ],
+)
+def test_what_a_rule_removes(parts, rows, columns):
+    problem = beside_a_core(*parts)
+    step = presolve(program_of(problem), lambda: None)
+    assert not set(rows) & set(step.rows) and not set(columns) & set(step.columns)
+    assert_optimum_comes_back(problem, step, "simplex", "on")

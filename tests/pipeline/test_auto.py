@@ -2,10 +2,13 @@
 
 import _thread
 import threading
+from itertools import islice
 
+import numpy as np
 import pytest
 from raylp_plugins.ipm import InteriorPoint
 from raylp_plugins.simplex import Simplex
+from scipy import sparse
 from support.oracle import assert_optimal
 
 import raylp
@@ -66,3 +69,37 @@ def test_a_containers_limits_count_at_any_depth(monkeypatch, tmp_path):
         0.5,
         123456,
     )
+
+
+def test_a_lane_that_is_behind_rests_and_goes_on_if_the_other_fails(monkeypatch):
+    monkeypatch.setattr("raylp.pipeline.race._LEAST_RACE_WORK", 0)
+    problem, answers = raylp.generate("energy", 150, 5), set()
+    for threads in (1, 2, 3):
+        lines = []
+        result = raylp.solve(problem, threads=threads, verbose=lines.append)
+        assert any(line.startswith("simplex  rests") for line in lines)
+        answers.add((result.method, result.x.tobytes()))
+    assert len(answers) == 1 and result.method == "ipm"
+
+    iterate = InteriorPoint.iterate
+
+    def failing_late(self, lp, start):
+        yield from islice(iterate(self, lp, start), 20)
+        raise MemoryError
+
+    monkeypatch.setattr(InteriorPoint, "iterate", failing_late)
+    lines = []
+    result = raylp.solve(problem, verbose=lines.append)
+    assert any(line.startswith("simplex  rests") for line in lines)
+    assert (result.status, result.method) == ("optimal", "simplex")
+
+
+def test_screening_makes_way_once_it_stops_paying(monkeypatch):
+    random = np.random.default_rng(0)
+    A = sparse.random_array((3000, 60), density=0.08, rng=random, format="csr")
+    problem = raylp.Problem(-1 - random.random(60), A, row_upper=1 + random.random(3000))
+    assert not any("and then all" in note for note in raylp.solve(problem, "ipm").notes)
+    monkeypatch.setattr("raylp.pipeline.attempt._SCREENING_PATIENCE", 0.01)
+    result = raylp.solve(problem, "ipm")
+    assert_optimal(problem, result)
+    assert any("1 working sets" in note and "and then all" in note for note in result.notes)

@@ -1,6 +1,9 @@
+import sys
+
 import numpy as np
 import pytest
 import scipy.optimize
+from scipy import sparse
 
 import raylp
 
@@ -43,3 +46,15 @@ def test_on_the_command_line(cli):
     )
     assert "off by 1.5 or more" in cli("solve", "p.mps", "--conflict", "-o", "a.json").out
     assert cli("verify", "p.mps", "a.json").code == 0
+
+
+def test_a_chain_that_is_irreducible_already_takes_no_pivots(monkeypatch):
+    hours = 500
+    A = sparse.eye_array(hours, hours + 1, k=1) - 0.999 * sparse.eye_array(hours, hours + 1)
+    lower, upper = [*[None] * hours, 1000], [0, *[None] * hours]
+    problem = raylp.Problem(0.0, A, row_upper=1, lower=lower, upper=upper)
+    result, runs = raylp.solve(problem), []
+    spy = lambda *args, **named: runs.append(raylp.solve(*args, **named)) or runs[-1]  # noqa: E731
+    monkeypatch.setattr(sys.modules["raylp.pipeline.conflict"], "solve", spy)
+    found = raylp.conflict(problem, result)
+    assert found.irreducible and len(found.rows) == hours and runs[0].iterations == 0

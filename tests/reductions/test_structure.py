@@ -157,3 +157,16 @@ def test_equalities_without_a_slack_do_not_slow_the_dense_path(seed):
     lower = np.where(equal, upper, -np.inf)
     problem = raylp.Problem(random.standard_normal(100), A, lower, upper, 0, 10)
     assert_optimal(problem, raylp.solve(problem, "ipm", max_iterations=18))
+
+
+def test_a_blocks_own_long_rows_do_not_hide_it():
+    random, count = np.random.default_rng(0), 40
+    short = sparse.hstack(
+        (sparse.random_array((30, 20), density=0.2, rng=random), np.zeros((30, 200)))
+    )
+    block = sparse.vstack((short, np.ones((1, 220))))
+    A = sparse.hstack((np.ones((31 * count, 2)), sparse.block_diag([block] * count)), "csr")
+    A = sparse.csr_array(A)[:, random.permutation(A.shape[1])]
+    A.eliminate_zeros()
+    blocks = find_blocks(A, 4, lambda: None, thorough=False)
+    assert (blocks.linking_columns, blocks.linking_rows) == (2, 0)

@@ -1,5 +1,7 @@
 """Small integer problems in disguises that mislead tolerances, judged by exact arithmetic."""
 
+from unittest import mock
+
 import numpy as np
 from scipy import sparse
 
@@ -51,6 +53,29 @@ def delicate_lp(seed):
     return raylp.Problem(c, store(A), *rows, *box, random.choice(["min", "max"]), offset)
 
 
+def symmetric_lp(seed):
+    """Each entry of a disguised problem becomes a circulant block, so that rows and columns come
+    in classes. Some entries are split in two, so that a class's sums matter and not its entries."""
+    random, base = np.random.default_rng(seed), delicate_lp(seed)
+    k, m, n = random.integers(3, 5), min(base.rows, 3), min(base.columns, 3)
+    entries = sparse.csr_array(base.A).toarray()[:m, :n]
+
+    def circulant(entry):
+        shares = (1, 0) if random.random() < 0.5 else random.choice([(0.5, 0.5), (2, -1)])
+        return sum(entry * share * np.roll(np.eye(k), random.integers(k), 1) for share in shares)
+
+    A = sparse.csr_array(np.block([[circulant(entry) for entry in row] for row in entries]))
+    rows = (side[:m].repeat(k) for side in (base.row_lower, base.row_upper))
+    box = (side[:n].repeat(k) for side in (base.lower, base.upper))
+    return raylp.Problem(base.c[:n].repeat(k), A, *rows, *box, base.sense)
+
+
+def always_folding():
+    """A context in which even these small problems are folded."""
+    limits = {"_FOLDING_FROM": 0, "_FOLDED_SHARE": np.inf}
+    return mock.patch.multiple("raylp.pipeline.session", **limits)
+
+
 def judged(problem, truth, method, **settings):
     """Whether the method proved the answer. A wrong verdict fails an assertion."""
     status, objective = truth
@@ -75,6 +100,6 @@ def judged(problem, truth, method, **settings):
     return True
 
 
-def with_truth(seed):
-    problem = delicate_lp(seed)
+def with_truth(seed, make=delicate_lp):
+    problem = make(seed)
     return problem, exact_solve(problem)

@@ -17,7 +17,7 @@ from ..codes import BOUND, FIX, FORCE, MERGE_COLUMNS, MERGE_ROWS, RELAX, SIDE, S
 if not cython.compiled:
     from math import inf as INFINITY
 
-    from .state import PresolveState
+    from .stack import PostsolveStack
 
 CANCELLED = 1e-14  # of a sum's terms
 
@@ -26,11 +26,11 @@ class Postsolve:
     """The caller fills in what remained of ``x``, the duals ``y``, the reduced costs ``z`` and the
     statuses. A removed row starts as basic, with a dual of zero."""
 
-    def __init__(self, state: PresolveState) -> None:
-        self.stack = state.stack
-        self.x, self.y, self.z = np.zeros(state.n), np.zeros(state.m), np.zeros(state.n)
-        self.column_status, self.row_status = ints(state.n), ints(state.m, BASIC)
-        self.binding_row = ints(state.n, -1)
+    def __init__(self, stack: PostsolveStack) -> None:
+        self.stack, m, n = stack, stack.m, stack.n
+        self.x, self.y, self.z = np.zeros(n), np.zeros(m), np.zeros(n)
+        self.column_status, self.row_status = ints(n), ints(m, BASIC)
+        self.binding_row = ints(n, -1)
         self.constants, self.has_basis = 1.0, False
 
     def run(self, homogeneous: bool, has_basis: bool) -> int:

@@ -6,6 +6,7 @@ cdef int FIX, BOUND, SUBSTITUTE, SLACK, RELAX, MERGE_ROWS, MERGE_COLUMNS
 
 @cython.final
 cdef class PostsolveStack:
+    cdef readonly int m, n
     cdef readonly long count
     cdef Ints kind, row, column, other, split, end
     cdef Doubles coefficient, value, cost, bounds

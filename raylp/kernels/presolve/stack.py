@@ -16,7 +16,8 @@ class PostsolveStack:
     """A step may save a row's entries, up to ``split``, and then a column's, up to ``end``.
     ``other`` is a second row or column, or a status. ``bounds`` has four entries for each step."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, m: int, n: int) -> None:
+        self.m, self.n, size = m, n, m + n
         numbers = np.empty((6, size + 1), np.int32)
         self.kind, self.row, self.column, self.other, self.split, self.end = numbers
         self.coefficient, self.value, self.cost = np.empty((3, size + 1))

@@ -35,7 +35,7 @@ class PresolveState:
     def __init__(self, A: Any, cost: Any, bounds: tuple[Any, ...], rules: int) -> None:
         start, index, value = checked_rows(A)
         m, n = self.m, self.n = A.shape
-        self.entries, self.stack = Entries(len(index) + m), PostsolveStack(m + n)
+        self.entries, self.stack = Entries(len(index) + m), PostsolveStack(m, n)
         self.rows = Lists(m, len(index), valued=False)
         self.columns = Lists(n, len(index), valued=False)
         self.row_count, self.has_activity = ints(m), ints(m)
