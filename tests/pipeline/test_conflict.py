@@ -58,3 +58,4 @@ def test_a_chain_that_is_irreducible_already_takes_no_pivots(monkeypatch):
     monkeypatch.setattr(sys.modules["raylp.pipeline.conflict"], "solve", spy)
     found = raylp.conflict(problem, result)
     assert found.irreducible and len(found.rows) == hours and runs[0].iterations == 0
+    assert not any("presolve" in note for note in runs[0].notes)

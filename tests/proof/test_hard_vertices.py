@@ -28,7 +28,7 @@ def test_small_duals_stand_beside_huge_ones():
     chain = sparse.eye_array(120) - 2 * sparse.eye_array(120, k=-1)
     A = sparse.block_diag((chain, [[1.0, 1.0]]), "csr")
     problem = raylp.Problem([*[0] * 119, -1, -3, -1], A, row_upper=[*[0] * 120, 1])
-    result = raylp.solve(problem, "simplex")
+    result = raylp.solve(problem, "simplex", start=raylp.solve(problem).basis)
     assert (result.status, result.objective, result.row_duals[-1]) == ("optimal", -3, -3)
     assert result.basis
 

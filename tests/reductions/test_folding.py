@@ -34,6 +34,11 @@ def test_the_classes_are_the_coarsest_equitable_ones():
     step = fold(program_of(problem), lambda: None)
     assert step.column_class.tolist() == [0, 1, 2, 3, 4, 3, 2, 1, 0] * 6
     assert step.row_class.tolist() == [0, 1, 2, 3, 3, 2, 1, 0] * 6
+    small = step.program
+    inner = raylp.solve(raylp.Problem(small.c, small.A, small.row_lower, small.row_upper))
+    point = step.undo(raylp.Point(inner.x, inner.row_duals))
+    assert point.x.sum() == pytest.approx(24) == point.y.sum()
+    assert (problem.A @ point.x >= 1).all() and (point.y @ problem.A <= 1 + 1e-12).all()
     assert fold(program_of(problem.replace(c=np.arange(54.0))), lambda: None) is None
 
 
@@ -47,8 +52,10 @@ def side_by_side(parts):
 def test_components_are_solved_apart(monkeypatch):
     monkeypatch.setattr("raylp.reductions.components._GROUP_ENTRIES", 100)
     parts = [raylp.generate("two-stage", 4, 3, seed) for seed in range(4)]
-    result = raylp.solve(problem := side_by_side(parts), "simplex")
+    problem, seen = side_by_side(parts), []
+    result = raylp.solve(problem, "simplex", callback=lambda step: seen.append(step.x))
     assert_optimal(problem, result)
+    assert seen[-1] == pytest.approx(result.x)  # the last component's point shows the others' too
     assert "independent components: 4 groups" in result.notes
     assert not any("crossover" in note for note in result.notes)
 
