@@ -19,7 +19,9 @@ from raylp.pipeline.progress import Start
 from raylp.pipeline.session import Session
 
 _MAX_FALLBACKS = 3
+_FACTOR_SCALING = 0.5  # the power of the cores by which a factor gains on sparse products
 _HOPELESS_SECONDS = 1e4  # no fallback, unless nothing else is left
+_USUAL_TOL = 1e-7  # for which methods estimate their effort
 _SAMPLES_FROM_ENTRIES = 200_000  # with fewer, pivots on the dual form often end first
 RACED = "it ended first"
 
@@ -62,7 +64,10 @@ def _efforts(session: Session) -> dict[Method, float]:
         raise InputError(f"no installed method offers to solve {describe(session.shape)}")
     if isinstance(session.program.A, StoredMatrix) and not _is_screened(session):
         ranked = [offer for offer in ranked if not offer[1].needs_whole_matrix] or ranked
-    return {method: effort for effort, method in ranked}
+    # A first-order method's steps grow about as the square of the digits that are asked for.
+    steps = (np.log10(min(session.settings.tol, 0.1)) / np.log10(_USUAL_TOL)) ** 2
+    ranked = [(effort * (steps if method.first_order else 1), method) for effort, method in ranked]
+    return {method: effort for effort, method in sorted(ranked, key=lambda offer: offer[0])}
 
 
 def _cheapest(efforts: dict[Method, float], trait: str) -> Method | None:
@@ -87,7 +92,8 @@ def _first_choice(session: Session, start: Start, efforts: dict[Method, float]) 
     second = [Choice(factoring, RACED if pivoting else "its factor fits")]
     if first_order:
         why = f"{factoring.name}'s factor would cost more than all its steps"
-        second = [replace(second[0], effort_limit=efforts[first_order]), Choice(first_order, why)]
+        limit = efforts[first_order] * session.context.threads**_FACTOR_SCALING
+        second = [replace(second[0], effort_limit=limit), Choice(first_order, why)]
     if pivoting is None or pivoting is factoring:
         return [second]
     cold = start.point.basis is None  # a basis is one of the problem as given

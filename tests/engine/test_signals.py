@@ -74,6 +74,7 @@ def test_ctrl_c_while_ray_starts_leaves_nothing_behind(tmp_path):
     assert_all_end(family)
 
 
+@pytest.mark.ci
 def test_when_the_head_dies_the_best_point_is_written(tmp_path):
     with (
         loopback_cluster(1, connect=False) as cluster,

@@ -46,6 +46,7 @@ def test_the_tutorial_shows_the_example_as_it_is():
     assert (ROOT / "examples" / "seesaw.py").read_text() in shown
 
 
+@pytest.mark.ci
 def test_the_benchmarks_run():
     suites = "growth", "tracking", "reading", "klee-minty"
     command = [sys.executable, "-m", "benchmarks", *suites, "--size", "0.02", "--repeats", "1"]

@@ -68,7 +68,7 @@ def assert_installed_apart(run, tmp_path):
     assert run("-c", "import raylp; print(raylp.__file__)").startswith(str(tmp_path))
 
 
-@pytest.mark.sweep
+@pytest.mark.ci
 def test_a_wheel_and_a_scaffolded_plugin_solve_on_two_actors(wheel, run, tmp_path):
     names = zipfile.ZipFile(wheel).namelist()
     assert "raylp/py.typed" in names and not any(name.startswith("plugins") for name in names)
@@ -86,7 +86,7 @@ def test_a_wheel_and_a_scaffolded_plugin_solve_on_two_actors(wheel, run, tmp_pat
     assert [row["status"] for row in results] == ["optimal"] * 2
 
 
-@pytest.mark.sweep
+@pytest.mark.ci
 def test_kernels_with_bounds_checks_pass_their_tests(wheel, run, tmp_path):
     run("-m", "pip", "install", *OFFLINE, "--ignore-installed", wheel)
     assert_installed_apart(run, tmp_path)
@@ -97,6 +97,7 @@ def test_kernels_with_bounds_checks_pass_their_tests(wheel, run, tmp_path):
     assert " passed" in run("-m", "pytest", "-q", *strict, *tests, RAYLP_TEST_DATA="")
 
 
+@pytest.mark.ci
 def test_without_a_compiler_the_kernels_run_interpreted(source, run, tmp_path):
     url = f"git+{source.as_uri()}"
     run("-m", "pip", "install", *OFFLINE, "--ignore-installed", url, CC="no-such-compiler")

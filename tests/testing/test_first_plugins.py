@@ -16,6 +16,7 @@ PROBLEM = raylp.generate("tall", 30, 3)
 CONSENSUS = ROOT / "examples" / "consensus.py"
 
 
+@pytest.mark.ci
 def test_consensus_admm_conforms_and_solves_on_blocks(cli):
     assert cli("plugin", "check", CONSENSUS, "--no-ray").code == 0
     rng = np.random.default_rng(0)
