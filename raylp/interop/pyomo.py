@@ -13,6 +13,7 @@ try:
     from pyomo import core, opt
     from pyomo.common.collections import Bunch, ComponentMap
     from pyomo.core.base.block import BlockData
+    from pyomo.core.base.component import ActiveComponent
     from pyomo.repn import generate_standard_repn
 except ImportError as error:
     raise ImportError(missing_extra("pyomo", "pyomo").cause) from error
@@ -26,7 +27,7 @@ _OUTCOMES = {
     Status.INTERRUPTED: ("aborted", "userInterrupt"),
     Status.STALLED: ("error", "solverFailure"),
 }
-_NOT_LINEAR = ("SOSConstraint", "Disjunction", "LogicalConstraint", "Complementarity")
+_READ = (core.Block, core.Constraint, core.Objective, core.Suffix)
 _FILE_OPTIONS = ("symbolic_solver_labels", "keepfiles", "suffixes", "report_timing")  # idle here
 
 
@@ -79,10 +80,17 @@ class _Raylp:
         return results
 
 
+def _refuse_unknown_components(model: BlockData) -> None:
+    """Any component that can be switched off may constrain the model, as an arc does."""
+    for kind in sorted(model.collect_ctypes(active=True), key=str):
+        if issubclass(kind, ActiveComponent) and kind not in _READ:
+            for part in model.component_data_objects(kind, active=True):
+                advice = "apply its transformation first, or deactivate it"
+                raise InputError(f"{part.name} ({kind.__name__}) is no linear constraint; {advice}")
+
+
 def _read(model: BlockData, relax: bool) -> tuple[Problem, list[Any], list[Any]]:
-    for part in model.component_objects(active=True):
-        if part.ctype.__name__ in _NOT_LINEAR:
-            raise InputError(f"{part.name} is no linear constraint")
+    _refuse_unknown_components(model)
     objectives = list(model.component_data_objects(core.Objective, active=True))
     if len(objectives) > 1:
         raise InputError(f"the model has {len(objectives)} active objectives")

@@ -20,8 +20,8 @@ from raylp.simplex.solver import Simplex
 
 _ON_BOUND = 1e-9  # in the scaled problem
 _VISIBLE = 1e-6  # a distance that is pushed away and not dropped, as a basis may magnify it
+_FEW_NEAR, _NEAR_SHARE = 1000, 0.2  # how many of those: a number, and a share of the other pushes
 _MAX_GROWTH, _MAX_REPAIRS = 1e7, 30  # of a solve with the first basis; each repair is a new factor
-_FEW_NEAR, _NEAR_SHARE = 1000, 0.2  # such distances, and of the pushes that are due anyway
 _CANDIDATES_A_ROW = 6  # for the first basis: more make it no sparser, and their rows grow long
 _CRASH_WORK = 500.0  # nanoseconds an entry, after which the pushes complete that basis sooner
 _TIER_BITS = 4  # sizes within this many powers of two keep the model's order, for its locality

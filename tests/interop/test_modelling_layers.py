@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
+from pyomo.network import Arc, Port
 
 import raylp
 import raylp.interop.linopy
@@ -43,6 +44,19 @@ def test_pyomo_values_and_duals(sense, sign):
         [model.dual[r] for r in model.rows.values()], sign * BEST.ineqlin.marginals, atol=1e-9
     )
     assert_allclose([model.rc[x] for x in model.x.values()], sign * BEST.lower.marginals, atol=1e-9)
+
+
+def test_pyomo_refuses_an_arc_until_it_is_expanded():
+    model = pyo.ConcreteModel()
+    model.supply, model.use = pyo.Var(bounds=(0, 3)), pyo.Var(bounds=(0, 10))
+    model.out, model.into = Port(initialize={"x": model.supply}), Port(initialize={"x": model.use})
+    model.pipe = Arc(source=model.out, destination=model.into)
+    model.gain = pyo.Objective(expr=model.use, sense=pyo.maximize)
+    with pytest.raises(raylp.InputError, match=r"pipe \(Arc\)"):
+        pyo.SolverFactory("raylp").solve(model)
+    pyo.TransformationFactory("network.expand_arcs").apply_to(model)
+    pyo.SolverFactory("raylp").solve(model)
+    assert model.gain() == 3
 
 
 def test_pyomo_statuses_limits_and_refusals():
