@@ -67,7 +67,7 @@ def _dispatch_seconds(graph: TaskGraph) -> float:
 
 def _makespan(graph: TaskGraph, seconds: Sequence[float], dispatch: float) -> float:
     """Play the scheduler's own order through with these times. Memory is taken to keep up."""
-    ready, running, now = ReadyQueue(graph, graph.bottom_levels(graph.costs)), [], 0.0
+    ready, running, now = ReadyQueue(graph, graph.bottom_levels()), [], 0.0
     while ready.unfinished:
         while ready.heap and len(running) < _CORES:
             number, now = ready.pop(), now + dispatch

@@ -40,13 +40,13 @@ class TaskGraph:
                 context.poll()
             return
         if len(self._levels) != len(self.tasks):
-            self._levels = self.bottom_levels(self.costs)
+            self._levels = self.bottom_levels()
         execution = _Execution(self.tasks, ReadyQueue(self, self._levels), context.poll)
         context.helpers.run(execution.work, min(context.threads, len(self.tasks)))
 
-    def bottom_levels(self, costs: Sequence[float]) -> list[float]:
+    def bottom_levels(self) -> list[float]:
         """The cost of the longest path from each task to the end."""
-        levels = list(costs)
+        levels = list(self.costs)
         for k in reversed(range(len(levels))):
             levels[k] += max((levels[later] for later in self.successors[k]), default=0.0)
         return levels

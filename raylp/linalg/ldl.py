@@ -10,7 +10,7 @@ from raylp.kernels.ldl.numeric import Ldl
 from raylp.kernels.ldl.symbolic import Supernodes
 from raylp.linalg.factor_tasks import FactorTasks, substitution_in_parts
 from raylp.linalg.ordering import choose_ordering
-from raylp.model.arrays import Mask, Matrix, Vector, as_csr, as_vector
+from raylp.model.arrays import Mask, Matrix, Vector, as_csr, as_vector, bipartite_graph
 
 _BYTES_AN_ENTRY = 11  # with the panels' padding
 
@@ -34,10 +34,7 @@ class QuasiDefinite:
         lp: ShardedProblem | None = None,
     ) -> None:
         self._lp, A = lp, as_csr("A", A)
-        (m, n), transposed = A.shape, A.T.tocsr()
-        pointers = np.append(transposed.indptr, A.nnz + A.indptr[1:])
-        entries = np.append(transposed.data, A.data), np.append(transposed.indices + n, A.indices)
-        K = sparse.csr_array((*entries, pointers), shape=(n + m, n + m))
+        (m, n), K = A.shape, bipartite_graph(A)
         is_column, context = np.arange(n + m) < n, self._context
         soft = is_column if soft is None else as_vector("soft", soft, n + m) != 0
         border = as_vector("border", False if border is None else border, n + m) != 0

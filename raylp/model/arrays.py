@@ -235,3 +235,11 @@ def _spell(value: float) -> str:
     if np.isnan(value):
         return "NaN"
     return "infinite" if np.isinf(value) else "too large to compute with"
+
+
+def bipartite_graph(A: sparse.csr_array) -> sparse.csr_array:
+    """``[0, A.T; A, 0]``: a node for each column, and then one for each row."""
+    (m, n), transposed = A.shape, A.T.tocsr()
+    pointers = np.append(transposed.indptr, A.nnz + A.indptr[1:])
+    entries = np.append(transposed.data, A.data), np.append(transposed.indices + n, A.indices)
+    return sparse.csr_array((*entries, pointers), shape=(n + m, n + m))

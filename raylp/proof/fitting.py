@@ -1,7 +1,7 @@
 """Adding a proof to what a method found: duals for its point, a clean form of its certificate.
 
-Each is a cone projection over a few rows, or least squares over many. None
- of them moves the method's point.
+Each is a cone projection over a few rows, or least squares over many. None of them moves the
+method's point.
 """
 
 from collections.abc import Iterator

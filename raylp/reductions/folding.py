@@ -15,7 +15,7 @@ from scipy import sparse
 
 from raylp.kernels.presolve.colour_refinement import ColourRefinement
 from raylp.model import Point, Program
-from raylp.model.arrays import Indices, Vector, compact
+from raylp.model.arrays import Indices, Vector, bipartite_graph, compact
 
 _MAX_SHARE = 0.4  # of the rows and columns: with more left, crossover takes back what was saved
 _EDGES_BETWEEN_POLLS = 2e6
@@ -57,11 +57,9 @@ def fold(program: Program, poll: Callable[[], None]) -> Folded | None:
     if len(np.unique(labels)) > max_colours:
         return None
     weights = sparse.csr_array((_hashes(A.data), A.indices, A.indptr), shape=A.shape)
-    transposed = weights.T.tocsr()
+    graph = bipartite_graph(weights)
     poll()
-    edges = np.append(transposed.data, weights.data), np.append(transposed.indices + n, A.indices)
-    starts = np.append(transposed.indptr, A.nnz + A.indptr[1:])
-    refinement = ColourRefinement(sparse.csr_array((*edges, starts), shape=(m + n, m + n)), labels)
+    refinement = ColourRefinement(graph, labels)
     while refinement.refine(max_colours, _EDGES_BETWEEN_POLLS):
         poll()
     if refinement.colours > max_colours:
@@ -69,8 +67,9 @@ def fold(program: Program, poll: Callable[[], None]) -> Folded | None:
     colours = np.asarray(refinement.colour)
     (columns, column_class), (rows, row_class) = _classes(colours[:n]), _classes(colours[n:])
     members = sparse.csr_array((np.ones(n), column_class, np.arange(n + 1)))
-    sums = A[rows] @ members
-    sums = sparse.csr_array(sums.multiply(abs(sums) > _CANCELLED * (abs(A[rows]) @ members)))
+    first_rows = A[rows]
+    sums = first_rows @ members
+    sums = sparse.csr_array(sums.multiply(abs(sums) > _CANCELLED * (abs(first_rows) @ members)))
     sums.sort_indices()
     sides = program.row_lower[rows], program.row_upper[rows]
     box = program.lower[columns], program.upper[columns]
