@@ -27,7 +27,7 @@ R = TypeVar("R")
 
 _HEAD_START_WORK = 2e7  # nanoseconds for the first lane alone: most small problems end within them
 _TURN_WORK = 2e7  # that a lane may be ahead of the other, where they share one core
-_LEAST_RACE_WORK = 1e8  # before which no lane rests: so short a solve gains nothing by a thread
+_LEAST_RACE_WORK = 5e8  # before which no lane rests: so short a solve gains nothing by a thread
 _TRIAL_SHARE = 0.08  # of the second lane's forecast, before which the first one's own says little
 _OVERDUE = 3.0  # times that forecast, at which a lane that rests goes on
 _WAIT_SECONDS = 0.002

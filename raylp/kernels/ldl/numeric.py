@@ -23,6 +23,8 @@ if not cython.compiled:
 
 SMALL_PRODUCT = 600  # multiplications, below which a loop beats the call into BLAS
 UNBLOCKED = 6  # columns
+BATCH = 192  # columns of several sources, from which one product runs at BLAS's full speed
+GATHER_FLOPS = 20.0  # what BLAS does in the time that one entry takes to join a batch
 MIN_PIVOT = 1e-15  # of its diagonal entry: less than this is what cancellation left
 
 bind(cython_blas.__pyx_capi__["dgemm"], cython_blas.__pyx_capi__["dgemv"])
@@ -35,6 +37,8 @@ class Workspace:
         self.local, self.target = ints(nodes.size), ints(nodes.tallest)
         self.scaled = np.zeros(nodes.widest * nodes.widest)
         self.product = np.zeros(nodes.tallest * nodes.widest)
+        self.batch, self.batched = np.zeros(nodes.tallest * BATCH), 0
+        self.scaled_batch = np.zeros(nodes.widest * BATCH)
 
 
 class Ldl:
@@ -86,6 +90,7 @@ class Ldl:
                     self._assemble(w, s, j)
                 for u in range(self.nodes.update_start[s], self.nodes.update_start[s + 1]):
                     self._update(w, s, u, 0, height)
+                self._apply_batch(w, s, 0, height)
                 if s < self.nodes.inner:
                     self._eliminate(
                         w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s], 0, height
@@ -107,6 +112,7 @@ class Ldl:
             self._number_rows(w, s)
             for u in range(first, end):
                 self._update(w, s, u, top, bottom)
+            self._apply_batch(w, s, top, bottom)
         return 0
 
     def eliminate(self, w: Workspace, s: int, top: int, bottom: int) -> int:
@@ -167,6 +173,26 @@ class Ldl:
         across = self.nodes.panel_start[source] + left - origin
         for i in range(rows):
             w.target[i] = w.local[self.nodes.rows[begin + i]]
+        tile, own_width = bottom - top, self.nodes.first[s + 1] - self.nodes.first[s]
+        padded = (2.0 * own_width + GATHER_FLOPS) * tile * width
+        is_dense = rows == tile and columns == own_width and 4 * width >= BATCH
+        if not is_dense and padded + SMALL_PRODUCT < (2.0 * width + SCATTER_FLOPS) * rows * columns:
+            # With zeros for the rows that the source lacks, the product needs no scattering.
+            for k in range(width):
+                if w.batched == BATCH:
+                    self._apply_batch(w, s, top, bottom)
+                a, b = w.batched * tile, w.batched * own_width
+                for i in range(tile):
+                    w.batch[a + i] = 0.0
+                for i in range(rows):
+                    w.batch[a + w.target[i] - top] = self.panels[at + k * stride + i]
+                for j in range(own_width):
+                    w.scaled_batch[b + j] = 0.0
+                for j in range(columns):
+                    x = self.panels[across + k * stride + j] * self.pivot[first + k]
+                    w.scaled_batch[b + w.local[self.nodes.rows[left + j]]] = x
+                w.batched += 1
+            return
         if width == 1 or rows * columns * width < SMALL_PRODUCT:
             for j in range(columns):
                 column = panel + w.local[self.nodes.rows[left + j]] * height
@@ -199,6 +225,14 @@ class Ldl:
             column = panel + w.local[self.nodes.rows[left + j]] * height
             for i in range(j * skew, rows):
                 self.panels[column + w.target[i]] += w.product[j * rows + i]
+
+    def _apply_batch(self, w: Workspace, s: int, top: int, bottom: int) -> None:
+        if w.batched:
+            height = self.nodes.row_start[s + 1] - self.nodes.row_start[s]
+            width = self.nodes.first[s + 1] - self.nodes.first[s]
+            gemm(bottom - top, width, w.batched, w.batch, 0, bottom - top, w.scaled_batch, width,
+                 1.0, self.panels, self.nodes.panel_start[s] + top, height)  # fmt: skip
+            w.batched = 0
 
     def _eliminate(self, w: Workspace, s: int, low: int, high: int, top: int, bottom: int) -> None:
         """Factor the panel's columns ``low`` to ``high`` in these rows, by halves."""
