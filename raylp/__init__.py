@@ -11,6 +11,7 @@ from raylp.formats.problems import read, write
 from raylp.interop.scipy import linprog
 from raylp.model.arrays import Vector
 from raylp.model.basis import Basis
+from raylp.model.block import Block
 from raylp.model.errors import ClusterError, InputError, PluginError, RaylpError, Stalled
 from raylp.model.point import Point
 from raylp.model.problem import Problem
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Basis",
+    "Block",
     "Certificate",
     "ClusterError",
     "InputError",

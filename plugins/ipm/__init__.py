@@ -14,8 +14,8 @@ from raylp.toolkit import Border, Indices, fetch_rows, times, transposed_times, 
 
 from .iterate import soft_nodes
 from .path import follow_path
-from .pieces import STEPS, Pieces, analyse, direction_work, find_private, gather
-from .systems import Pivoted, System, Tall, is_filled, is_wide, whole_system
+from .pieces import STEPS, Pieces, analyse, analyse_own, direction_work, find_private, gather
+from .systems import Pivoted, Tall, is_filled, is_wide, whole_system
 
 _MAX_DENSE_COLUMNS = 3000
 _TYPICAL_ITERATIONS = 30
@@ -37,8 +37,8 @@ class Analysis:
 
     def __init__(self, lp: ShardedProblem) -> None:
         self.soft = _soft_nodes(lp)
-        self.layout: Border | System = _choose_border(lp) or whole_system(lp, self.soft)
-        factor_work = 0.0 if isinstance(self.layout, Border) else self.layout.work
+        self.layout = None if lp.root else _choose_border(lp) or whole_system(lp, self.soft)
+        factor_work = getattr(self.layout, "work", 0.0)
         iteration = factor_work + _TYPICAL_DIRECTIONS * direction_work(lp)
         self.effort = 1e-9 * _TYPICAL_ITERATIONS * iteration
 
@@ -50,12 +50,13 @@ class InteriorPoint(Method):
     name = "ipm"
     stages = (
         *(step.stage for step in STEPS),
-        *(column_counts, find_private, analyse, gather),
+        *(column_counts, find_private, analyse, analyse_own, gather),
         *(fetch_rows, weighted_gram, times, transposed_times),
     )
     gives_duals = True
     depends_on_cut = True
     factorises = True
+    blockwise = True
 
     @dataclass(frozen=True)
     class Options:
@@ -71,7 +72,7 @@ class InteriorPoint(Method):
         analysis, steps = lp.prepared(self), self.options.max_steps
         if not np.array_equal(analysis.soft, _soft_nodes(lp)):  # new bounds need another order
             analysis = Analysis(lp)
-        rows_first = isinstance(analysis.layout, Border | Tall)
+        rows_first = isinstance(analysis.layout, Border | Tall | None)
         regularisation = _ROW_REGULARISATION if rows_first else _MIN_REGULARISATION
         yield from follow_path(Pieces(lp, start, analysis.layout), start, steps, regularisation)
         if not lp.partitioned and lp.rows + lp.columns + lp.shape.entries <= _MAX_PIVOTED_SIZE:

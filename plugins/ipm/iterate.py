@@ -2,6 +2,7 @@
 algebra. A row is a variable too, its activity, tied to the columns by ``A x - r = 0``."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 
 from raylp import Vector
 
-from .passes import Direction, Vectors
+from .passes import Bounds
 
 _PART_ENTRIES = 30_000  # a pass over fewer is not worth a thread
 _MAX_PARTS = 32
+_FIXED_DIAGONAL = 1e40  # of a variable that cannot move
 _FAR_SLACK = 1e3  # times the start's own scale: such a slack must not set the size of the others
 _CENTRALITY_BOX = 0.1, 10.0  # Gondzio's corrector brings products within these multiples of mu
 
@@ -57,165 +59,221 @@ class StepLengths(NamedTuple):
     ds_dz: float
 
 
+@dataclass(slots=True)
+class Direction:
+    """``target`` is the wanted change in each product ``s z``. ``row_gradient`` is the rows' part
+    of the gradient, by which their activities were eliminated from the system."""
+
+    target: Vector
+    row_gradient: Vector
+    dv: Vector
+    dy: Vector
+
+
+_NOTHING = np.zeros(0)
+_NO_DIRECTION = Direction(_NOTHING, _NOTHING, _NOTHING, _NOTHING)
+
+
 class Iterate:
     """``direction`` is the accepted one, and ``trial`` that of the last right-hand side. ``each``
     maps a function over the parts of a pass."""
 
-    def __init__(self, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
-        n, size = self.n, self.size = len(c), len(lower)
-        fixed, below, above = lower == upper, lower > -np.inf, upper < np.inf
-        boxed, is_row = np.flatnonzero(below & above & ~fixed), np.arange(size) >= n
-        sign = np.concatenate(
-            (np.where(below, 1, -1 * above) * ~fixed, np.full(len(boxed), -1), [0])
-        )
-        h = np.concatenate((np.where(below, lower, -upper), -upper[boxed], [0.0]))
-        second = np.full(size, len(h) - 1, np.int32)
-        second[boxed] = size + np.arange(len(boxed))
-        self.v = np.append(x, np.zeros(len(y))).clip(lower, upper)
-        self._duals, self.s, self.z = np.append(np.zeros(n), y), np.ones(len(h)), np.zeros(len(h))
-        self._vectors = Vectors(
-            {
-                "c": np.append(c, np.zeros(len(y))),
-                "h": np.where(sign, h, -1.0),
-                "v": self.v,
-                "y": self._duals,
-                "s": self.s,
-                "z": self.z,
-                "kinds": np.array([~is_row & ~fixed, is_row, fixed], np.int8),
-                "sign": sign.astype(np.int8),
-                "variable": np.concatenate((np.arange(size), boxed, [0])).astype(np.int32),
-                "second": second,
-                "by_bound": np.zeros((2, len(h))),
-                "by_variable": np.zeros((4, size)),
-            }
-        )
-        self.direction, self.trial = (
-            Direction(np.zeros((3, len(h))), [np.zeros(size) for _ in range(3)]) for _ in range(2)
-        )
-        self.each: Callable[..., list[Any]] = lambda function, parts: list(map(function, parts))
-        self._variables, self._bounds = _parts(size), _parts(len(h) - 1)
-        self._is_pair, self._pairs = sign != 0, int(np.count_nonzero(sign))
-        self._free, self._boxed = np.flatnonzero(~below & ~above), boxed
-        self._row_bounds = lower[n:].copy(), upper[n:].copy()
+    direction: Direction
+    trial: Direction
+    _unsolved: Vector
 
-    @property
-    def y(self) -> Vector:
-        return self._duals[self.n :]
+    def __init__(self, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
+        self.c, n, size = c, len(c), len(lower)
+        fixed, below, above = lower == upper, lower > -np.inf, upper < np.inf
+        boxed = np.flatnonzero(below & above & ~fixed)
+        sign = np.append(np.where(below, 1, -1 * above) * ~fixed, np.full(len(boxed), -1))
+        self._sign, self._variable = sign.astype(np.int8), np.append(np.arange(size), boxed)
+        self._variable = self._variable.astype(np.int32)
+        self._h = np.where(sign, np.append(np.where(below, lower, -upper), -upper[boxed]), -1.0)
+        self.n, self.v, self.y = n, np.append(x, 0 * y).clip(lower, upper), np.array(y)
+        self.s, self.z = np.ones(len(sign)), np.zeros(len(sign))
+        self._bounds = Bounds(self.v, self._variable, self._sign, self._h, self.s, self.z)
+        self.each: Callable[..., list[Any]] = lambda function, parts: list(map(function, parts))
+        self._sides, self._pairs = (
+            (_parts(0, size), _parts(size, len(sign))),
+            int(np.count_nonzero(sign)),
+        )
+        self._free, self._fixed = np.flatnonzero(~below & ~above), np.flatnonzero(fixed)
+        self._row_bounds = lower[n:].copy(), upper[n:].copy()
 
     @property
     def point(self) -> Vector:
         return np.concatenate((self.v[: self.n], self.y))
 
+    @property
+    def solution(self) -> Vector:
+        """The accepted ``dx`` and ``dy``."""
+        return np.concatenate((self.direction.dv[: self.n], self.direction.dy))
+
     def residuals(self, products: Vector) -> Residuals:
-        """``products`` is ``A.T y`` and then ``A x``."""
-        vectors = self._vectors
-        shares = self._over_variables(vectors.variable_residuals, products)
-        objective, of_fixed, primal, dual, norm = zip(*shares, strict=True)
-        shares = self._over_bounds(vectors.bound_residuals)
-        complementarity, of_bounds, bounds = zip(*shares, strict=True)
-        sums = sum(complementarity), self._pairs, sum(objective), sum(of_fixed + of_bounds)
-        return Residuals(*sums, max(primal + bounds), max(dual), max(norm))
+        """``products`` is ``A.T y`` and then ``A x``, and is overwritten."""
+        n, fixed, dual = self.n, self._fixed, products
+        self._primal_residual, self._dual_residual = self.v[n:] - products[n:], dual
+        np.subtract(self.c, products[:n], out=dual[:n])
+        dual[n:] = self.y
+        of_fixed, dual[fixed] = float(dual[fixed] @ self.v[fixed]), 0.0
+        complementarity, of_bounds, bounds = self._over_bounds(self._bounds.residuals, dual)
+        objectives = float(self.c @ self.v[:n]), of_fixed + sum(of_bounds)
+        norms = max(_norm(self._primal_residual), *bounds), _norm(dual)
+        size = max(_norm(self.v), _norm(self.y))
+        return Residuals(sum(complementarity), self._pairs, *objectives, *norms, size)
 
     def diagonal(self, regularisation: float, mu: float | None) -> Vector:
         """The Newton system's ``d`` and then ``e``; without ``mu``, those of least squares."""
-        diagonal = np.asarray(self._vectors.diagonal)
-        if mu is None:
-            diagonal[:] = 1.0
-        else:
-            self._over_variables(self._vectors.barrier_diagonal, regularisation)
+        self._last_system = regularisation, mu
+        diagonal = np.full(len(self.v), 1.0 if mu is None else regularisation)
+        if mu is not None:
+            self._over_bounds(self._bounds.add_barrier, diagonal)
             # A free variable is weighed as if it had a bound about as far off as its own size.
             diagonal[self._free] += min(mu, 1.0) / (100 + abs(self.v[self._free])) ** 2
-        self._over_variables(self._vectors.eliminate_activities, regularisation)
+        diagonal[self._fixed] = _FIXED_DIAGONAL
+        self._e = 1 / diagonal[self.n :]
+        diagonal[self.n :] = self._e + regularisation
         return diagonal
 
     # Right-hand sides.
 
     def least_squares(self, primal: float, dual: float) -> Vector:
         """That which removes these shares of the residuals, whatever the bounds."""
-        self._over_variables(self._vectors.reduce, self.trial, primal, dual)
-        return np.asarray(self.trial.reduced)
+        return self._begin_trial(_NOTHING, dual * self._dual_residual, primal)
 
     def predictor(self) -> Vector:
-        self._over_bounds(self._vectors.mehrotra_target, self.trial, self.direction, 0.0, 0.0)
-        return self.least_squares(1.0, 1.0)
+        self.direction = self.trial = _NO_DIRECTION  # their memory is needed
+        return self._towards(-(self.s * self.z))
 
     def corrector(self, mu: float) -> Vector:
         """Mehrotra's: towards ``mu``, less the second-order term of the predictor."""
-        self._over_bounds(self._vectors.mehrotra_target, self.trial, self.direction, 1.0, mu)
-        return self.least_squares(1.0, 1.0)
+        return self._corrected(self._bounds.mehrotra_target, mu)
 
     def centrality_corrector(self, primal: float, dual: float, mu: float) -> Vector:
         """Gondzio's: mend the products that would stop steps of these lengths."""
         trial = primal, dual, _CENTRALITY_BOX[0] * mu, _CENTRALITY_BOX[1] * mu
-        self._over_bounds(self._vectors.gondzio_target, self.trial, self.direction, trial)
-        return self.least_squares(1.0, 1.0)
+        return self._corrected(self._bounds.gondzio_target, trial)
 
-    # What is done with their solutions.
+    def unsolved(self) -> Vector:
+        """What the accepted direction leaves of its own, as ``direction_error`` has found."""
+        unsolved, self._unsolved = self._unsolved, _NOTHING
+        return unsolved
+
+    def _corrected(self, find_target: Callable[..., None], aim: object) -> Vector:
+        target, old = np.empty(len(self.s)), self.direction
+        self._over_bounds(find_target, target, old.dv, old.target, aim)
+        return self._towards(target)
+
+    def _towards(self, target: Vector) -> Vector:
+        return self._begin_trial(target, self._gradient(target), 1.0)
+
+    def _gradient(self, target: Vector) -> Vector:
+        gradient = self._dual_residual.copy()
+        self._over_bounds(self._bounds.add_gradient, gradient, target)
+        return gradient
+
+    def _begin_trial(self, target: Vector, gradient: Vector, primal: float) -> Vector:
+        self.trial = Direction(target, gradient[self.n :].copy(), _NOTHING, _NOTHING)
+        return self._without_activities(gradient, primal)
+
+    def _without_activities(self, gradient: Vector, primal: float) -> Vector:
+        gradient[self.n :] = primal * self._primal_residual - self._e * gradient[self.n :]
+        return gradient
+
+    # What is done with their solutions, which are overwritten.
 
     def take_least_squares(self, solution: Vector, *, primal: bool) -> None:
-        self.trial.solution = solution
-        self._over_variables(self._vectors.move_variables, self.trial, primal, not primal)
+        self._expand(self.trial, solution)
+        if primal:
+            self.v += self.trial.dv
+        else:
+            self.y += self.trial.dy
 
     def try_direction(self, solution: Vector, *, refining: bool) -> StepLengths:
         """Work out the trial direction, or mend the accepted one."""
         direction = self.direction if refining else self.trial
-        direction.solution = solution + direction.solution if refining else solution
-        primal, dual, *sums = zip(*self._over_bounds(self._vectors.expand, direction), strict=True)
+        self._expand(direction, solution + self.solution if refining else solution)
+        shares = self._over_bounds(self._bounds.step_lengths, direction.dv, direction.target)
+        primal, dual, *sums = shares
         return StepLengths(1 / max(*primal, 1e-9), 1 / max(*dual, 1e-9), *map(sum, sums))
+
+    def _expand(self, direction: Direction, solution: Vector) -> None:
+        direction.dv, direction.dy = solution, solution[self.n :].copy()
+        solution[self.n :] = -self._e * (direction.row_gradient + direction.dy)
+        solution[self._fixed] = 0.0
 
     def direction_error(self, product: Vector) -> Vector:
         """The primal and dual residuals that the accepted direction would leave. ``product`` is
-        the matrix times its solution, and becomes what is unsolved."""
-        shares = np.array(self._over_variables(self._vectors.unsolved, self.direction, product))
-        return np.asarray(shares[:, :2].max(axis=0) + 0 * shares[:, 2].sum())
+        the matrix times its solution."""
+        n, direction, self.trial = self.n, self.direction, _NO_DIRECTION
+        diagonal = self.diagonal(*self._last_system)
+        left = self._unsolved = self._without_activities(self._gradient(direction.target), 1.0)
+        left -= product
+        left[:n] += diagonal[:n] * direction.dv[:n]
+        left[n:] -= diagonal[n:] * direction.dy
+        left[self._fixed[self._fixed < n]] = 0.0
+        return np.array(
+            [_norm(left[n:] / (1 + diagonal[n:])), _norm(left[:n])]
+        )  # slack rows absorb
 
     def accept_direction(self) -> None:
-        self.direction, self.trial = self.trial, self.direction
+        self.direction, self.trial = self.trial, _NO_DIRECTION
 
     def advance(self, primal: float, dual: float) -> None:
-        self._over_variables(self._vectors.move_variables, self.direction, primal, dual)
-        self._over_bounds(self._vectors.move_bounds, self.direction, primal, dual)
+        direction, self._unsolved = self.direction, _NOTHING
+        self._over_bounds(self._bounds.move, direction.dv, direction.target, primal, dual)
+        self.v += primal * direction.dv
+        self.y += dual * direction.dy
 
     # The starting point.
 
     def fit_slacks(self, products: Vector, *, warm: bool) -> Vector:
         """Take the slacks and multipliers that fit the point, and return the most negative."""
-        n, vectors = self.n, self._vectors
+        n, size, sign, variable = self.n, len(self.v), self._sign, self._variable
         if warm:
             self.v[n:] = products[n:].clip(*self._row_bounds)
-        sign, variable = np.asarray(vectors.sign)[:-1], np.asarray(vectors.variable)[:-1]
-        self.s[:-1] = sign * self.v[variable] - vectors.h[:-1]
-        self.z[:-1] = sign * np.append(vectors.c[:n] - products[:n], self.y)[variable]
-        for side in (self._boxed, slice(self.size, None)):
+        self.s[:] = sign * self.v[variable] - self._h
+        self.z[:] = sign * np.append(self.c - products[:n], self.y)[variable]
+        for side in (variable[size:], slice(size, None)):
             self.z[side] = np.maximum(self.z[side], 0.0)
         return -np.array([self.s.min(initial=0.0), self.z.min(initial=0.0)])
 
     def shift(self, primal: float, dual: float) -> Vector:
         """Mehrotra's start: raise all slacks and multipliers alike. Returns the sums of the
         products, the slacks, the multipliers and the pairs, with far bounds left out."""
-        self.s += primal * self._is_pair
-        self.z += dual * self._is_pair
-        near = 1.0 * (self._is_pair & (self.s < _FAR_SLACK * (1 + primal)))
+        is_pair = self._sign != 0
+        self.s += primal * is_pair
+        self.z += dual * is_pair
+        near = 1.0 * (is_pair & (self.s < _FAR_SLACK * (1 + primal)))
         return np.array([(self.s * near) @ self.z, self.s @ near, self.z @ near, near.sum()])
 
     def clip_complementarity(self, low: float, high: float) -> None:
         """Bring each product between these, by moving the smaller of its two factors."""
-        s, z = np.maximum(self.s, 0.0), np.maximum(self.z, 0.0)
+        s, z, is_pair = np.maximum(self.s, 0.0), np.maximum(self.z, 0.0), self._sign != 0
         s = np.maximum(s, low / np.maximum(z, np.sqrt(low)))
-        self.s[:] = np.where(self._is_pair, s, 1.0)
-        self.z[:] = z.clip(low / self.s, high / self.s) * self._is_pair
-
-    def _over_variables(self, one_pass: Callable[..., Any], *args: Any) -> list[Any]:
-        return self.each(partial(one_pass, *args), self._variables)
+        self.s[:] = np.where(is_pair, s, 1.0)
+        self.z[:] = z.clip(low / self.s, high / self.s) * is_pair
 
     def _over_bounds(self, one_pass: Callable[..., Any], *args: Any) -> list[Any]:
-        return self.each(partial(one_pass, *args), self._bounds)
+        """Each field of the parts' results. A boxed variable's second bound comes after all first
+        ones, so that no two threads write to one variable."""
+        function, (first, second) = partial(one_pass, *args), self._sides
+        results = self.each(function, first)
+        if len(self.s) > len(self.v):
+            results += self.each(function, second)
+        return list(zip(*results, strict=True)) if results[0] else []
 
 
-def _parts(size: int) -> list[tuple[int, int]]:
+def _parts(start: int, stop: int) -> list[tuple[int, int]]:
     """They ignore the number of threads, so that no sum depends on it."""
-    count = min(max(size // _PART_ENTRIES, 1), _MAX_PARTS)
-    return list(pairwise(size * k // count for k in range(count + 1)))
+    count = min(max((stop - start) // _PART_ENTRIES, 1), _MAX_PARTS)
+    return list(pairwise(start + (stop - start) * k // count for k in range(count + 1)))
+
+
+def _norm(vector: Vector) -> float:
+    """The largest size, or NaN."""
+    return float(max(vector.max(initial=0.0), -vector.min(initial=0.0)))
 
 
 def soft_nodes(lower: Vector, upper: Vector, columns: int) -> NDArray[np.bool_]:

@@ -4,6 +4,7 @@ method at worst; it is kept as low as the factor's accuracy allows."""
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,9 +37,9 @@ def follow_path(
     cautious: bool = False,
 ) -> Iterator[Point]:
     """Ends when it can get no closer. A ``cautious`` run expects a far optimum from the start."""
-    tol, is_warm = pieces.lp.tol, start.y is not None and start.y.any()
+    tol, is_warm = pieces.lp.tol, start.y is not None and (start.y.any() or start.parts)
     first = residuals = _warm_start(pieces) if is_warm else _cold_start(pieces)
-    regularisation, least, idle, previous, min_mu = min_regularisation, np.inf, 0, None, 0.0
+    regularisation, least, idle, diverged, min_mu = min_regularisation, np.inf, 0, False, 0.0
     for _ in range(max_steps):
         regularisation = max(_step(pieces, residuals, regularisation, min_mu), min_regularisation)
         before, residuals = residuals, pieces.run(measure, pieces.border_point)
@@ -60,7 +61,7 @@ def follow_path(
         else:  # a partitioned model's point is too long to gather after every step
             x = start.x if pieces.lp.partitioned else pieces.point().x
             yield Point(x, phase="path", fetch=pieces.point)
-        previous = yield from _certificates(pieces, residuals, previous)
+        diverged = yield from _certificates(pieces, residuals, has_diverged=diverged)
         is_spent = residuals.complementarity < 1e-8 * tol * size
         if is_spent or idle > (3 if close else _MAX_IDLE_ITERATIONS):
             break
@@ -68,23 +69,26 @@ def follow_path(
 
 
 def _certificates(
-    pieces: Pieces, residuals: Residuals, previous: Point | None
-) -> Generator[Point, None, Point | None]:
+    pieces: Pieces, residuals: Residuals, *, has_diverged: bool
+) -> Generator[Point, None, bool]:
     """Without an optimum, the duals run off along a Farkas vector or the point along a ray, and
-    take their objective with them. Returns the point, for the next step to be compared with."""
+    take their objective with them. Returns whether they have, as one such step may be chance."""
     primal, dual = residuals.primal_objective, residuals.dual_objective
     unit = min(1.0, residuals.complementarity)
     infeasible = dual > _DIVERGED * (unit + abs(primal))
     unbounded = -primal > _DIVERGED * (unit + abs(dual))
-    if not (infeasible or unbounded):
-        return None
-    now = pieces.point()
-    x, y = now.x.copy(), np.array(now.y)
-    if previous and previous.y is not None:
-        for dx, dy in ((x - previous.x, y - previous.y), (x, y)):
-            ray, farkas = dx if unbounded else None, dy if infeasible else None
-            yield Point(x, ray=ray, farkas=farkas, phase="path", step=0, fetch=pieces.point)
-    return Point(x, y)
+    if has_diverged and (infeasible or unbounded):
+        for last_step in (True, False):
+            view = partial(_claims, ray=unbounded, farkas=infeasible, last_step=last_step)
+            yield replace(pieces.point(view), phase="path", step=0, fetch=pieces.point)
+    return infeasible or unbounded
+
+
+def _claims(iterate: Iterate, *, ray: bool, farkas: bool, last_step: bool) -> Point:
+    """The way that the iterate has gone, in its last step or from the origin."""
+    v, y = (iterate.direction.dv, iterate.direction.dy) if last_step else (iterate.v, iterate.y)
+    x, dx = iterate.v[: iterate.n], v[: iterate.n]
+    return Point(x, ray=dx if ray else None, farkas=y if farkas else None)
 
 
 def _cold_start(pieces: Pieces) -> Residuals:
@@ -177,5 +181,5 @@ def _refined(
         error = float((pieces.direction_error() / allowed).max())
         if error <= 1 or not error < before / 2 or attempt == _MAX_REFINEMENTS:
             break
-        lengths, before = pieces.direction(None), error
+        lengths, before = pieces.direction(Iterate.unsolved), error
     return lengths, error <= 100, attempt

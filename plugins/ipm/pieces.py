@@ -6,8 +6,9 @@ the border's size travel. A problem without a border is one piece on the driver.
 """
 
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+from dataclasses import replace
+from functools import partial, wraps
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -19,30 +20,27 @@ from raylp import (
     ShardedProblem,
     Vector,
     add,
-    concatenate,
     first,
     maximum,
     minimum,
     stage,
 )
-from raylp.toolkit import Border, Indices, to_dense
+from raylp.toolkit import Border, Indices, Parts, to_dense
 
 from .iterate import Iterate, Residuals, StepLengths, soft_nodes
 from .systems import NOTHING, BorderSystem, System, block_system
 
 P = ParamSpec("P")
 R = TypeVar("R")
+View = Callable[[Iterate], Point]
 Update = tuple[Callable[..., None], tuple[Any, ...]]
 
 _NANOSECONDS_A_VARIABLE = 12.0  # of one direction's arithmetic
 
 
-class Piece:
-    unsolved: Vector
-    """What the accepted direction leaves of its right-hand side."""
-
-    def __init__(self, iterate: Iterate, system: System) -> None:
-        self.iterate, self.system = iterate, system
+class Piece(NamedTuple):
+    iterate: Iterate
+    system: System
 
 
 class Step(Generic[P, R]):
@@ -96,9 +94,9 @@ def factor(piece: Piece, regularisation: float, mu: float | None) -> tuple[float
 
 
 @step(first)
-def forward(piece: Piece, rhs: Callable[..., Vector] | None, *args: Any) -> tuple[None, Vector]:
-    """Begin the solve for one of the iterate's right-hand sides, or else for what is unsolved"""
-    return None, piece.system.forward(rhs(piece.iterate, *args) if rhs else piece.unsolved)
+def forward(piece: Piece, rhs: Callable[..., Vector], *args: Any) -> tuple[None, Vector]:
+    """Begin the solve for one of the iterate's right-hand sides"""
+    return None, piece.system.forward(rhs(piece.iterate, *args))
 
 
 @step(first)
@@ -117,9 +115,8 @@ def try_direction(piece: Piece, border: Vector, *, refining: bool) -> tuple[Step
 @step(maximum)
 def direction_error(piece: Piece, border: Vector) -> tuple[Vector, Vector]:
     """The primal and the dual residual that the accepted direction would leave"""
-    solution = np.asarray(piece.iterate.direction.solution)
-    piece.unsolved, share = piece.system.times(solution, border)
-    return piece.iterate.direction_error(piece.unsolved), share
+    product, share = piece.system.times(piece.iterate.solution, border)
+    return piece.iterate.direction_error(product), share
 
 
 STEPS: tuple[Step[..., Any], ...] = (
@@ -138,18 +135,42 @@ def find_private(block: RowBlock, border: Border) -> list[Indices]:
 @stage(reduce=first)
 def analyse(block: RowBlock, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
     """Make the block a piece and order its factor, given its private columns' data and PerRow(y)"""
-    parts, block.scratch["parts"], block.scratch["piece"] = block.scratch["parts"], None, None
-    rows = slice(parts.own.shape[0])
-    bounds = np.append(lower, block.row_lower[rows]), np.append(upper, block.row_upper[rows])
+    parts, block.scratch["parts"] = block.scratch["parts"], None
+    _make_piece(block, parts, c, lower, upper, Point(x, y[: parts.own.shape[0]]))
+
+
+@stage(reduce=first)
+def analyse_own(block: Any, start: Callable[[RowBlock], Point]) -> None:
+    """The same for a block that holds its own columns' data"""
+    parts = Parts(np.arange(0), block.A, block.shared, block.linking)
+    _make_piece(block, parts, block.c, block.lower, block.upper, start(block))
+
+
+def _make_piece(
+    block: RowBlock, parts: Parts, c: Vector, lower: Vector, upper: Vector, start: Point
+) -> None:
+    block.scratch["piece"], rows = None, parts.own.shape[0]
+    bounds = np.append(lower, block.row_lower[:rows]), np.append(upper, block.row_upper[:rows])
     system = block_system(parts, soft_nodes(*bounds, len(c)))
-    block.scratch["piece"] = Piece(Iterate(c, *bounds, x, y[rows]), system)
+    block.scratch["piece"] = Piece(Iterate(c, *bounds, start.x, _duals(start, rows)), system)
 
 
-@stage(reduce=(concatenate, concatenate))
-def gather(block: RowBlock) -> tuple[Vector, Vector]:
-    """The private columns' values and the own rows' duals"""
-    iterate = block.scratch["piece"].iterate
-    return iterate.v[: iterate.n].copy(), iterate.y.copy()
+def _duals(start: Point, rows: int) -> Vector:
+    return np.zeros(rows) if start.y is None else start.y
+
+
+def primal_dual(iterate: Iterate) -> Point:
+    return Point(iterate.v[: iterate.n], iterate.y)
+
+
+def _seen_by(view: View, block: RowBlock) -> Point:
+    return view(block.scratch["piece"].iterate)
+
+
+@stage(reduce=add)
+def gather(block: RowBlock, view: View) -> list[Point]:
+    """A view of each block's iterate"""
+    return [_seen_by(view, block)]
 
 
 def direction_work(lp: ShardedProblem) -> float:
@@ -159,28 +180,40 @@ def direction_work(lp: ShardedProblem) -> float:
 
 
 class Pieces:
-    """All of them as one problem. ``layout`` is the border, or the system of the only piece."""
+    """All of them as one problem. ``layout`` is the border, or the system of the only piece, or
+    ``None`` if ``lp.root`` is the border."""
 
-    def __init__(self, lp: ShardedProblem, start: Point, layout: Border | System) -> None:
-        self.lp, y = lp, np.zeros(lp.rows) if start.y is None else start.y
+    def __init__(self, lp: ShardedProblem, start: Point, layout: Border | System | None) -> None:
+        self.lp, own = lp, lp.root or lp
         self._updates: list[Update] = []
         self._columns: Indices | slice = slice(None)
         rows: Indices | slice = slice(None)
         self.border: BorderSystem | None = None
-        if isinstance(layout, Border):
-            self._columns, rows = layout.columns, layout.rows
+        y = _duals(start, len(own.row_lower))
+        if layout is None or isinstance(layout, Border):
             with lp.context.phase("order", f"ordering the factors of {lp.blocks} blocks"):
-                private = lp.run(find_private, layout)
-                data = lp.c, lp.lower, lp.upper, start.x
-                lp.run(analyse, *(PerBlock([v[own] for own in private]) for v in data), PerRow(y))
-            self._private = np.concatenate(private).astype(np.min_scalar_type(lp.columns))
-            layout = self.border = BorderSystem(to_dense(layout.A[:, layout.columns]))
-        lower = np.append(lp.lower[self._columns], lp.row_lower[rows])
-        upper = np.append(lp.upper[self._columns], lp.row_upper[rows])
-        iterate = Iterate(lp.c[self._columns], lower, upper, start.x[self._columns], y[rows])
+                layout, self._columns, rows = self._analyse(layout, start, y)
+            self.border = layout
+        lower = np.append(own.lower[self._columns], own.row_lower[rows])
+        upper = np.append(own.upper[self._columns], own.row_upper[rows])
+        iterate = Iterate(own.c[self._columns], lower, upper, start.x[self._columns], y[rows])
         iterate.each = lp.context.map
         self._on_driver = Piece(iterate, layout)
         self.direction_work = direction_work(lp)
+
+    def _analyse(
+        self, border: Border | None, start: Point, y: Vector
+    ) -> tuple[BorderSystem, Indices | slice, Indices | slice]:
+        """Make each block a piece. Returns the border's system, columns and rows."""
+        lp = self.lp
+        if border is None:
+            assert lp.root
+            lp.run(analyse_own, start.parts)
+            return BorderSystem(to_dense(lp.root.A)), slice(None), slice(None)
+        private, data = lp.run(find_private, border), (lp.c, lp.lower, lp.upper, start.x)
+        lp.run(analyse, *(PerBlock([v[own] for own in private]) for v in data), PerRow(y))
+        self._private = np.concatenate(private).astype(np.min_scalar_type(lp.columns))
+        return BorderSystem(to_dense(border.A[:, border.columns])), border.columns, border.rows
 
     def run(self, step: Step[P, R], *args: P.args, **named: P.kwargs) -> R:
         if not self.border:
@@ -203,24 +236,33 @@ class Pieces:
     def border_point(self) -> Vector:
         return self._on_driver.iterate.point if self.border else NOTHING
 
-    def solve(self, rhs: Callable[..., Vector] | None, *args: float) -> Vector:
+    def solve(self, rhs: Callable[..., Vector], *args: float) -> Vector:
         """Solve as far as the border, whose part is returned. A step that takes it must follow."""
         self.run(forward, rhs, *args)
         return self.border.solution if self.border else NOTHING
 
-    def direction(self, rhs: Callable[..., Vector] | None, *args: float) -> StepLengths:
-        """Without ``rhs``, it is one step of iterative refinement on the accepted direction."""
+    def direction(self, rhs: Callable[..., Vector], *args: float) -> StepLengths:
+        """For what is unsolved, it is a step of iterative refinement on the accepted one."""
         self.lp.context.poll(self.direction_work)
-        return self.run(try_direction, self.solve(rhs, *args), refining=rhs is None)
+        return self.run(try_direction, self.solve(rhs, *args), refining=rhs is Iterate.unsolved)
 
     def direction_error(self) -> Vector:
-        return self.run(direction_error, np.asarray(self._on_driver.iterate.direction.solution))
+        return self.run(
+            direction_error, self._on_driver.iterate.solution if self.border else NOTHING
+        )
 
-    def point(self) -> Point:
-        own = self._on_driver.iterate
+    def point(self, view: View = primal_dual) -> Point:
+        """The same view of every piece, as one point."""
+        own = view(self._on_driver.iterate)
+        if self.lp.root:
+            return replace(own, parts=partial(_seen_by, view))
         if not self.border:
-            return Point(own.v[: own.n], own.y)
-        x = np.empty(self.lp.columns)
-        x[self._private], y = self.lp.run(gather)
-        x[self._columns] = own.v[: own.n]
-        return Point(x, np.append(y, own.y))
+            return own
+        points = [*self.lp.run(gather, view), own]
+        columns = np.append(self._private, np.asarray(self._columns))
+        for field, places in (("x", columns), ("ray", columns), ("y", ...), ("farkas", ...)):
+            if getattr(own, field) is not None:
+                values = np.concatenate([getattr(point, field) for point in points])
+                values[places] = values.copy()
+                setattr(own, field, values)
+        return own

@@ -192,54 +192,60 @@ class Sparse:
 
     def __init__(self, parts: Parts, soft: Any, lp: ShardedProblem | None = None) -> None:
         self._lp = lp if parts.own.size > _THREADS_FROM else None
-        own, shared, linking = map(sparse.csr_array, parts[1:])
+        own, shared, linking = self._own, self._shared, self._linking = [
+            sparse.csr_array(part) for part in parts[1:]
+        ]
+        self._transposed = own.T, shared.T, linking.T
         (m, n), width = own.shape, shared.shape[1]
         columns, rows = np.unique(shared.indices), np.flatnonzero(np.diff(linking.indptr))
-        self._touched = np.append(columns, width + rows)
-        self._border_size = width + linking.shape[0]
-        self._A = own
+        self._touched, self._border_size = (
+            np.append(columns, width + rows),
+            width + linking.shape[0],
+        )
+        self._n, self._m, self._k = n, m, len(columns)
         if len(self._touched):
-            blocks = [[own, shared[:, columns]], [linking[rows], None]]
-            self._A = sparse.block_array(blocks, format="csr")
-        self._transposed = self._A.T
-        self._n = n + len(columns)
-        self._outside = np.repeat([False, True, False, True], [n, len(columns), m, len(rows)])
-        self._inside = np.flatnonzero(~self._outside) if len(self._touched) else slice(None)
-        self._factor = QuasiDefinite(self._A, self._joined(soft, 0) > 0, self._outside)
+            own = sparse.block_array(
+                [[own, shared[:, columns]], [linking[rows], None]], format="csr"
+            )
+        outside = np.repeat([False, True, False, True], [n, len(columns), m, len(rows)])
+        self._factor = QuasiDefinite(own, self._joined(soft) > 0, outside)
         self.work = self._factor.work
 
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
-        both = self._joined(own, border[self._touched])
-        halves = (self._transposed, both[self._n :]), (self._A, both[: self._n])
+        x, y, width = own[: self._n], own[self._n :], self._shared.shape[1]
         each = self._lp.context.map if self._lp else map
-        both = np.concatenate([*each(lambda half: half[0] @ half[1], halves)])
-        if not len(self._touched):
-            return both, np.zeros(self._border_size)
-        return both[self._inside], self._spread(both[self._outside])
+        halves = (self._transposed[0], y), (self._own, x)
+        columns, rows = each(lambda half: half[0] @ half[1], halves)
+        share = np.zeros(self._border_size)
+        if self._shared.nnz:
+            rows += self._shared @ border[:width]
+            share[:width] = self._transposed[1] @ y
+        if self._linking.nnz:
+            columns += self._transposed[2] @ border[width:]
+            share[width:] = self._linking @ x
+        return np.concatenate((columns, rows)), share
 
     def factor(self, diagonal: Vector) -> Vector:
         schur = np.zeros((self._border_size, self._border_size))
-        own = self._factor.factor(self._joined(diagonal, 0.0))
-        schur[np.ix_(self._touched, self._touched)] = own
+        schur[np.ix_(self._touched, self._touched)] = self._factor.factor(self._joined(diagonal))
         return schur
 
     def forward(self, right: Vector) -> Vector:
-        return self._spread(self._factor.forward(self._joined(right, 0.0)))
+        share = np.zeros(self._border_size)
+        share[self._touched] = self._factor.forward(self._joined(right))
+        return share
 
     def backward(self, border: Vector) -> Vector:
-        return self._factor.backward(border[self._touched])[self._inside]
+        both, n, k = self._factor.backward(border[self._touched]), self._n, self._k
+        both[n : n + self._m] = both[n + k : n + k + self._m]
+        return both[: n + self._m]
 
-    def _joined(self, own: Vector, border: Vector | float) -> Vector:
+    def _joined(self, own: Vector) -> Vector:
+        """In the factor's order, with zeros for the border's columns and rows."""
         if not len(self._touched):
             return own
-        both = np.empty(len(self._outside))
-        both[self._inside], both[self._outside] = own, border
-        return both
-
-    def _spread(self, touched: Vector) -> Vector:
-        border = np.zeros(self._border_size)
-        border[self._touched] = touched
-        return border
+        columns, rows = np.zeros(self._k), np.zeros(len(self._touched) - self._k)
+        return np.concatenate((own[: self._n], columns, own[self._n :], rows))
 
 
 class BorderSystem:
@@ -278,4 +284,4 @@ class BorderSystem:
         return NOTHING
 
     def backward(self, border: Vector) -> Vector:
-        return border
+        return border.copy()

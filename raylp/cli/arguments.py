@@ -13,6 +13,7 @@ from raylp.formats.basis import basis_for
 from raylp.formats.claims import in_order_of, read_claim
 from raylp.formats.problems import read
 from raylp.model import InputError, Point, Problem
+from raylp.model.block_problem import BlockProblem
 from raylp.pipeline.choice import named_method
 from raylp.pipeline.settings import Settings
 from raylp.pipeline.start import start_point
@@ -27,7 +28,7 @@ _METAVARS = {
     "backend": "auto|local|ray",
     "wait": "S",
 }
-PROBLEM_HELP = "an .mps, .lp or .mtx file, perhaps compressed; a .shards folder; - for stdin"
+PROBLEM_HELP = "an .mps, .lp, .mtx or .cor file, perhaps compressed; a .shards folder; - for stdin"
 
 
 def add_reading(parser: ArgumentParser) -> None:
@@ -43,6 +44,8 @@ def add_reading(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--relax", action="store_const", const=True, help="treat integer variables as continuous"
     )
+    parser.add_argument("--scenarios", metavar="N", help="sample an SMPS model; default: all of it")
+    parser.add_argument("--seed", metavar="S", help="of that sample; default: 0")
 
 
 def add_method(parser: ArgumentParser, default: str) -> None:
@@ -82,7 +85,8 @@ def add_plot(parser: ArgumentParser) -> None:
 
 def load_problem(path: Path, args: Namespace) -> Problem:
     with nullcontext() if getattr(args, "quiet", False) else reading(path):
-        problem = read(path, relax=bool(args.relax), row_sense=args.row_sense or "eq")
+        sample = {"scenarios": args.scenarios, "seed": args.seed or 0}
+        problem = read(path, relax=bool(args.relax), row_sense=args.row_sense or "eq", **sample)
     for warning in problem.warnings:
         complain("warning", warning)
     return problem.replace(sense=args.sense) if args.sense else problem
@@ -124,6 +128,8 @@ def load_start(path: Path, problem: Problem) -> Point:
         basis = basis_for(problem, claim.basis) if claim.basis else None
         if claim.x is None and basis is None:
             raise InputError("holds no point")
+        if isinstance(problem, BlockProblem) and basis is None and claim.x is not None:
+            return Point(claim.x)  # its workers bring it within the bounds
         start = start_point(problem, basis if claim.x is None else claim.x)
     except InputError as error:
         raise InputError(error.cause, path) from None

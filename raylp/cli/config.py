@@ -22,6 +22,8 @@ class Config(Settings):
     sense: Literal["min", "max"] | None = None
     row_sense: Literal["eq", "le", "ge"] = "eq"
     relax: bool = False
+    scenarios: int | None = None
+    seed: int = 0
     start: Path | None = None
     output: Path | None = None
     write_basis: Path | None = None

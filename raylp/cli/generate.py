@@ -4,10 +4,9 @@ from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from pathlib import Path
 
 from raylp.cli.output import complain, say
-from raylp.families.catalogue import BUILT_AT_ONCE, FAMILIES, blueprint, generate
+from raylp.families.catalogue import BUILT_AT_ONCE, FAMILIES, generate, write_family
 from raylp.formats.files import ensure_writable
 from raylp.formats.problems import write
-from raylp.formats.shards import write_slabs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,7 +31,7 @@ def run(args: Namespace) -> int:
     ensure_writable(args.output)
     recipe = args.family, args.rows, args.columns, args.seed
     if args.output.suffix.lower() == ".shards" and args.family not in BUILT_AT_ONCE:
-        write_slabs(*blueprint(*recipe), args.output)
+        write_family(*recipe, args.output)
     else:
         for warning in write(generate(*recipe), args.output):
             complain("warning", warning)

@@ -1,6 +1,7 @@
 """``raylp info``."""
 
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 from raylp.cli import arguments
 from raylp.cli.output import number, say_json, show_table
 from raylp.formats.shards import blocks_of
+from raylp.model import Problem
 from raylp.model.arrays import StoredMatrix, Vector, is_dense
+from raylp.model.block_problem import BlockProblem
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,20 +23,48 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     problem = arguments.load_problem(args.problem, args)
-    A = problem.A
-    facts: dict[str, Any] = {
-        "name": problem.name,
-        "sense": problem.sense,
-        "offset": problem.offset,
-        "rows": problem.rows,
-        "columns": problem.columns,
-        "nonzeros": int(np.count_nonzero(A) if isinstance(A, np.ndarray) else A.nnz),
-        "storage": "dense" if is_dense(A) else "sparse",
+    facts = {"name": problem.name, "sense": problem.sense, "offset": problem.offset}
+    facts |= _of_blocks(problem) if isinstance(problem, BlockProblem) else _of_whole(problem)
+    if args.json:
+        say_json({**facts, "warnings": problem.warnings})
+    else:
+        show_table(("", ""), [(key.replace("_", " "), _spell(v)) for key, v in facts.items()])
+    return 0
+
+
+def _of_blocks(problem: BlockProblem) -> dict[str, Any]:
+    """With one group of blocks in memory at a time."""
+    root = problem.root
+    facts = _of_vectors(root) | {"nonzeros": root.A.nnz, "entry_sizes": _sizes(root.A.data)}
+    for data, _, _ in problem.maker.groups(problem.count):
+        sizes = _sizes(np.concatenate([A.data for A in (data.A, data.shared, data.linking)]))
+        more = _of_vectors(data) | {"nonzeros": data.entries, "entry_sizes": sizes}
+        facts = {key: _joined(value, more[key]) for key, value in facts.items()}
+    partition = {"blocks": problem.count, "border_columns": root.columns, "border_rows": root.rows}
+    return facts | {"storage": "sparse", "blocks": problem.count, "partition": partition}
+
+
+def _joined(one: Any, other: Any) -> Any:
+    if isinstance(one, dict):
+        return dict(Counter(one) + Counter(other))
+    return _sizes(np.array(one + other)) if isinstance(one, list) else one + other
+
+
+def _of_vectors(problem: Any) -> dict[str, Any]:
+    return {
+        "rows": len(problem.row_lower),
+        "columns": len(problem.c),
         "row_kinds": _kinds(problem.row_lower, problem.row_upper),
         "variable_kinds": _kinds(problem.lower, problem.upper),
         "cost_sizes": _sizes(problem.c),
         "row_bound_sizes": _sizes(np.append(problem.row_lower, problem.row_upper)),
     }
+
+
+def _of_whole(problem: Problem) -> dict[str, Any]:
+    A, facts = problem.A, _of_vectors(problem)
+    facts["nonzeros"] = int(np.count_nonzero(A) if isinstance(A, np.ndarray) else A.nnz)
+    facts["storage"] = "dense" if is_dense(A) else "sparse"
     if isinstance(A, StoredMatrix):
         facts["blocks"] = len(A.cuts) - 1
         found = (len(A.cuts) - 1, A.border - A.linking, A.linking) if A.partitioned else None
@@ -48,11 +79,7 @@ def run(args: Namespace) -> int:
         "border_columns": found[1],
         "border_rows": found[2],
     }
-    if args.json:
-        say_json({**facts, "warnings": problem.warnings})
-    else:
-        show_table(("", ""), [(key.replace("_", " "), _spell(v)) for key, v in facts.items()])
-    return 0
+    return facts
 
 
 def _kinds(lower: Vector, upper: Vector) -> dict[str, int]:

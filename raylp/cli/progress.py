@@ -60,7 +60,7 @@ class Trace:
     def record(self, step: Progress) -> None:
         errors = step.residuals.primal, step.residuals.dual, step.residuals.gap
         cells = step.iteration, step.phase, step.objective, *errors, step.seconds
-        line = csv_line((*cells, *step.x[: self._columns].tolist()))
+        line = csv_line((*cells, *(step.x.tolist() if self._columns else ())))
         self._lines[step.method].write(f"{line}\n".encode())
 
     def write(self, path: Path, method: str) -> None:

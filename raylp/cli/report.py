@@ -1,7 +1,7 @@
 """The summary at the end of a solve."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from raylp.cli.output import number, say, show_table
 from raylp.formats.solutions import activities
 from raylp.model import Certificate, Problem, Residuals, Result, Status, Violations
 from raylp.model.arrays import Indices, Vector
+from raylp.model.block_problem import BlockProblem
 from raylp.simplex.ranging import Ranging
 
 _SHORT = 12
@@ -46,6 +47,9 @@ def summarise(problem: Problem, result: Result, *, duals: bool, everything: bool
     limit = None if everything else _SHORT
     if result.certificate:
         _certificate(problem, result.certificate, limit)
+    elif isinstance(problem, BlockProblem) and not everything:
+        _point(problem.root, replace(result, **result.root._asdict()), duals, limit)
+        say(f"and {problem.count:,} blocks; --all shows them, --output writes them", "dim")
     else:
         _point(problem, result, duals, limit)
 
@@ -98,6 +102,15 @@ def show_ranging(problem: Problem, result: Result, ranges: Ranging, *, everythin
 
 
 def _certificate(problem: Problem, proof: Certificate, limit: int | None) -> None:
+    if proof.blocks:
+        listed, more = (
+            ", ".join(map(str, proof.blocks[:limit])),
+            len(proof.blocks) - (limit or np.inf),
+        )
+        role = "that run away" if proof.kind == "ray" else "in conflict"
+        say(f"\nblocks {role}: {listed}" + (f" and {more:,} more" if more > 0 else ""))
+    if isinstance(proof.vector, np.memmap):
+        return  # the bounds of so large a model are not in this process
     vector = None if proof.vector is None else _without_noise(proof.vector)
     if proof.kind == "ray" and vector is not None:
         rates = [(problem.column_name(j), vector[j]) for j in proof.columns[:limit]]

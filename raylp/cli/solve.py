@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         (["--config"], "a YAML file of these settings; flags beat it"),
         (["--start"], "a point, an earlier solution or a .bas file to start from"),
         (["--write-basis"], "write the optimal basis, in the .bas layout of HiGHS"),
-        (["-o", "--output"], "write the solution: .json, .csv or .sol (HiGHS's layout)"),
+        (["-o", "--output"], "write the solution: .json, .csv, .sol (HiGHS's) or .parts"),
         (["--trace"], "write every iteration to a CSV file"),
         (["--checkpoint"], "save here at intervals, and resume from here"),
     ):
@@ -68,7 +68,7 @@ def run(args: Namespace) -> int:
     _check_paths(args)
     problem = arguments.load_problem(args.problem, args)
     start = arguments.load_start(args.start, problem) if args.start else None
-    history, failure = plots.History(problem), None
+    history, failure = plots.History(problem) if args.plot else None, None
     with ExitStack() as files:
         trace = Trace(problem, files) if args.trace else None
         try:
@@ -76,9 +76,10 @@ def run(args: Namespace) -> int:
                 problem,
                 method or "auto",
                 start=cast(Any, start),
-                callback=_joined(history.callback if args.plot else None, trace),
+                callback=_joined(history.callback if history else None, trace),
                 checkpoint=args.checkpoint,
                 checkpoint_interval=args.checkpoint_interval,
+                store=args.output if _is_parts(args.output) else None,
                 verbose=False if args.quiet else show_line,
                 **asdict(settings),
             )
@@ -94,14 +95,18 @@ def run(args: Namespace) -> int:
         if result.certificate and not result.certificate.irreducible:
             complain("warning", "the time was up, so some of these rows may not be needed")
     # Files come before the report, which ends early if its reader has gone.
-    if args.output:
+    if args.output and not _is_parts(args.output):
         write_solution(args.output, problem, result)
-    if args.plot:
+    if history:
         plots.plot_solve(args.plot, problem, result, history, start_point(problem, start).x)
     _report(args, problem, result)
     if failure:
         raise failure
     return EXIT_CODES.get(result.status, UNPROVED)
+
+
+def _is_parts(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() == ".parts"
 
 
 def _joined(plot: Callback | None, trace: Trace | None) -> Callback | None:
@@ -126,7 +131,7 @@ def _report(args: Namespace, problem: Problem, result: Result) -> None:
     if args.json:
         listing = ranges and {k: [listed(ends) for ends in v] for k, v in vars(ranges).items()}
         extra = {"ranging": listing} if args.ranging else {}
-        say_json({**document(problem, result), **extra})
+        say_json({**document(problem, result, vectors=not _is_parts(args.output)), **extra})
     elif args.quiet:
         say(headline(result))
     else:
@@ -145,7 +150,7 @@ def _check_paths(args: Namespace) -> None:
             args.start,
         )
     ensure_apart(outputs, [args.start])
-    if args.output:
+    if args.output and not _is_parts(args.output):
         ensure_solution_path(args.output)
     if args.plot:
         plots.ensure_drawable(args.plot)

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
+from raylp.blockwise.verify import verify
 from raylp.cli import arguments
 from raylp.cli.output import say, say_json
 from raylp.cli.report import spell_errors
@@ -14,13 +15,12 @@ from raylp.engine.launch import open_ray
 from raylp.formats.claims import read_claim
 from raylp.formats.solutions import finite
 from raylp.model import InputError, Residuals, Violations
-from raylp.proof.verify import verify
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("problem", type=Path, metavar="FILE", help=arguments.PROBLEM_HELP)
     parser.add_argument(
-        "solution", type=Path, metavar="SOLUTION", help=".json, .csv, .sol or a point"
+        "solution", type=Path, metavar="SOLUTION", help=".json, .csv, .sol, .parts or a point"
     )
     left_out = "time_limit", "max_iterations", "threads", "screen", "scale", "presolve", "vertex"
     arguments.add_settings(parser, *left_out)
@@ -32,7 +32,8 @@ def run(args: Namespace) -> int:
     settings = arguments.settings_of(args)
     problem, claim = arguments.load_problem(args.problem, args), read_claim(args.solution)
     try:
-        with closing(open_ray(settings.placement, problem.A) or LocalBackend()) as backend:
+        A = vars(problem).get("A")  # a model in blocks has none yet
+        with closing(open_ray(settings.placement, A) or LocalBackend()) as backend:
             holds, reason, residuals, violations = verify(problem, claim, settings.tol, backend)
     except InputError as error:
         raise InputError(error.cause, error.path or args.solution) from None

@@ -35,6 +35,9 @@ class Method(ABC):
     """True if it needs only products with the matrix. It stands in where a factor is too dear."""
     needs_whole_matrix: ClassVar[bool] = False
     """True if it copies all rows to the driver, so that ``auto`` keeps shards from it."""
+    blockwise: ClassVar[bool] = False
+    """True if it can work where ``lp.root`` is set, with every long vector left on the workers.
+    Other methods get a model in blocks with its vectors gathered."""
     Options: ClassVar[type] = dataclass(frozen=True)(type("Options", (), {}))
     options: Any
 

@@ -1,6 +1,7 @@
 """The one scheduler: places blocks, runs rounds, and rebuilds what lost workers held."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count, pairwise
 from time import perf_counter
@@ -19,6 +20,7 @@ R = TypeVar("R")
 
 MAX_RECOVERIES = 5
 _ROUND_WORK, _DENSE_WORK, _SPARSE_WORK = 3e4, 0.5, 4.0  # nanoseconds: of a round, and of an entry
+_TABLE_NUMBERS = count(1)  # of all schedulers, as one may take over the workers of another
 _WAVE = 64  # batches a worker; limits are looked at between the waves of an item stage
 
 
@@ -46,6 +48,8 @@ class _Table:
     workers: int
     data: tuple[Matrix, Vector, Vector] | None = None
     recipe: tuple[Stage[Any], tuple[Any, ...]] | None = None
+    sources: Sequence[Any] = ()
+    """In place of ``data``: for each block, an object whose ``open`` makes it."""
     has_scratch: bool = False
     work: float = 0.0
     """Of a typical round."""
@@ -59,7 +63,6 @@ class Scheduler:
         self.unused: list[object] = []
         """Leases whose tables can be freed. They are only noted, as they may end in mid-round."""
         self._tables: dict[int, _Table] = {}
-        self._numbers = count(1)
         self._scratch_lost = self._owner_runs = False
 
     def load(
@@ -73,6 +76,12 @@ class Scheduler:
             _DENSE_WORK if is_dense(A) else _SPARSE_WORK
         )
         return self._create(table)
+
+    def place(self, sources: Sequence[Any]) -> int:
+        """Hand out blocks that the workers make for themselves."""
+        return self._create(
+            _Table(list(range(len(sources) + 1)), self.backend.size, sources=sources)
+        )
 
     def derive(self, parent: int, change: Stage[Any], args: tuple[Any, ...]) -> int:
         """Have the workers build a table from the blocks that they already hold."""
@@ -134,6 +143,13 @@ class Scheduler:
         finally:
             self._owner_runs = False
 
+    def retrying(self, work: Callable[[], R]) -> R:
+        """Do work that owns the scratch, from its beginning again whenever that is lost."""
+        while True:
+            self.forget_scratch()
+            with suppress(ScratchLost):
+                return self.for_owner(work)
+
     def _run_here(self, worker: Worker, request: Request) -> Any:
         """A small problem's rounds take microseconds, and nothing can be lost in them."""
         self.costs.rounds += 1
@@ -179,7 +195,7 @@ class Scheduler:
     def _create(self, table: _Table) -> int:
         while self.unused:
             self._drop(self.leases.pop(self.unused.pop()))
-        number = next(self._numbers)
+        number = next(_TABLE_NUMBERS)
         self._exchange(lambda: self._building(number, table))
         self._tables[number] = table
         return number
@@ -197,8 +213,7 @@ class Scheduler:
     def _building(self, number: int, table: _Table) -> dict[int, Request]:
         if table.recipe is not None:
             return self._spread(Request("derive", number, *table.recipe), table)
-        assert table.data is not None
-        sources = block_sources(*table.data, table.cuts)
+        sources = block_sources(*table.data, table.cuts) if table.data else table.sources
         return {
             worker: Request("load", number, None, tuple(sources[start:stop]))
             for worker, (start, stop) in enumerate(self._shares(table))
@@ -280,6 +295,12 @@ class Scheduler:
                 if needed and (lost := self._attempt(needed)[1]):
                     return lost
         return []
+
+    def clear(self) -> None:
+        """Free every table."""
+        for number in list(self._tables)[::-1]:
+            self._drop(number)
+        self.leases.clear()
 
     def begin(self, context: Context) -> None:
         """Start another solve's accounts, and its allowance of recoveries."""

@@ -29,10 +29,10 @@ from raylp.model.arrays import (
 R = TypeVar("R")
 
 
-class _Lease:
+class Lease:
     """Keeps a table, and those that it derives from, alive while any problem uses it."""
 
-    def __init__(self, scheduler: Scheduler, table: int, parent: "_Lease | None" = None) -> None:
+    def __init__(self, scheduler: Scheduler, table: int, parent: "Lease | None" = None) -> None:
         self.table = table
         self.parent = parent
         # No Python code runs when it dies, as a Ctrl-C there would be dropped.
@@ -45,9 +45,13 @@ class ShardedProblem:
     ``A`` is reached only through stages.
     """
 
+    root: Program | None = None
+    """For a ``blockwise`` method and a model in blocks: the columns and rows that join the blocks,
+    as a small problem with ``c``, ``A`` and the bounds. All else is held by the blocks."""
+
     def __init__(self, scheduler: Scheduler, program: Program, tol: float) -> None:
         self._scheduler = scheduler
-        self._lease = _Lease(
+        self._lease = Lease(
             scheduler, scheduler.load(program.A, program.row_lower, program.row_upper, program.cuts)
         )
         self._linking = program.linking
@@ -162,7 +166,7 @@ class ShardedProblem:
     def _derive(self, change: Stage[RowBlock], *args: Any) -> "ShardedProblem":
         other = copy.copy(self)
         table = self._scheduler.derive(self._lease.table, change, args)
-        other._lease, other._kept = _Lease(self._scheduler, table, self._lease), None
+        other._lease, other._kept = Lease(self._scheduler, table, self._lease), None
         return other
 
     def _take_vectors(self, program: Program) -> None:

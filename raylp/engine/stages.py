@@ -27,6 +27,8 @@ class Stage(Generic[R]):
         """Items a call, or ``None`` for a stage over row blocks."""
         self.name = function.__name__
         self.vetted = str(function.__module__).startswith(("raylp.", "raylp_plugins."))
+        self.carries_code = False
+        """Whether its arguments hold the user's own functions, which must travel with them."""
         self.__doc__ = function.__doc__
 
     def __call__(self, part: Any, *args: Any) -> R:

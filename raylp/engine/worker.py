@@ -1,10 +1,7 @@
 """The worker: holds blocks and applies stages to them. Both backends run this same class."""
 
-import os
-import traceback
 from collections.abc import Iterable
 from itertools import starmap
-from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -12,6 +9,7 @@ from raylp.engine.block import RowBlock
 from raylp.engine.context import CURRENT, Context
 from raylp.engine.stages import PerBlock, PerRow
 from raylp.model import OutOfRoom, PluginError, RaylpError
+from raylp.model.errors import describe_failure
 
 
 class Request(NamedTuple):
@@ -76,14 +74,7 @@ class Worker:
 
 
 def plugin_failure(culprit: str, error: BaseException) -> PluginError:
-    """Name what raised, the exception, and the line that it came from."""
-    message = f"{culprit} raised {type(error).__name__}: {error}"
-    frames = traceback.extract_tb(error.__traceback__)
-    foreign = ("site-packages", str(Path(__file__).parents[1]) + os.sep)
-    own = [f for f in frames if not any(part in f.filename for part in foreign)] or frames
-    if own:
-        message += f" ({own[-1].filename}, line {own[-1].lineno})"
-    return PluginError(message)
+    return PluginError(f"{culprit} {describe_failure(error)}")
 
 
 def block_args(args: tuple[Any, ...], block: RowBlock, place: int = 0) -> list[Any]:

@@ -1,12 +1,15 @@
 """The seeded families of problems, by name."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from raylp.engine.machine import usable_memory
 from raylp.families import inequalities, networks, planning, samples
 from raylp.families.blueprint import Blueprint, Random
+from raylp.formats.problems import write
+from raylp.formats.shards import write_slabs
 from raylp.model import InputError, Problem, unknown
 from raylp.model.arrays import is_dense, stack_rows
 
@@ -41,16 +44,30 @@ BUILT_AT_ONCE = {
 """The others come block by block, and so can be sharded at any size."""
 
 
+def write_family(family: str, rows: int | None, columns: int, seed: int, folder: Path) -> None:
+    """As shards, block by block."""
+    if family == "two-stage":
+        _require_recipe(family, rows, columns, seed)
+        blocks = planning.two_stage_blocks(rows or 0, columns, np.random.default_rng(seed))
+        write(blocks, folder)
+    else:
+        write_slabs(*blueprint(family, rows, columns, seed), folder)
+
+
 def blueprint(family: str, rows: int | None, columns: int, seed: int) -> Blueprint:
+    _require_recipe(family, rows, columns, seed)
+    outline, slabs = FAMILIES[family](rows or 0, columns, np.random.default_rng(seed))
+    outline.name = family
+    return outline, slabs
+
+
+def _require_recipe(family: str, rows: int | None, columns: int, seed: int) -> None:
     if family not in FAMILIES:
         raise InputError(unknown("family", family, FAMILIES))
     if rows is None and family not in ("cube", "klee-minty", "assignment"):
         raise InputError(f"the {family} family needs a number of rows")
     if columns < 1 or seed < 0 or (rows is not None and rows < 1):
         raise InputError("rows and columns must be positive, and the seed not negative")
-    outline, slabs = FAMILIES[family](rows or 0, columns, np.random.default_rng(seed))
-    outline.name = family
-    return outline, slabs
 
 
 def _bytes(family: str, rows: int, columns: int) -> int:

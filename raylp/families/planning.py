@@ -8,6 +8,8 @@ from scipy import sparse
 from raylp.families.blueprint import Blueprint, Random, row_ranges, whole
 from raylp.formats.shards import Slab
 from raylp.model import Problem
+from raylp.model.arrays import Matrix, Vector
+from raylp.model.block import Block
 
 _SHORTFALL = 40.0  # the penalty for a unit that is not delivered
 _ROUND_TRIP = 0.9
@@ -15,19 +17,43 @@ _STORAGE_HOURS = 4.0
 _GAS_SHARE = 0.2  # of all demand, which the emissions row allows
 
 
-def two_stage(rows: int, columns: int, random: Random) -> Blueprint:
-    """size COLUMNS plants; then, in each of ROWS scenarios, ship to random demand or pay"""
-    scenarios, plants, customers = rows, columns, columns + columns // 3
+def _recourse(scenarios: int, plants: int, random: Random) -> tuple[Vector, Vector, Matrix, Vector]:
+    """The plants' costs; one scenario's costs, and its rows on both; the usual demand."""
+    customers = plants + plants // 3
     distances = np.linalg.norm(
         random.random((plants, 1, 2)) - random.random((customers, 2)), axis=2
     )
     later = np.append(1 + 10 * distances, np.full(customers, _SHORTFALL)) / scenarios
-    c = np.append(random.uniform(3, 6, plants), np.tile(later, scenarios))
+    building = random.uniform(3, 6, plants)
     ships = sparse.kron(sparse.eye_array(plants), np.ones((1, customers)))
     receives = sparse.kron(np.ones((1, plants)), sparse.eye_array(customers))
     recourse = sparse.block_array([[ships, None], [receives, sparse.eye_array(customers)]])
     one = sparse.hstack((-sparse.eye_array(plants + customers, plants), recourse), format="csr")
-    usual = random.uniform(5, 15, customers)
+    return building, later, one, random.uniform(5, 15, customers)
+
+
+def two_stage_blocks(scenarios: int, plants: int, random: Random) -> Problem:
+    """The same problem as ``two_stage``. Its blocks must be made in order."""
+    building, later, one, usual = _recourse(scenarios, plants, random)
+    A, shared = one[:, plants:], one[:, :plants]
+    upper = np.append(np.zeros(plants), np.full(len(usual), np.inf))
+
+    def scenario(_: int) -> Block:
+        lower = np.append(np.full(plants, -np.inf), usual * random.lognormal(0, 0.3, len(usual)))
+        return Block(later, A, shared, lower, upper)
+
+    return Problem.from_blocks(Problem(building, name="two-stage"), scenario, scenarios)
+
+
+def two_stage(rows: int, columns: int, random: Random) -> Blueprint:
+    """size COLUMNS plants; then, in each of ROWS scenarios, ship to random demand or pay"""
+    building, later, one, usual = _recourse(rows, columns, random)
+    scenarios, plants, customers, c = (
+        rows,
+        columns,
+        len(usual),
+        np.append(building, np.tile(later, rows)),
+    )
 
     def slabs() -> Iterator[Slab]:
         for part in row_ranges(scenarios, 2 * one.nnz):

@@ -21,6 +21,7 @@ from raylp.formats.basis import (
 )
 from raylp.formats.files import plain_suffix
 from raylp.formats.mtx import read_vector
+from raylp.formats.parts import read_parts
 from raylp.formats.solutions import CSV_HEADER, HIGHS_STATUS, VERSION
 from raylp.formats.table import quoted
 from raylp.formats.text import Text, read_text
@@ -51,6 +52,8 @@ def in_order_of(problem: Problem, claim: Claim) -> Claim:
     """Values are matched by name where the names are the problem's, and else by position."""
     if claim.places is not None:
         return replace(claim, x=_with_zeros(problem, claim), places=None, column_names=())
+    if not (claim.column_names or claim.row_names):
+        return claim
     columns = order_by_name(claim.column_names, problem.columns, problem.column_name)
     rows = order_by_name(claim.row_names, problem.rows, problem.row_name)
 
@@ -78,6 +81,8 @@ def _with_zeros(problem: Problem, claim: Claim) -> Vector:
 
 def read_claim(path: Path) -> Claim:
     """A solution in any format that raylp writes, a basis, a Matrix Market vector, or numbers."""
+    if path.is_dir():
+        return _from_parts(path)
     text = read_text(path)
     head = text.content[:100].lstrip()
     try:
@@ -98,6 +103,15 @@ def read_claim(path: Path) -> Claim:
         raise InputError(f"is not a whole solution: it lacks {error}", path) from None
     except (LookupError, TypeError, ValueError, OverflowError, AttributeError, csv.Error):
         raise InputError("is not a whole solution: it is cut short or malformed", path) from None
+
+
+def _from_parts(folder: Path) -> Claim:
+    facts, vectors = read_parts(folder)
+    objective, proof = facts.get("objective"), vectors.get("farkas", vectors.get("ray"))
+    if not isinstance(objective, int | float | None):
+        raise InputError("is damaged: its objective is no number", folder)
+    status, duals = str(facts.get("status", "")), vectors.get("row_duals")
+    return Claim(vectors.get("x"), status, objective, duals, proof, facts.get("sense"))
 
 
 def _words(text: Text) -> list[str]:

@@ -23,20 +23,30 @@ _SENSE_COMMENT = re.compile(rb"^\*\s*SENSE\s*:\s*(max|min)", re.IGNORECASE | re.
 
 
 def read_mps(text: Text, *, relax: bool = False) -> Problem:
+    return mps_reader(text, relax=relax).problem
+
+
+def mps_reader(text: Text, *, relax: bool) -> "MpsReader":
+    """One that has read the whole file."""
     sections, warnings = find_sections(text), list(text.warnings)
     try:
-        return _Reader(text, relax, fixed=False).read(sections)
+        return MpsReader(text, relax, fixed=False).read(sections)
     except InputError as error:
         free_error = error
     text.warnings[:] = warnings
     try:  # names with spaces need the fixed columns
-        return _Reader(text, relax, fixed=True).read(sections)
+        return MpsReader(text, relax, fixed=True).read(sections)
     except InputError as error:
         # Whichever reading got further has found the real fault.
         raise (error if (error.line or 0) > (free_error.line or np.inf) else free_error) from None
 
 
-class _Reader:
+class MpsReader:
+    problem: Problem
+    sides: tuple[Words, Vector, Vector]
+    """The type, right-hand side and range of each of the problem's rows."""
+    objective: bytes | None
+
     def __init__(self, text: Text, relax: bool, *, fixed: bool) -> None:
         self.text, self.relax, self.fixed = text, relax, fixed
         self.name, self.sense, self.objective_name = "", "min", b""
@@ -51,7 +61,7 @@ class _Reader:
         self.marked: list[Indices] = []
         self.within_markers = False
 
-    def read(self, sections: list[Section]) -> Problem:
+    def read(self, sections: list[Section]) -> "MpsReader":
         if comment := _SENSE_COMMENT.search(self.text.content, 0, sections[0].stop + 200):
             self.sense = comment[1].decode().lower()
         readers = {"ROWS": self._rows, "COLUMNS": self._columns, "BOUNDS": self._bounds}
@@ -71,7 +81,8 @@ class _Reader:
                         self._row_values(table, section.name)
             else:
                 self._short_section(section)
-        return self._problem()
+        self.problem = self._problem()
+        return self
 
     def _short_section(self, section: Section) -> None:
         body = self.text.content[section.start : section.stop].decode().split("\n")
@@ -247,11 +258,13 @@ class _Reader:
         kept = np.flatnonzero(kinds != b"N")
         if not np.isnan(ranges[kinds == b"N"]).all():
             self.text.warn("RANGES on an N row mean nothing, and are ignored")
+        self.sides = kinds[kept], rhs[kept], ranges[kept]
+        self.objective = None if objective is None else row_names[objective].encode()
         return assemble(
             self.text,
             np.zeros(shape[1]) if objective is None else A[[objective]].toarray()[0],
             A[kept],
-            *_row_bounds(kinds[kept], rhs[kept], ranges[kept]),
+            *row_bounds(*self.sides),
             *self._column_bounds(column_names),
             sense=self.sense,
             offset=0.0 if objective is None else 0.0 - rhs[objective],
@@ -279,10 +292,14 @@ class _Reader:
         result = np.full(len(names), np.nan)
         if self.values[section]:
             rows, values, lines = map(np.concatenate, zip(*self.values[section], strict=True))
+            result[rows[::-1]] = values[::-1]
             if len(np.unique(rows)) < len(rows):
-                at = first_repeat(rows)
-                raise self.text.error(f"duplicate {section} for row {names[rows[at]]!r}", lines[at])
-            result[rows] = values
+                differs = result[rows] != values
+                at = int(differs.argmax()) if differs.any() else first_repeat(rows)
+                cause = f"duplicate {section} for row {names[rows[at]]!r}"
+                if differs.any():
+                    raise self.text.error(cause, lines[at])
+                self.text.warn(f"{cause}, with the same value", lines[at])
         return result
 
     def _column_bounds(self, names: list[str]) -> tuple[Vector, Vector]:
@@ -328,7 +345,7 @@ def _of_kinds(kinds: Words, lines: Indices, *wanted: bytes) -> tuple[Words, Indi
     return kinds[chosen], lines[chosen]
 
 
-def _row_bounds(kinds: Words, rhs: Vector, ranges: Vector) -> tuple[Vector, Vector]:
+def row_bounds(kinds: Words, rhs: Vector, ranges: Vector) -> tuple[Vector, Vector]:
     equal, given = kinds == b"E", ~np.isnan(ranges)
     width = np.where(given, abs(ranges), np.where(equal, 0.0, np.inf))
     down, up = (kinds == b"L") | (equal & (ranges < 0)), (kinds == b"G") | (equal & (ranges > 0))

@@ -84,14 +84,14 @@ def section_tables(text: Text, section: Section, *, fixed: bool) -> Iterator[Tab
     lines = text.content[section.start : section.stop].decode().split("\n")
     for number, line in enumerate(lines, section.line + 1):
         if line.strip() and (not line.lstrip().startswith("*") or _STARRED_NAME.match(line)):
-            fields = _fixed_fields(text, line, number)
+            fields = fixed_fields(text, line, number)
             if section.name == "COLUMNS" and rows and not line[:14].strip():
                 fields.insert(0, rows[-1][1][0])  # a blank name repeats the one above
             rows.append((number, fields))
     return iter([table_of(text, rows)])
 
 
-def _fixed_fields(text: Text, line: str, number: int) -> list[bytes]:
+def fixed_fields(text: Text, line: str, number: int) -> list[bytes]:
     fields = [line[start:stop].strip() for start, stop in _FIXED_FIELDS]
     if comment := next((at for at in (2, 4) if fields[at].startswith("$")), None):
         fields, line = fields[:comment], line[: _FIXED_FIELDS[comment][0]]

@@ -5,13 +5,16 @@ import re
 from pathlib import Path
 from time import perf_counter
 
-from raylp.formats import mtx, shards, writers
+from raylp.formats import block_shards, mtx, shards, writers
 from raylp.formats.archives import is_archive, read_archive
 from raylp.formats.files import ensure_writable, plain_suffix
 from raylp.formats.lp import read_lp
 from raylp.formats.mps import read_mps
+from raylp.formats.smps import read_smps, smps_files
 from raylp.formats.text import Text, read_bytes, text_of
+from raylp.formats.versioned import read_document
 from raylp.model import InputError, Problem, unknown
+from raylp.model.block_problem import BlockProblem
 
 _SIGNATURES = {
     ".mtx": rb"\s*(%|\d+[ \t]+\d+)",
@@ -20,14 +23,27 @@ _SIGNATURES = {
 }
 
 
-def read(path: str | os.PathLike[str], *, relax: bool = False, row_sense: str = "eq") -> Problem:
-    """Read an MPS, LP or Matrix Market file, or a folder of shards. ``-`` is standard input.
+def read(
+    path: str | os.PathLike[str],
+    *,
+    relax: bool = False,
+    row_sense: str = "eq",
+    scenarios: int | None = None,
+    seed: int = 0,
+) -> Problem:
+    """Read an MPS, LP, Matrix Market or SMPS file, or a folder of shards. ``-`` is standard input.
 
     ``relax`` treats integer variables as continuous. ``row_sense`` (``eq``, ``le`` or ``ge``)
-    says how a Matrix Market set's rows compare with ``b``.
+    says how a Matrix Market set's rows compare with ``b``. For SMPS, ``scenarios`` is the size of
+    a sample that is drawn with ``seed``; without it, the whole scenario tree is taken.
     """
-    began = perf_counter()
-    problem = _read(Path(path), row_sense, relax=relax)
+    began, path = perf_counter(), Path(path)
+    if smps_files(path) and row_sense == "eq":
+        problem = read_smps(path, scenarios, seed, relax=relax)
+    elif scenarios is not None and path.exists():
+        raise InputError("has no scenarios to sample; an SMPS set is .cor, .tim and .sto", path)
+    else:
+        problem = _read(path, row_sense, relax=relax)
     problem._read_seconds = perf_counter() - began
     return problem
 
@@ -47,10 +63,22 @@ def _read(path: Path, row_sense: str, *, relax: bool) -> Problem:
     if row_sense != "eq" and kind != ".mtx":
         raise InputError("states its own row senses; the option is for Matrix Market sets", path)
     if text is None:
-        return shards.read_shards(path)
+        return _read_shards(path)
     if kind == ".mtx":
         return mtx.read_mtx_set(text, row_sense=row_sense)
     return (read_lp if kind == ".lp" else read_mps)(text, relax=relax)
+
+
+def _read_shards(folder: Path) -> Problem:
+    if not (folder / shards.MANIFEST).exists():
+        raise InputError(
+            f"is a folder without a {shards.MANIFEST}, so not a sharded problem", folder
+        )
+    manifest = read_document(folder / shards.MANIFEST, "shards manifest", block_shards.VERSION)
+    is_in_blocks = manifest["format_version"] == block_shards.VERSION
+    return (block_shards.read_block_shards if is_in_blocks else shards.read_shards)(
+        folder, manifest
+    )
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
@@ -62,7 +90,10 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
     path = Path(path)
     ensure_writable(path)
     if path.suffix.lower() == ".shards":
-        shards.write_shards(problem, path)
+        if isinstance(problem, BlockProblem):
+            block_shards.write_block_shards(problem, path)
+        else:
+            shards.write_shards(problem, path)
         return []
     if plain_suffix(path) not in writers.WRITERS:
         known = [*writers.WRITERS, ".shards"]
@@ -74,6 +105,8 @@ def files_of(path: Path) -> list[Path]:
     """Every file that the problem at ``path`` consists of, or would if it were written there."""
     if plain_suffix(path) in (".mps", ".lp", ".shards") or not path.parent.is_dir():
         return [path]
+    if smps := smps_files(path):
+        return list(smps.values())
     found = (mtx.find_part(path, part) for part in mtx.PARTS)
     return [path, *filter(None, found)]
 

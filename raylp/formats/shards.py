@@ -3,9 +3,9 @@
 import copy
 import hashlib
 import json
-import shutil
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +15,7 @@ from scipy import sparse
 
 from raylp.engine.block import cut_rows, row_range
 from raylp.engine.machine import usable_memory
-from raylp.formats.files import temporary_beside, write_lines
-from raylp.formats.versioned import read_document
+from raylp.formats.files import atomic_folder, write_lines
 from raylp.linalg.partitioning import Blocks, find_blocks, largest_border
 from raylp.model import InputError, Problem
 from raylp.model.arrays import (
@@ -28,9 +27,11 @@ from raylp.model.arrays import (
     stack_rows,
     stored_entries,
 )
+from raylp.model.block_problem import as_whole
 
 VERSION = 2
-"""Version 2 is for partitioned problems. Others are still written as version 1."""
+"""Of partitioned problems. Others are still written as version 1, and a model from blocks as
+version 3, by ``block_shards``."""
 MANIFEST = "manifest.json"
 MIN_BLOCKS = 16
 """A block is never split, so even a small problem gets enough for several workers."""
@@ -65,10 +66,6 @@ class ShardedMatrix(StoredMatrix):
             if not np.array_equal(np.sort(self.row_order), np.arange(self.shape[0])):
                 raise ValueError("row_order is no order of the rows")
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A worker needs only the files."""
-        return {**vars(self), "row_order": None}
-
     def load(self, block: int) -> Matrix:
         shape = self.cuts[block + 1] - self.cuts[block], self.shape[1]
         stem = f"block-{block:05}"
@@ -99,11 +96,8 @@ class ShardedMatrix(StoredMatrix):
         return values.reshape(mapped.shape)
 
 
-def read_shards(folder: Path) -> Problem:
+def read_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
     path = folder / MANIFEST
-    if not path.exists():
-        raise InputError(f"is a folder without a {MANIFEST}, so not a sharded problem", folder)
-    manifest = read_document(path, "shards manifest", VERSION)
     try:
         A = ShardedMatrix(folder, manifest)
         c, *bounds = map(A.array, ("c", "row_lower", "row_upper", "lower", "upper"))
@@ -145,26 +139,20 @@ def write_slabs(
 ) -> None:
     """Write block by block. ``outline`` gives all but the rows. ``row_order`` says which of the
     problem's rows each stored one is, and the last ``linking`` of them link the blocks."""
-    if folder.exists() and not (folder.is_dir() and _only_shards(folder)):
-        raise InputError("exists and holds more than a sharded problem; remove it first", folder)
-    temporary, old = temporary_beside(folder), temporary_beside(folder)
-    try:
-        temporary.mkdir()
+    with shards_folder(folder) as temporary:
         _fill(outline, slabs, temporary, row_order, linking)
-        if folder.exists():
-            folder.rename(old)
-        temporary.rename(folder)
-        shutil.rmtree(old, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", folder) from error
-    finally:
-        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def shards_folder(folder: Path) -> AbstractContextManager[Path]:
+    ours = ("block-", "c.npy", "lower.npy", "upper.npy", "row_lower.npy", "row_upper.npy")
+    names = (*ours, "row_order.npy", MANIFEST)
+    return atomic_folder(folder, "a sharded problem", lambda name: name.startswith(names))
 
 
 def in_memory(problem: Problem) -> Problem:
     """The problem with its matrix in this process."""
-    A = problem.A
-    if not isinstance(A, StoredMatrix):
+    problem = as_whole(problem)
+    if not isinstance(A := problem.A, StoredMatrix):
         return problem
     if 24 * A.nnz > usable_memory():
         raise InputError("this sharded problem is too large to hold in one process")
@@ -173,12 +161,6 @@ def in_memory(problem: Problem) -> Problem:
     if A.row_order is not None:
         whole.A = whole.A[np.argsort(A.row_order)]
     return whole
-
-
-def _only_shards(folder: Path) -> bool:
-    names = [path.name for path in folder.iterdir()]
-    ours = ("block-", "c.npy", "lower.npy", "upper.npy", "row_lower.npy", "row_upper.npy")
-    return all(name.startswith((*ours, "row_order.npy", MANIFEST)) for name in names)
 
 
 def _slabs(problem: Problem, cuts: list[int], order: Indices | None = None) -> Iterator[Slab]:

@@ -32,10 +32,15 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 def document(
-    problem: Problem, result: Result, *, names: bool = False, duals: bool = True
+    problem: Problem,
+    result: Result,
+    *,
+    names: bool = False,
+    duals: bool = True,
+    vectors: bool = True,
 ) -> dict[str, Any]:
-    """The result as strict JSON data."""
-    certificate = result.certificate
+    """The result as strict JSON data. Without ``vectors``, only the root's ``x`` is listed."""
+    certificate, duals = result.certificate, duals and vectors
     fields = {
         "format_version": VERSION,
         "status": result.status.value,
@@ -47,14 +52,16 @@ def document(
         "timings": result.timings,
         "residuals": {key: finite(value) for key, value in asdict(result.residuals).items()},
         "violations": {key: finite(value) for key, value in asdict(result.violations).items()},
-        "x": listed(result.x),
+        "x": listed(result.x) if vectors else None,
+        **({"root": listed(result.root.x)} if result._layout else {}),
         **{key: listed(getattr(result, key)) for key in _LONG_VECTORS if duals},
         "certificate": certificate
         and {
             "kind": certificate.kind,
-            "vector": listed(certificate.vector),
+            "vector": listed(certificate.vector) if vectors else None,
             "amount": certificate.amount,
             "irreducible": certificate.irreducible,
+            "blocks": certificate.blocks,
             "rows": certificate.rows,
             "columns": certificate.columns,
             "row_names": [problem.row_name(i) for i in certificate.rows],
@@ -75,7 +82,7 @@ def document(
 
 def ensure_solution_path(path: Path) -> None:
     if plain_suffix(path) not in _WRITERS:
-        raise InputError(unknown("extension", plain_suffix(path), _WRITERS), path)
+        raise InputError(unknown("extension", plain_suffix(path), [*_WRITERS, ".parts"]), path)
     ensure_writable(path)
 
 

@@ -46,7 +46,7 @@ class QuasiDefinite:
             nodes = context.wait_for(partial(Supernodes, tree), tree.entries)
             self._flops, self.work = tree.flops, ordering.work
             """Rough nanoseconds of one factorisation with its solves."""
-            self._signs, self._border = np.where(is_column, -1.0, 1.0), slice(tree.inner, tree.size)
+            self._columns, self._border = n, slice(tree.inner, tree.size)
             outer, kept = ordering.outer, ordering.kept[np.asarray(tree.order)]
             del ordering, tree  # their graph may be as large as the factor
             cliques, lengths = K[outer][:, kept], np.zeros(n + m + 1, np.int32)
@@ -63,7 +63,9 @@ class QuasiDefinite:
 
     def factor(self, diagonal: Vector) -> Vector:
         """``diagonal`` is ``d`` and then ``e``. Returns the border's Schur complement."""
-        np.multiply(diagonal, self._signs, out=np.asarray(self._ldl.diagonal))
+        signed = np.asarray(self._ldl.diagonal)
+        signed[:] = diagonal
+        signed[: self._columns] *= -1
         self._context.poll(self.work)
         self._tasks.run(self._context)
         upper = self._ldl.schur()
@@ -74,6 +76,7 @@ class QuasiDefinite:
         """Begin a solve. Returns the right-hand side that goes with the Schur complement."""
         context, steps, parts = self._context, self._substitution, range(self._substitution.parts)
         self._right = np.array(right, np.float64)
+        context.map(partial(steps.divide, self._right), parts)
         context.map(partial(steps.load, self._right), parts)
         context.map(steps.forward, parts[:-1])
         steps.forward(parts[-1])
@@ -83,6 +86,7 @@ class QuasiDefinite:
         """End the solve, given the border's part of its solution."""
         context, steps, parts = self._context, self._substitution, range(self._substitution.parts)
         np.asarray(steps.x)[self._border], solution = border, self._right
+        del self._right  # it is the caller's now
         steps.backward(parts[-1])
         context.map(steps.backward, parts[:-1])
         context.map(partial(steps.store, solution), parts)

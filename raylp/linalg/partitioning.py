@@ -18,7 +18,8 @@ _LONGER_THAN_MOST = 8.0
 _LONG_FROM = 12  # entries
 _IMBALANCE = 1.35  # the heaviest block, beside an even share
 _THIN_BORDER = 32  # for each block: METIS could not save enough to be worth its time
-_LARGEST_BORDER = 3000  # its dense factor takes a third of a second in each iteration
+LARGEST_BORDER = 3000
+"""Its dense factor takes a third of a second in each iteration."""
 
 
 class Blocks(NamedTuple):
@@ -41,7 +42,7 @@ class Blocks(NamedTuple):
 
 def largest_border(entries: int) -> int:
     """Beyond this, the border's dense matrix outweighs the blocks' own."""
-    return int(min(2 * np.sqrt(entries), _LARGEST_BORDER))
+    return int(min(2 * np.sqrt(entries), LARGEST_BORDER))
 
 
 def find_blocks(

@@ -39,6 +39,10 @@ class StoredMatrix(ABC):
     """Which of the problem's rows each stored one is, if they are stored in another order."""
     fingerprint: str
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker has no use for the order, which is long."""
+        return {**vars(self), "row_order": None}
+
     @abstractmethod
     def load(self, block: int) -> Matrix:
         """Read one block of rows."""
@@ -111,6 +115,13 @@ def pieces(size: int) -> list[slice]:
 def lean(vector: Vector) -> Vector:
     """The same values. Fresh zeros take no memory until they are written to."""
     return np.zeros(len(vector)) if len(vector) >= LONG and not vector.any() else vector
+
+
+def sparing_copy(vector: Vector, used: Indices, factor: float = 1.0) -> Vector:
+    """``factor * vector``, given its support. Like ``lean``, it spares the zeros' memory."""
+    copy = np.zeros(len(vector))
+    copy[used] = factor * vector[used]
+    return copy
 
 
 def as_floats(name: str, values: object) -> Vector:

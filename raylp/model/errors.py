@@ -2,7 +2,9 @@
 
 import difflib
 import os
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 
@@ -59,6 +61,15 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if close:
         return f"{message}; did you mean {close[0]!r}?"
     return f"{message}; choose from {', '.join(names)}" if names else f"{message}; there are none"
+
+
+def describe_failure(error: BaseException) -> str:
+    """The exception, and the line of the user's own code that it came from."""
+    frames = traceback.extract_tb(error.__traceback__)
+    foreign = ("site-packages", str(Path(__file__).parents[1]) + os.sep)
+    own = [f for f in frames if not any(part in f.filename for part in foreign)] or frames
+    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    return f"raised {type(error).__name__}: {error}{place}"
 
 
 def missing_extra(package: str, extra: str) -> InputError:

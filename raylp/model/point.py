@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from raylp.model.arrays import Vector
 from raylp.model.basis import Basis
@@ -31,6 +32,9 @@ class Point:
     fetch: Callable[[], "Point"] | None = None
     """Gathers the present point, with its duals and basis, where that is too dear for every step.
     ``x`` may then be an earlier one. It is called only when a point is shown, saved or returned."""
+    parts: Callable[[Any], "Point"] | None = None
+    """Where ``lp.root`` is set, the vectors above are the root's alone. This function then runs on
+    the workers, and gives a block's own part of the point and of its claims."""
 
 
 @dataclass(slots=True, eq=False)

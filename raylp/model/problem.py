@@ -2,15 +2,17 @@
 
 import copy
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raylp.model.arrays import Matrix, as_bounds, as_matrix, as_vector
+from raylp.model.block import Block
 from raylp.model.errors import InputError, unknown
 from raylp.model.labels import aligned, as_series, is_pandas, labels_of, lined_up
+from raylp.model.layout import Layout
 
 _SENSES = {"min": "min", "minimize": "min", "max": "max", "maximize": "max"}
 
@@ -24,6 +26,7 @@ class Problem:
     """
 
     _read_seconds = 0.0
+    _layout: Layout | None = None
 
     def __init__(
         self,
@@ -67,6 +70,16 @@ class Problem:
         self.column_names = _as_names("column_names", column_names, self.columns)
         self.warnings: tuple[str, ...] = ()
         """What the reader had to assume or leave out."""
+
+    @staticmethod
+    def from_blocks(root: "Problem", function: Callable[[int], Block], count: int) -> "Problem":
+        """A problem that no process needs to hold whole. ``root`` has the shared columns, the
+        linking rows and the sense. ``function(k)`` makes block ``k``, on the worker that holds it,
+        and must give the same data each time. The root's columns and rows come first.
+        """
+        from raylp.model.block_problem import BlockProblem
+
+        return BlockProblem(root, function, count)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # Compiled loops trust the matrix, so one that is assigned later is checked like the first.

@@ -40,7 +40,8 @@ def program_of(problem: Problem) -> Program:
     """A sharded problem's rows come in the order in which they are stored."""
     bounds = problem.row_lower, problem.row_upper, problem.lower, problem.upper
     A, c = problem.A, problem.c if problem.sense == "min" else -problem.c
-    if isinstance(A, StoredMatrix) and A.partitioned:
+    if isinstance(A, StoredMatrix):
         rows = slice(None) if A.row_order is None else A.row_order
-        return Program(c, A, bounds[0][rows], bounds[1][rows], *bounds[2:], A.cuts, A.linking)
+        partition = (A.cuts, A.linking) if A.partitioned else (None, 0)
+        return Program(c, A, bounds[0][rows], bounds[1][rows], *bounds[2:], *partition)
     return Program(c, A, *bounds)

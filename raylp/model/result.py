@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from html import escape
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from raylp.model.arrays import Vector
 from raylp.model.basis import Basis
-from raylp.model.errors import missing_extra
+from raylp.model.errors import InputError, missing_extra
+from raylp.model.layout import Layout
 
 _SHOWN = 10  # variables in a summary
 
@@ -71,6 +72,17 @@ class Certificate:
     """From ``raylp.conflict``: at any point, one of these rows or bounds is off by this much."""
     irreducible: bool = False
     """From ``raylp.conflict``: none of them can be left out. False if its time ran out."""
+    blocks: tuple[int, ...] = ()
+    """For a model in blocks: those that take part."""
+
+
+class Part(NamedTuple):
+    """The root's or one block's share of a result."""
+
+    x: Vector
+    row_duals: Vector | None
+    reduced_costs: Vector | None
+    row_activities: Vector | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -114,6 +126,25 @@ class Result:
     _names: tuple[tuple[str, ...] | None, tuple[str, ...] | None] = field(
         default=(None, None), repr=False
     )
+
+    _layout: Layout | None = field(default=None, repr=False)
+
+    @property
+    def root(self) -> Part:
+        """The share of the shared columns and the linking rows; without blocks, everything."""
+        layout = self._layout
+        return self._part(*(slice(starts[0]) for starts in layout) if layout else [slice(None)] * 2)
+
+    def block(self, k: int) -> Part:
+        """The share of block ``k`` of a model from ``Problem.from_blocks``."""
+        count = self._layout.blocks if self._layout else 0
+        if not (self._layout and -count <= k < count):
+            raise InputError(f"there is no block {k}, as this result has {count} blocks")
+        return self._part(*(slice(*starts[k % count :][:2]) for starts in self._layout))
+
+    def _part(self, columns: slice, rows: slice) -> Part:
+        rest = (self.row_duals, rows), (self.reduced_costs, columns), (self.row_activities, rows)
+        return Part(self.x[columns], *(None if v is None else v[where] for v, where in rest))
 
     def column_table(self) -> Any:
         """A pandas DataFrame of each variable's value, reduced cost and place in the basis."""

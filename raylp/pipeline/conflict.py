@@ -25,6 +25,7 @@ from raylp.model import (
     program_of,
 )
 from raylp.model.arrays import Indices, Vector
+from raylp.pipeline.result import naming_blocks
 from raylp.pipeline.solve import solve
 from raylp.proof.certificates import prove_infeasible
 from raylp.proof.residuals import with_valid_signs
@@ -41,13 +42,19 @@ def conflict(problem: Problem, result: Result, time_limit: float | None = None) 
         raise InputError(f"only an infeasible result has a conflict, and this is {result.status}")
     if len(result.x) != problem.columns or max(proof.rows, default=-1) >= problem.rows:
         raise InputError("the result is that of another problem")
-    rows, bounded = np.array(proof.rows, dtype=np.intp), np.array(proof.columns, dtype=np.intp)
-    lower = np.append(problem.row_lower[rows], problem.lower[bounded])
-    upper = np.append(problem.row_upper[rows], problem.upper[bounded])
     if proof.vector is None:
+        lower, upper = _members(problem, proof)[2:]
         return replace(proof, amount=float(lower[0] - upper[0]) / 2, irreducible=True)
 
     problem = in_memory(problem)
+    if isinstance(proof.vector, np.memmap):  # of an answer in parts, which lists only some members
+        proof = _smaller_of(problem, proof, np.arange(problem.rows), np.array(proof.vector))
+    return naming_blocks(problem._layout, _irreducible(problem, proof, time_limit)) or proof
+
+
+def _irreducible(problem: Problem, proof: Certificate, time_limit: float | None) -> Certificate:
+    assert proof.vector is not None
+    rows, bounded, lower, upper = _members(problem, proof)
     A = sparse.csr_array(problem.A[rows])
     normals = sparse.vstack((A, sparse.eye_array(problem.columns, format="csr")[bounded]), "csr")
     # Each keeps the side that the certificate leans on, and is written as "at least".
@@ -78,6 +85,13 @@ def conflict(problem: Problem, result: Result, time_limit: float | None = None) 
     columns = bounded[weights[len(rows) :] != 0]
     used = tuple(y.nonzero()[0].tolist()), tuple(columns.tolist())
     return Certificate("farkas", y / abs(y).max(), *used, amount=best.objective, irreducible=True)
+
+
+def _members(problem: Problem, proof: Certificate) -> tuple[Indices, Indices, Vector, Vector]:
+    """The certificate's rows and columns, and the bounds of both."""
+    rows, bounded = np.array(proof.rows, dtype=np.intp), np.array(proof.columns, dtype=np.intp)
+    lower = np.append(problem.row_lower[rows], problem.lower[bounded])
+    return rows, bounded, lower, np.append(problem.row_upper[rows], problem.upper[bounded])
 
 
 def _smaller_of(

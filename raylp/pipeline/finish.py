@@ -86,7 +86,6 @@ class Finisher:
         point: Point,
         *,
         refined: bool = True,
-        evidence: Evidence | None = None,
         budget: float = np.inf,
     ) -> Iterator[Candidate]:
         """The certificates that crossover meets, and then the vertex. On a tall problem it works
@@ -101,7 +100,7 @@ class Finisher:
 
         found = solve(stack, point)
         if lp.rows and (self._screened or (lp.shape.dense and lp.rows > _TALL * lp.columns + 100)):
-            rows = nearest_rows(lp, point, evidence.activities if evidence else None)
+            rows = nearest_rows(lp, point)
             found = on_working_sets(RowPricer(lp, point, rows), solve, stack, self._local)
         with suppress(Stalled, MemoryError):
             while True:
@@ -145,7 +144,7 @@ class Finisher:
                     return
         bottom, start = Stack(stack.original, original), replace(start, ray=None, farkas=None)
         rerun = solve if size == original_size and not evidence.ray else None
-        for candidate in self._push_or_shrink(bottom, start, rerun, evidence=evidence):
+        for candidate in self._push_or_shrink(bottom, start, rerun):
             yield candidate
             if self._incumbent.ends_search:
                 return

@@ -133,7 +133,7 @@ class Monitor:
     def end(self) -> Progress | None:
         """The method's last step."""
         latest, self._latest = self._latest, None
-        return Progress(self, latest, self.stack.undo) if latest else None
+        return self._progress(latest, self.stack) if latest else None
 
     def record(self, point: Point, stack: Stack) -> None:
         """The last allowed iteration is passed on, so that it may still be proved."""
@@ -144,10 +144,13 @@ class Monitor:
         self._set_stride()
         context, seconds = self.context, self.context.seconds
         if point.step and seconds >= min([context.line_due, *self._due]):
-            self._show(Progress(self, point, stack.undo))
+            self._show(self._progress(point, stack))
         if point.takes_updates and self.audience.at_pause:
             self._call(partial(self.audience.at_pause, stack.undo(point)))
         context.poll()
+
+    def _progress(self, point: Point, stack: Stack) -> Progress:
+        return Progress(self, point, stack.undo)
 
     def _show(self, progress: Progress) -> None:
         if progress.seconds >= self.context.line_due:

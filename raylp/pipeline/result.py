@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine import ShardedProblem, Stop
+from raylp.engine import Scheduler, ShardedProblem, Stop
 from raylp.engine.context import Declined
 from raylp.kernels.codes import BASIC
-from raylp.model.arrays import StoredMatrix, Vector
+from raylp.model.arrays import StoredMatrix, Vector, sparing_copy, support
 from raylp.model.basis import codes
 from raylp.model.errors import ClusterError, OutOfRoom, RaylpError
+from raylp.model.layout import Layout
 from raylp.model.point import Point, VertexPoint
 from raylp.model.problem import Problem, sign_of
 from raylp.model.result import Certificate, Residuals, Result, Status, Violations
@@ -74,10 +75,19 @@ def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result
     violations, activities = evidence.violations or Violations(np.inf), evidence.activities
     lane = attempt.session if attempt else session
     counted = [attempt] if attempt and (status.proved or lane is not session) else attempts
+    where = (
+        lane.scheduler.backend
+        if lane.scheduler.backend.name != scheduler.backend.name
+        else scheduler.backend
+    )
     seconds, is_optimal = session.context.seconds, status is Status.OPTIMAL
 
     def signed(duals: Vector | None) -> Vector | None:
-        return sign_of(problem) * duals + 0.0 if duals is not None and is_optimal else None
+        return (
+            sparing_copy(duals, support(duals), sign_of(problem))
+            if duals is not None and is_optimal
+            else None
+        )
 
     return Result(
         status=status,
@@ -86,7 +96,9 @@ def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result
         row_duals=signed(point.y),
         reduced_costs=signed(_reduced_costs(evidence)),
         residuals=Residuals(evidence.residuals.primal) if no_optimum else evidence.residuals,
-        certificate=_certificate(evidence, order) if no_optimum else None,
+        certificate=naming_blocks(problem._layout, _certificate(evidence, order))
+        if no_optimum
+        else None,
         iterations=max((each.monitor.iterations for each in counted), default=start.iterations),
         method=attempt.method.name
         if attempt
@@ -94,9 +106,9 @@ def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result
         if session.method
         else "auto",
         seconds=seconds,
-        timings=_timings(lane.context.timings, seconds),
-        backend=scheduler.backend.name,
-        workers=scheduler.backend.size,
+        timings=timings_of(lane.context.timings, seconds),
+        backend=where.name,
+        workers=where.size,
         rounds=sum(each.costs.rounds for each in {scheduler, lane.scheduler}),
         message="" if status.proved else stop.message,
         notes=(*session.notes, *_notes(session, attempt)),
@@ -105,6 +117,7 @@ def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result
         row_activities=None if activities is None else order.restored(activities) + 0.0,
         violations=Violations(violations.primal) if no_optimum else violations,
         _names=(problem.row_names, problem.column_names),
+        _layout=problem._layout,
     )
 
 
@@ -128,7 +141,13 @@ def _certificate(evidence: Evidence, order: RowOrder) -> Certificate | None:
     return replace(proof, vector=vector, rows=tuple(sorted(order.rows(proof.rows))))
 
 
-def _timings(measured: dict[str, float], seconds: float) -> dict[str, float]:
+def naming_blocks(layout: Layout | None, proof: Certificate | None) -> Certificate | None:
+    if not (layout and proof):
+        return proof
+    return replace(proof, blocks=layout.blocks_of(proof.columns, proof.rows))
+
+
+def timings_of(measured: dict[str, float], seconds: float) -> dict[str, float]:
     """The method is charged with all that no other phase has claimed."""
     timings = dict.fromkeys(PHASES, 0.0) | measured | {"method": 0.0}
     return timings | {"method": max(seconds + timings["read"] - sum(timings.values()), 0.0)}
@@ -142,7 +161,18 @@ def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
         elif why:
             yield why if session.method else f"auto chose {name}: {why}"
         yield from chosen.notes
-    if losses := session.scheduler.costs.recoveries:
+        if (
+            session.scheduler is not session.local
+            and chosen.session.scheduler is not session.scheduler
+        ):
+            yield f"{name} ran in this process, as the model has no blocks to give the actors"
+        elif session.scheduler is not session.local and chosen.method.needs_whole_matrix:
+            yield f"{name} ran in this process, and the actors only scanned the rows"
+    yield from recovery_notes(session.scheduler)
+
+
+def recovery_notes(scheduler: Scheduler) -> Iterator[str]:
+    if losses := scheduler.costs.recoveries:
         yield f"recovered from {losses} loss{'es' * (losses > 1)} of workers"
 
 

@@ -2,9 +2,9 @@
 
 import copy
 import logging
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from time import perf_counter
 from typing import Any
 
 from raylp.engine import Context, LocalBackend, Method, Scheduler, Stage
@@ -27,7 +27,7 @@ from raylp.reductions.stack import Reduction, Stack
 
 _BLOCKS_FROM = 500  # entries: a smaller model is all border
 _THREADS_FROM = 200_000  # entries, from which a named method gains by blocks on threads
-_AUTO_THREADS_FROM = 2_000_000  # below this, auto gains more from a race
+AUTO_THREADS_FROM = 2_000_000  # below this, auto gains more from a race
 _ENTRIES_A_BLOCK = 2_000_000  # keeps a stage's temporary arrays small
 _FOLDING_FROM = 20_000  # entries: a smaller model is solved before crossover could unfold it
 _FOLDED_SHARE = 0.7  # of the entries that presolve leaves, as only presolve keeps a basis
@@ -70,17 +70,17 @@ class Session:
     def open(self, *, reduce: bool) -> None:
         """A start's basis and a tracker's updates need the problem as it is."""
         context, reduce = self.context, reduce and not self.has_crossed_bounds
-        context.timings["start-up"] = context.seconds
+        spent = sum(seconds for name, seconds in context.timings.items() if name != "read")
+        context.timings["start-up"] = context.timings.get("start-up", 0.0) + context.seconds - spent
         context.log(f"model: {size_line(self.shape)}")
         if reduce and self.settings.presolve:
             with context.phase("presolve"), suppress(MemoryError):
                 self._presolve()
-        with context.phase("start-up", "starting the workers"):
-            began = perf_counter()
-            if backend := open_ray(self.settings.placement, self.problem.A):
-                self._resources.callback(backend.close)
-                self.scheduler = Scheduler(backend, context)
-                context.deadline += perf_counter() - began  # no time limit is charged with it
+        if self.scheduler is self.local and (
+            backend := open_ray(self.settings.placement, self.problem.A, context)
+        ):
+            self._resources.callback(backend.close)
+            self.scheduler = Scheduler(backend, context)
         if reduce:
             with context.phase("order", "looking for blocks"), suppress(MemoryError):
                 self._partition()
@@ -95,6 +95,16 @@ class Session:
         self.context, self.result = context, None
         self.scheduler.begin(context)
         self.local.begin(context)
+
+    @contextmanager
+    def on_actors(self, context: Context) -> Iterator["Session"]:
+        """The session for a lane that uses the actors, as no other does meanwhile."""
+        lane, self.scheduler.context = copy.copy(self), context
+        lane.context = self.local.context = context
+        try:
+            yield lane
+        finally:
+            self.scheduler.context = self.local.context = self.context
 
     def for_lane(self, context: Context, threads: int) -> "Session":
         """The same problem on threads of its own, which end with this solve."""
@@ -173,7 +183,7 @@ class Session:
         working_sets = working_sets_for(self.method, shape, self.settings.screen)[0]
         if not COMPILED or working_sets or (self.method and not self.method.depends_on_cut):
             return
-        on_ray, least = backend.name == "ray", _THREADS_FROM if self.method else _AUTO_THREADS_FROM
+        on_ray, least = backend.name == "ray", _THREADS_FROM if self.method else AUTO_THREADS_FROM
         if not on_ray and (backend.size < 2 or shape.entries < least or worth_dualising(program)):
             return
         count = max(2, backend.size * -(-shape.entries // (_ENTRIES_A_BLOCK * backend.size)))

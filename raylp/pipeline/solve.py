@@ -7,19 +7,24 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from raylp.engine import Method
+from raylp.engine import Method, Scheduler
+from raylp.engine.backend import Backend
 from raylp.engine.context import CTRL_C, Context, Declined, Stop
 from raylp.engine.machine import single_threaded_blas, usable_cores
-from raylp.model import Basis, Problem, Result
+from raylp.formats.parts import ensure_parts_path, write_parts
+from raylp.model import Basis, InputError, Problem, Result
+from raylp.model.block_problem import BlockProblem
 from raylp.pipeline.attempt import Attempt
+from raylp.pipeline.block_solve import BlockSolve
 from raylp.pipeline.checkpoint import Checkpointer
 from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.job import Job
 from raylp.pipeline.log import Write, announce, closing_lines, open_log
 from raylp.pipeline.plan import Lane, plan
 from raylp.pipeline.progress import Audience, Callback, Monitor, Start
@@ -53,6 +58,7 @@ def solve(
     wait: float | None = None,
     verbose: bool | Write = False,
     raise_interrupt: bool = False,
+    store: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Solve ``problem``. ``optimal``, ``infeasible`` and ``unbounded`` are proved on its own data.
 
@@ -79,6 +85,8 @@ def solve(
             goes to the ``raylp`` logger, at level INFO.
         raise_interrupt: Let Ctrl-C raise ``KeyboardInterrupt``, as a loop of solves needs.
             Otherwise it returns the best point, with the status ``interrupted``.
+        store: A folder to write the answer to, in parts. The result of a large model in blocks
+            maps its vectors from there.
     """
     require_problem(problem)
     where = workers, address, threads
@@ -86,20 +94,44 @@ def solve(
     settings = Settings(tol, time_limit, max_iterations, *where, *how)
     context = new_context(settings, verbose)
     context.timings["read"] = problem._read_seconds
-    session = Session(problem, named_method(method, options), settings, context)
-    begin = start_from(problem, start)
-    audience, saver = Audience([callback] if callback else []), None
-    if checkpoint:
-        saver = Checkpointer(Path(checkpoint), problem, checkpoint_interval)
+    saved = Path(checkpoint) if checkpoint else None, checkpoint_interval
+    chosen, folder = named_method(method, options), Path(store) if store else None
+    job = Job(chosen, settings, context, start, callback, *saved, folder)
+    if folder:
+        ensure_parts_path(folder)
+        if job.checkpoint and job.checkpoint.resolve() == folder.resolve():
+            raise InputError("is the checkpoint too; store the answer in another folder", folder)
+    if isinstance(problem, BlockProblem):
+        blocks = BlockSolve(problem, job, lambda *given: _whole_solve(*given)[1]())
+        return delivered(blocks, blocks.run, raise_interrupt=raise_interrupt)
+    return delivered(*_whole_solve(problem, job), raise_interrupt=raise_interrupt)
+
+
+def _whole_solve(
+    problem: Problem, job: Job, actors: Backend | None = None
+) -> tuple[Session, Callable[[], Result]]:
+    """The session of an ordinary problem, and the function that solves it."""
+    session, begin = (
+        Session(problem, job.method, job.settings, job.context),
+        start_from(problem, job.start),
+    )
+    if actors:
+        session.scheduler = Scheduler(actors, job.context)
+    audience, saver = Audience([job.callback] if job.callback else []), None
+    if job.checkpoint:
+        saver = Checkpointer(job.checkpoint, problem, job.checkpoint_interval)
         audience = Audience([*audience.callbacks, saver.callback], at_end=saver.save)
         begin = saver.resume() or begin
 
     def path() -> Result:
         with closing(session):
             result = Solve(session, begin, audience).run()
-        return saver.noted(result) if saver else result
+        result = saver.noted(result) if saver else result
+        if job.store:
+            write_parts(job.store, problem, result)
+        return result
 
-    return delivered(session, path, raise_interrupt=raise_interrupt)
+    return session, path
 
 
 class Solve:
@@ -153,9 +185,18 @@ class Solve:
 
     def _run_lane(self, lane: Lane, session: Session, iterations: int) -> bool:
         monitor = Monitor(session.problem, session.context, self._audience, iterations, self._limit)
+        main = self._session
         for choice in lane:
-            self._attempts.append(attempt := Attempt(session, choice, monitor))
-            attempt.run(self._start.point)
+            # Only a method that needs nothing but products gains by actors on a model without
+            # blocks.
+            spreads = (
+                session is not main
+                and main.scheduler is not main.local
+                and choice.method.first_order
+            )
+            with main.on_actors(session.context) if spreads else nullcontext(session) as own:
+                self._attempts.append(attempt := Attempt(own, choice, monitor))
+                attempt.run(self._start.point)
             if not isinstance(attempt.stop, Declined):
                 break
         return bool(attempt.incumbent.verdict)
@@ -175,7 +216,9 @@ def new_context(settings: Settings, verbose: bool | Write = False) -> Context:
     return Context(settings.time_limit, settings.threads or usable_cores(), open_log(verbose))
 
 
-def delivered(session: Session, path: Callable[[], Result], *, raise_interrupt: bool) -> Result:
+def delivered(
+    session: Session | BlockSolve, path: Callable[[], Result], *, raise_interrupt: bool
+) -> Result:
     """``path()``, whose result outlives a Ctrl-C that comes while it is being handed over."""
     context = session.context
     try:

@@ -15,6 +15,7 @@ import numpy as np
 
 from raylp.engine import Method
 from raylp.model import Point, Problem
+from raylp.model.block_problem import as_whole
 from raylp.pipeline.progress import Audience
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
@@ -61,7 +62,7 @@ def time_solve(
     start: Point | None = None,
 ) -> Timing:
     """Starting Ray, loading the blocks and sending the stages' code are left out."""
-    settings = replace(settings, workers=workers)
+    problem, settings = as_whole(problem), replace(settings, workers=workers)
     begin = start_from(problem, start)
     with closing(Session(problem, method, settings, new_context(settings))) as session:
         Solve(session, begin, Audience(), limit=1).run()

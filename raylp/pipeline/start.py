@@ -9,6 +9,7 @@ from raylp.engine import LocalBackend, Scheduler, ShardedProblem
 from raylp.kernels.codes import BASIC
 from raylp.model import Basis, InputError, Point, Result, codes, program_of
 from raylp.model.arrays import StoredMatrix, Vector, as_vector, lean
+from raylp.model.block_problem import BlockProblem
 from raylp.model.problem import Problem, in_order, sign_of
 from raylp.pipeline.progress import Start
 from raylp.reductions.partition import RowOrder
@@ -21,7 +22,7 @@ def require_problem(problem: object) -> None:
         raise InputError(
             f"expected a raylp.Problem, not {type(problem).__name__}; raylp.read loads a file"
         )
-    if problem.A.shape[0] != problem.rows:
+    if not isinstance(problem, BlockProblem) and problem.A.shape[0] != problem.rows:
         raise InputError(f"A has {problem.A.shape[0]} rows, but the problem has {problem.rows}")
 
 

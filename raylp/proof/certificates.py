@@ -4,11 +4,13 @@ Both tests are relative to the terms that they add up, entry by entry, so no sca
 them: a certificate that passes is exact for a matrix within ``NOISE`` of the user's.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from raylp.engine import PerRow, RowBlock, ShardedProblem, maximum, stage
-from raylp.model import Certificate, Program
-from raylp.model.arrays import Vector
+from raylp.model import Certificate
+from raylp.model.arrays import Indices, Vector
 from raylp.proof.residuals import combine_rows, magnitudes
 
 NOISE = 1e-11
@@ -23,17 +25,29 @@ _CONDITION = 30.0  # how much the matrix may magnify an inexactness
 _MAGNIFIED_EXPONENT = 200
 
 
-def _convincing(value: float, terms: float, inexactness: float, size: float) -> bool:
-    explained = (_DATA_ROUNDING + _CONDITION * inexactness) * terms
-    return value > MARGIN * terms or value > VISIBLE * size + explained
+class Strength(NamedTuple):
+    """Of a certificate, or of a part of one. Parts add up the first two, and take the larger of the
+    others."""
+
+    value: float
+    """The contradiction, or the gain along the ray."""
+    terms: float
+    inexactness: float
+    size: float
+
+    @property
+    def is_convincing(self) -> bool:
+        explained = (_DATA_ROUNDING + _CONDITION * self.inexactness) * self.terms
+        is_large = self.value > min(MARGIN * self.terms, VISIBLE * self.size + explained)
+        return is_large and self.inexactness <= NOISE
 
 
-def _magnified(vector: Vector) -> Vector:
+def magnified(vector: Vector, largest: float) -> Vector:
     """Times a power of two, so that no product with a tiny entry of the matrix underflows."""
-    return np.asarray(np.ldexp(vector, _MAGNIFIED_EXPONENT - np.frexp(abs(vector).max())[1]))
+    return np.asarray(np.ldexp(vector, _MAGNIFIED_EXPONENT - np.frexp(largest)[1]))
 
 
-def crossed_bounds(lp: Program | ShardedProblem) -> Certificate | None:
+def crossed_bounds(lp: Any) -> Certificate | None:
     if (crossed := lp.lower > lp.upper).any():
         return Certificate("bounds", columns=(int(crossed.argmax()),))
     if (crossed := lp.row_lower > lp.row_upper).any():
@@ -46,45 +60,57 @@ def prove_infeasible(lp: ShardedProblem, y: Vector) -> Certificate | None:
     rows = y.nonzero()[0]
     if not len(rows) or not np.isfinite(y[rows]).all():
         return None
-    y = _magnified(y)
-    row_terms = y[rows] * np.where(y[rows] > 0, lp.row_lower[rows], lp.row_upper[rows])
-    combined, sizes = lp.run(combine_rows, PerRow(y))
-    if not np.isfinite(sizes).all():
+    y = magnified(y, abs(y).max())
+    strength, columns = farkas_strength(lp, y, *lp.run(combine_rows, PerRow(y)))
+    if not strength.is_convincing:
         return None
+    return Certificate("farkas", y / abs(y).max(), tuple(rows.tolist()), tuple(columns.tolist()))
+
+
+def farkas_strength(
+    lp: Any, y: Vector, combined: Vector, sizes: Vector
+) -> tuple[Strength, Indices]:
+    """With the columns whose bounds it uses. ``lp`` has the bounds, ``combined`` is ``A.T @ y``,
+    and ``sizes`` is ``abs(A).T @ abs(y)``."""
+    rows = y.nonzero()[0]
+    row_terms = y[rows] * np.where(y[rows] > 0, lp.row_lower[rows], lp.row_upper[rows])
     shares = abs(combined) / np.where(sizes > 0, sizes, 1.0)
     columns = np.flatnonzero(shares > NOISE)
     bounds = np.where(combined > 0, lp.upper, lp.lower)[columns]
     value = row_terms.sum() - combined[columns] @ bounds
     terms = abs(row_terms).sum() + abs(combined[columns]) @ abs(bounds)
     value -= _DATA_ROUNDING * (sizes[columns] @ abs(bounds))
-    if not _convincing(value, terms, shares[shares <= NOISE].max(initial=0.0), abs(y).max()):
-        return None
-    return Certificate("farkas", y / abs(y).max(), tuple(rows.tolist()), tuple(columns.tolist()))
+    inexactness = shares[shares <= NOISE].max(initial=0.0) if np.isfinite(sizes).all() else np.inf
+    return Strength(*map(float, (value, terms, inexactness, abs(y).max(initial=0.0)))), columns
 
 
 @stage(reduce=maximum)
 def worst_recession(block: RowBlock, d: Vector) -> float:
     """max(|A @ d| / (|A| @ |d|)) over the rows that d would leave"""
     rates = block.A @ d
-    leaving = np.flatnonzero(
-        ((rates > 0) & (block.row_upper < np.inf)) | ((rates < 0) & (block.row_lower > -np.inf))
-    )
+    leaving = rows_left(block, rates)
     return float((abs(rates[leaving]) / magnitudes(block, leaving, d)).max(initial=0.0))
+
+
+def rows_left(lp: Any, rates: Vector) -> Indices:
+    """Those whose activities, at these rates, head for a finite bound."""
+    return np.flatnonzero(
+        ((rates > 0) & (lp.row_upper < np.inf)) | ((rates < 0) & (lp.row_lower > -np.inf))
+    )
 
 
 def prove_ray(lp: ShardedProblem, d: Vector) -> Certificate | None:
     if not np.isfinite(d).all() or (d != within_open_ends(lp, d)).any():
         return None
-    d = _magnified(d)
-    gain, terms = -float(lp.c @ d), float(abs(lp.c) @ abs(d))
-    if not _convincing(gain, terms, 0.0, abs(d).max()):
+    d = magnified(d, abs(d).max())
+    strength = Strength(-float(lp.c @ d), float(abs(lp.c) @ abs(d)), 0.0, abs(d).max())
+    if not strength.is_convincing:
         return None
-    inexactness = lp.run(worst_recession, d)
-    if not inexactness <= NOISE or not _convincing(gain, terms, inexactness, abs(d).max()):
+    if not strength._replace(inexactness=lp.run(worst_recession, d)).is_convincing:
         return None
     return Certificate("ray", d / abs(d).max(), columns=tuple(d.nonzero()[0].tolist()))
 
 
-def within_open_ends(lp: ShardedProblem, d: Vector) -> Vector:
+def within_open_ends(lp: Any, d: Vector) -> Vector:
     """``d`` without the entries that head for a finite bound."""
     return np.where(np.isinf(np.where(d > 0, lp.upper, lp.lower)), d, 0.0)

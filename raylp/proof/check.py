@@ -1,6 +1,7 @@
 """The check: a pure function from a problem and a point to the evidence about it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,10 @@ def _with_certificates(
     if not (ray := ray or (None if claims.ray is None else prove_ray(lp, claims.ray))):
         return evidence
     x, primal = evidence.point.x, evidence.residuals.primal
-    sides = np.abs(np.concatenate((lp.row_lower, lp.row_upper, lp.lower, lp.upper)))
-    size = abs(x).max() / (1 + sides[sides < np.inf].max(initial=0.0))
+    size = abs(x).max() / (1 + largest_bound(lp))
     return replace(evidence, point=Point(x), ray=ray, is_far_out=primal * size > lp.tol)
+
+
+def largest_bound(lp: Any) -> float:
+    sides = np.abs(np.concatenate((lp.row_lower, lp.row_upper, lp.lower, lp.upper)))
+    return float(sides[sides < np.inf].max(initial=0.0))

@@ -1,7 +1,6 @@
 """Checking a stored answer against a problem, by the same tests that a solve must pass."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,53 +25,85 @@ class Verification(NamedTuple):
     violations: Violations | None = None
 
 
-def verify(problem: Problem, claim: Claim, tol: float, backend: Backend) -> Verification:
-    claim = in_order_of(problem, claim)
-    _require_match(problem, claim)
-    lp = ShardedProblem(Scheduler(backend), program_of(problem), tol)
-    order = RowOrder.stored(problem).order
-    if claim.row_duals is not None:
-        claim = replace(claim, row_duals=claim.row_duals[order])
-    if claim.certificate is not None and claim.status == "infeasible":
-        claim = replace(claim, certificate=claim.certificate[order])
-    with np.errstate(all="ignore"):
-        return _weigh(problem, lp, claim)
+class Verifier:
+    """Tests a claim on an ordinary problem. ``verify`` asks for each thing that it needs."""
 
+    def __init__(self, problem: Problem, claim: Claim, scheduler: Scheduler, tol: float) -> None:
+        self._problem, self._lp = problem, ShardedProblem(scheduler, program_of(problem), tol)
+        self._order, self._claim = RowOrder.stored(problem).order, matched(problem, claim)
+        self.has_point = self._claim.x is not None
 
-def _weigh(problem: Problem, lp: ShardedProblem, claim: Claim) -> Verification:
-    if claim.status == "infeasible":
-        conflict = check(lp, Point(np.zeros(lp.columns), farkas=claim.certificate)).conflict
-        if conflict is None:
-            reason = "there is no Farkas vector here that shows a contradiction"
-        elif conflict.kind == "bounds":
-            reason = "infeasible: a lower bound lies above its upper bound"
-        else:
-            reason = "infeasible: the weighted rows add up to a contradiction"
-        return Verification(conflict is not None, reason)
-    if (x := claim.x) is None:
-        return Verification(holds=False, reason="the file holds no point")
+    def conflict(self) -> str | None:
+        """The kind of certificate that holds."""
+        y = self._claim.certificate
+        point = Point(np.zeros(self._lp.columns), farkas=None if y is None else y[self._order])
+        conflict = check(self._lp, point).conflict
+        return conflict.kind if conflict else None
 
-    def tested(y: Vector | None) -> Evidence:
+    def feasibility(self) -> Evidence:
+        return self._tested(None)
+
+    def is_unbounded(self) -> bool:
+        return bool(check(self._lp, Point(self._x, ray=self._claim.certificate)).verdict)
+
+    def objective(self) -> tuple[float, float]:
+        """Its value, and the size of its terms."""
+        c = self._problem.c
+        return float(c @ self._x) + self._problem.offset, float(abs(c) @ abs(self._x))
+
+    def optimality(self) -> Iterator[Evidence]:
+        """With the claim's duals, or else with each that can be fitted."""
+        if (y := self._claim.row_duals) is None:
+            return map(self._tested, fit_duals(self._lp, self._x))
+        return iter([self._tested(sign_of(self._problem) * y[self._order])])
+
+    @property
+    def _x(self) -> Vector:
+        assert self._claim.x is not None
+        return self._claim.x
+
+    def _tested(self, y: Vector | None) -> Evidence:
         """As it was stored: a solve may mend bounds and signs before its check, but a file not."""
-        return absolute_test(lp, relative_test(lp, Point(x, y), sign_of(problem) * problem.offset))
+        offset = sign_of(self._problem) * self._problem.offset
+        return absolute_test(self._lp, relative_test(self._lp, Point(self._x, y), offset))
+
+
+def verify(
+    problem: Problem, claim: Claim, tol: float, backend: Backend, kind: type[Verifier] = Verifier
+) -> Verification:
+    with np.errstate(all="ignore"):
+        return _weigh(problem, claim, tol, kind(problem, claim, Scheduler(backend), tol))
+
+
+def _weigh(problem: Problem, claim: Claim, tol: float, verifier: Verifier) -> Verification:
+    if claim.status == "infeasible":
+        reasons = {
+            None: "there is no Farkas vector here that shows a contradiction",
+            "bounds": "infeasible: a lower bound lies above its upper bound",
+            "farkas": "infeasible: the weighted rows add up to a contradiction",
+        }
+        kind = verifier.conflict()
+        return Verification(kind is not None, reasons[kind])
+    if not verifier.has_point:
+        return Verification(holds=False, reason="the file holds no point")
 
     def found(reason: str, *, holds: bool = False) -> Verification:
         return Verification(holds, reason, evidence.residuals, evidence.violations)
 
-    evidence = tested(None)
-    if not evidence.is_feasible or (evidence.fault and lp.tol <= ROUGH_ABOVE):
+    evidence = verifier.feasibility()
+    if not evidence.is_feasible or (evidence.fault and tol <= ROUGH_ABOVE):
         detail = f": {evidence.fault.describe(problem)}" if evidence.fault else ""
         return found(f"the point violates a constraint{detail}")
     if claim.status == "unbounded":
-        if check(lp, Point(x, ray=claim.certificate)).verdict:
+        if verifier.is_unbounded():
             return found("unbounded: the point is feasible, and the ray never ends", holds=True)
         return found("there is no ray here that stays feasible and gains")
-    value = float(problem.c @ x) + problem.offset
-    allowed = lp.tol * (1 + abs(value)) + ROUNDING * float(abs(problem.c) @ abs(x))
+    value, terms = verifier.objective()
+    allowed = tol * (1 + abs(value)) + ROUNDING * terms
     if claim.objective is not None and not abs(claim.objective - value) <= allowed:
         return found(f"the stated objective differs from the point's, {value!r}")
     detail = ""
-    for evidence in map(tested, _duals(problem, lp, claim, x)):
+    for evidence in verifier.optimality():
         if evidence.verdict:
             return found(f"optimal, with objective {value:.12g}", holds=True)
         if evidence.passes_relative_test and evidence.fault:
@@ -80,14 +111,9 @@ def _weigh(problem: Problem, lp: ShardedProblem, claim: Claim) -> Verification:
     return found(f"the point is feasible, but no duals prove it optimal{detail}")
 
 
-def _duals(problem: Problem, lp: ShardedProblem, claim: Claim, x: Vector) -> Iterator[Vector]:
-    if claim.row_duals is None:
-        yield from fit_duals(lp, x)
-    else:
-        yield sign_of(problem) * claim.row_duals
-
-
-def _require_match(problem: Problem, claim: Claim) -> None:
+def matched(problem: Problem, claim: Claim) -> Claim:
+    """The claim in the problem's order, if it is of the right size and sense."""
+    claim = in_order_of(problem, claim)
     proof_size = problem.rows if claim.status == "infeasible" else problem.columns
     for name, vector, size in (
         ("x", claim.x, problem.columns),
@@ -98,3 +124,4 @@ def _require_match(problem: Problem, claim: Claim) -> None:
             raise InputError(f"{name} has {len(vector)} entries, but the problem needs {size}")
     if claim.sense not in (None, problem.sense):
         raise InputError(f"is the answer to a {claim.sense} problem; pass --{claim.sense}imize")
+    return claim

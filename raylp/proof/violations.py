@@ -3,7 +3,10 @@
 violation <= 10 * tol + ROUNDING * (the sum of its terms' sizes)
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from raylp.engine.products import times
 from raylp.model import Violations
 from raylp.model.arrays import Indices, Vector, pieces, support
 from raylp.proof.evidence import Evidence, Fault
-from raylp.proof.residuals import magnitudes
+from raylp.proof.residuals import known, magnitudes
 
 ROUNDING = 1e-14
 _ALLOWED = 10  # times tol: 1e-6 by default, as in Gurobi and CPLEX
@@ -31,41 +34,58 @@ def absolute_test(lp: ShardedProblem, evidence: Evidence) -> Evidence:
         return evidence
     activities = evidence.activities
     activities = lp.run(times, evidence.point.x) if activities is None else activities
-    violations, fault = _violations(lp, evidence, activities)
+    x = evidence.point.x
+    costs = sum(float(abs(lp.c[p]) @ abs(x[p])) for p in pieces(lp.columns))
+    violations, fault = find_violations(
+        lp, evidence, activities, partial(lp.run, row_terms, x), costs
+    )
     return replace(
         evidence, activities=activities, violations=violations, fault=fault, dual_terms=None
     )
 
 
-def _violations(
-    lp: ShardedProblem, evidence: Evidence, activities: Vector
+def find_violations(
+    lp: Any,
+    evidence: Evidence,
+    activities: Vector,
+    terms_of: Callable[[Indices], Vector],
+    costs: float,
 ) -> tuple[Violations, Fault | None]:
+    """``lp`` has the costs and bounds of a problem or of a part. ``terms_of`` gives the sizes of
+    some rows' terms, and ``costs`` is that of the whole objective's."""
     x, y = evidence.point.x, evidence.point.y
-    n, allowed = lp.columns, _ALLOWED * lp.tol
+    n, allowed = len(x), _ALLOWED * evidence.tol
 
     def rounding_of_values(places: Indices) -> Vector:
         split = places.searchsorted(n)
         terms = abs(x[places[:split]])
         if split < len(places):
-            terms = np.append(terms, lp.run(row_terms, x, places[split:] - n))
+            terms = np.append(terms, terms_of(places[split:] - n))
         return ROUNDING * terms
 
-    beyond = np.flatnonzero(~((lp.lower <= x) & (x <= lp.upper)))
-    by_column = np.maximum(lp.lower[beyond] - x[beyond], x[beyond] - lp.upper[beyond])
-    outside = np.append(by_column, np.maximum(lp.row_lower - activities, activities - lp.row_upper))
-    primal, fault = float(outside.max(initial=0.0)) + 0.0, None
-    if not primal <= allowed:
-        far = np.flatnonzero(~(outside <= allowed))
-        places = np.append(beyond, n + np.arange(lp.rows))[far]
-        fault = _worst(outside[far], places, allowed + rounding_of_values(places), dual=False)
+    sides = [(p.start, x[p], lp.lower[p], lp.upper[p]) for p in pieces(n)]
+    sides += [
+        (n + p.start, activities[p], lp.row_lower[p], lp.row_upper[p])
+        for p in pieces(len(activities))
+    ]
+    primal, fault, far = 0.0, None, []
+    for start, values, lower, upper in sides:
+        outside = np.maximum(lower - values, values - upper)
+        if not (worst := outside.max(initial=0.0)) <= allowed:
+            places = np.flatnonzero(~(outside <= allowed))
+            far.append((start + places, outside[places]))
+        primal = known(primal, worst)
+    if far:
+        places, amounts = map(np.concatenate, zip(*far, strict=True))
+        fault = _worst(amounts, places, allowed + rounding_of_values(places), dual=False)
     if y is None or evidence.dual_terms is None:
         return Violations(primal), fault
 
     (z, column_terms), parts = evidence.dual_terms, pieces(n)
-    negligible = allowed + ROUNDING * sum(float(abs(lp.c[p]) @ abs(x[p])) for p in parts)
-    sides = [(p.start, z[p], x[p], lp.lower[p], lp.upper[p]) for p in parts]
-    sides.append((n, y, activities, lp.row_lower, lp.row_upper))
-    found_loose = [_off_their_bounds(*side, allowed, negligible) for side in sides]
+    negligible = allowed + ROUNDING * costs
+    leaning = [(p.start, z[p], x[p], lp.lower[p], lp.upper[p]) for p in parts]
+    leaning.append((n, y, activities, lp.row_lower, lp.row_upper))
+    found_loose = [_off_their_bounds(*side, allowed, negligible) for side in leaning]
     places, duals, distance = map(np.concatenate, zip(*found_loose, strict=True))
     if (duals > allowed).any():  # the rows' terms cost a round, so only if they matter
         loose = distance > allowed + rounding_of_values(places)

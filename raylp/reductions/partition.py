@@ -29,7 +29,8 @@ class RowOrder:
     @classmethod
     def stored(cls, problem: Problem) -> "RowOrder":
         """From the user's rows to those of ``program_of``."""
-        order = problem.A.row_order if isinstance(problem.A, StoredMatrix) else None
+        A = vars(problem).get("A")  # a model in blocks is not made for this
+        order = A.row_order if isinstance(A, StoredMatrix) else None
         return cls(slice(None) if order is None else order)
 
     def rows(self, numbers: Sequence[int]) -> tuple[int, ...]:

@@ -43,6 +43,8 @@ class Presolved:
     rows: Indices
     columns: Indices
     steps: PostsolveStack
+    border_shift: Vector
+    """The constant terms that have left the border's rows."""
 
     def apply(self, point: Point) -> Point:
         x = point.x[self.columns].clip(self.program.lower, self.program.upper)
@@ -94,14 +96,17 @@ class Presolved:
 
 
 def presolve(
-    program: Program, poll: Callable[[], None], rules: int = ALL_RULES
+    program: Program,
+    poll: Callable[[], None],
+    rules: int = ALL_RULES,
+    border: tuple[int, int] = (0, 0),
 ) -> Presolved | None:
-    """``None`` if there is nothing to remove."""
+    """``None`` if there is nothing to remove. ``border`` is that of ``PresolveState``."""
     A = program.A
     if isinstance(A, StoredMatrix) or (is_dense(A) and _is_irreducible(program)):
         return None
     bounds = program.row_lower, program.row_upper, program.lower, program.upper
-    state = PresolveState(A, program.c, bounds, rules)
+    state = PresolveState(A, program.c, bounds, rules, border)
     size, budget = state.m + state.n, _WORK_AN_ENTRY * (A.size + 10.0 * (state.m + state.n))
     _apply_quick_rules(state, budget, poll)
     for _ in range(_MOST_ROUNDS if rules else 0):
@@ -133,7 +138,7 @@ def presolve(
     box = np.asarray(state.lower)[columns], np.asarray(state.upper)[columns]
     left = left.toarray() if is_dense(A) else compact(left)
     reduced = Program(np.asarray(state.cost)[columns], left, row_lower[rows], row_upper[rows], *box)
-    return Presolved(reduced, rows, columns, state.stack)
+    return Presolved(reduced, rows, columns, state.stack, np.array(state.shift[state.own_rows :]))
 
 
 def _is_irreducible(program: Program) -> bool:

@@ -95,7 +95,7 @@ def _column_factors(lp: ShardedProblem) -> Vector:
     for _ in range(_PASSES if lp.shape.dense else 1):
         lengths = np.sqrt(lp.run(column_squares, columns))
         used = lengths > 0
-        change = np.where(used, lengths / _typical(lengths), 1.0)
+        change = np.where(used, lengths / typical(lengths), 1.0)
         columns /= change if lp.shape.dense else np.sqrt(change)
         if abs(np.log2(change)).max() < 1:
             break
@@ -114,15 +114,15 @@ def scale(lp: ShardedProblem) -> tuple[Scaling, ShardedProblem]:
     for bounds in (lp.lower, lp.upper):
         used = np.isfinite(bounds) & (bounds != 0)
         sides.append(bounds[used] / columns[used])
-    unit = float(_power_of_two(np.array(_typical(abs(np.concatenate(sides))))))
+    unit = float(_power_of_two(np.array(typical(abs(np.concatenate(sides))))))
     rows, columns = rows / unit, columns * unit
     scaled = lp.scaled(rows, columns)
-    cost = float(_power_of_two(np.array(1 / _typical(abs(scaled.c)))))
+    cost = float(_power_of_two(np.array(1 / typical(abs(scaled.c)))))
     keep_with_matrix(scaled, kept_with_scaled if is_tracked(lp) else None)
     return Scaling(rows, columns, cost), scaled.with_objective(scaled.c * cost)
 
 
-def _typical(sizes: Vector) -> float:
+def typical(sizes: Vector) -> float:
     """The median of the sizes that are neither zero nor stand-ins for infinity."""
     sizes = sizes[(sizes > 0) & (sizes < np.inf)]
     sizes = sizes[sizes < 1e12] if (sizes < 1e12).any() else sizes

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raylp.engine import ShardedProblem
-from raylp.engine.products import Rows, fetch_rows, row_norms, times
+from raylp.engine import PerRow, ShardedProblem, concatenate, stage
+from raylp.engine.block import RowBlock, activity
+from raylp.engine.products import Rows, fetch_rows
 from raylp.kernels.codes import BASIC
 from raylp.model import Basis, Point, Program, Shape, codes
-from raylp.model.arrays import Indices, Vector, compact, support
+from raylp.model.arrays import Indices, Vector, compact, lowest, support
 from raylp.reductions.scanning import candidates
 
 _LEAST_ROWS = 1000  # below this a scan costs as much as it saves
@@ -88,19 +89,28 @@ def first_set(lp: ShardedProblem, start: Point) -> Indices:
     return np.union1d(held, candidates(lp, start.x, held).worst(n + _SPARE_ROWS))
 
 
-def nearest_rows(lp: ShardedProblem, point: Point, activities: Vector | None) -> Indices:
+@stage(reduce=(concatenate, concatenate))
+def _slacks(block: RowBlock, x: Vector, y: Vector | None, wanted: int) -> tuple[Indices, Vector]:
+    """The nearest rows with their distances; minus infinity for those that PerRow(y) leans on"""
+    values = activity(block, x)
+    slack = np.minimum(block.row_upper - values, values - block.row_lower) / block.norms
+    numbers = lowest(slack, wanted)
+    held = numbers[:0] if y is None else np.flatnonzero((abs(y) * block.norms > slack) & (y != 0))
+    return block.start + np.append(held, numbers), np.append(
+        np.full(len(held), -np.inf), slack[numbers]
+    )
+
+
+def nearest_rows(lp: ShardedProblem, point: Point) -> Indices:
     """Those that a nearly optimal point leans on, and the nearest of the others."""
-    wanted, held = lp.columns + _SPARE_ROWS, np.zeros(0, dtype=np.intp)
+    wanted, basis = lp.columns + _SPARE_ROWS, point.basis
     if wanted >= lp.rows:
         return np.arange(lp.rows)
-    norms, values = lp.run(row_norms), lp.run(times, point.x) if activities is None else activities
-    slack = np.minimum(lp.row_upper - values, values - lp.row_lower) / norms
-    if point.basis is not None:
-        held = np.flatnonzero(codes(point.basis)[1] != BASIC)
-    elif point.y is not None:
-        used = support(point.y)
-        held = used[abs(point.y[used]) * norms[used] > slack[used]]
-    return np.union1d(held, np.argpartition(slack, wanted)[:wanted])
+    y = None if basis or point.y is None else PerRow(point.y)
+    numbers, slack = lp.run(_slacks, point.x, y, wanted)
+    is_held = slack == -np.inf
+    held = np.flatnonzero(codes(basis)[1] != BASIC) if basis else numbers[is_held]
+    return np.union1d(held, numbers[~is_held][lowest(slack[~is_held], wanted)])
 
 
 def worth_keeping(rows: Rows, x: Vector, y: Vector | None, basis: Basis | None) -> Indices:

@@ -12,6 +12,7 @@ from raylp.engine import Context, Stop
 from raylp.engine.sharded import keep_with_matrix
 from raylp.geometry.fejer import fejer_pull
 from raylp.model import InputError, Point, Problem, Result, Status, program_of
+from raylp.model.block_problem import as_whole
 from raylp.pipeline.choice import MethodLike, named_method
 from raylp.pipeline.progress import Audience, Callback, Start
 from raylp.pipeline.session import Session
@@ -62,6 +63,7 @@ class Tracker:
         raise_interrupt: bool = False,
     ) -> None:
         require_problem(problem)
+        problem = as_whole(problem)
         if isinstance(problem.A, np.ndarray):  # the caller may change theirs in place
             problem = problem.replace(A=problem.A.copy())
         # No presolve: a row that is idle now may matter after an update.

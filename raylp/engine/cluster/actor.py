@@ -1,9 +1,12 @@
 """What runs in each Ray actor."""
 
 import pickle
+import sys
+import zlib
 from contextlib import ExitStack
-from functools import reduce
-from typing import Any
+from functools import cache, reduce
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import ray
@@ -13,10 +16,24 @@ from raylp.engine import machine
 from raylp.engine.cluster.wire import dumps
 from raylp.engine.context import Context, StageContext, Stop
 from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
+from raylp.kernels import COMPILED
 from raylp.model import ClusterError, RaylpError
 
 Outcome = Reply | RaylpError | None
 """``None`` stands for a lost worker."""
+
+
+class Build(NamedTuple):
+    version: str
+    is_compiled: bool
+
+
+@cache
+def this_build() -> Build:
+    """Builds between releases share their number, so a checksum of the source is added."""
+    source = sorted(Path(machine.__file__).parents[1].rglob("*.py"))
+    checksum = zlib.crc32(b"".join(path.read_bytes().replace(b"\r", b"") for path in source))
+    return Build(f"{sys.modules['raylp'].__version__} (source {checksum:08x})", COMPILED)
 
 
 class WorkerActor:
@@ -29,9 +46,10 @@ class WorkerActor:
         self.settings = ExitStack()
         self.settings.enter_context(machine.single_threaded_blas())
 
-    def ping(self) -> str:
-        """The node that it runs on."""
-        return str(ray.get_runtime_context().get_node_id())
+    def ping(self) -> tuple[str, str, Build]:
+        """The node that it runs on, that node's address, and the raylp there."""
+        node = str(ray.get_runtime_context().get_node_id())
+        return node, str(ray.util.get_node_ip_address()), this_build()
 
     def meet(self, peers: list[Any]) -> None:
         self.peers = peers

@@ -14,7 +14,7 @@ import ray
 from ray.exceptions import GetTimeoutError, RayError
 
 from raylp.engine.backend import Backend
-from raylp.engine.cluster.actor import Outcome, WorkerActor, lack_of_room, outcome_of
+from raylp.engine.cluster.actor import Outcome, WorkerActor, lack_of_room, outcome_of, this_build
 from raylp.engine.cluster.session import ray_session
 from raylp.engine.cluster.shipping import Shipper
 from raylp.engine.cluster.wire import dumps
@@ -56,10 +56,7 @@ class RayBackend(Backend):
             self._cluster = stack.enter_context(ray_session(address, workers))
             stack.callback(self._shipper.close)
             stack.callback(self._stop)
-            # No restarts by Ray: a restarted actor would answer as if it still had its blocks.
-            self._actor_class: Any = ray.remote(
-                num_cpus=1, max_restarts=0, scheduling_strategy="SPREAD", enable_task_events=False
-            )(WorkerActor)
+            self._actor_class = _actor_class(is_private=self._cluster.is_private)
             self._start(workers)
             self._cleanup = stack.pop_all()
 
@@ -179,14 +176,10 @@ class RayBackend(Backend):
 
     def _start(self, workers: int | None) -> None:
         cores = _cores(ray.cluster_resources)
-        self.size = workers or _free_cores(cores)
-        if self.size > cores and self._cluster.is_private:
-            raise ClusterError(
-                f"{self.size} workers were asked for, but the cluster has {cores} CPUs"
-            )
+        self.size = workers or (cores if self._cluster.is_private else _free_cores(cores))
         # Actors that wait for a CPU are the demand that an autoscaler sees.
         self._actors = [_Actor(self._actor_class.remote()) for _ in range(self.size)]
-        if self.size > cores:
+        if self.size > cores and not self._cluster.is_private:
             message = "the cluster has %d CPUs; waiting up to %g s for %d (--wait changes that)"
             logging.getLogger("raylp").warning(message, cores, self._wait, self.size)
         if missing := self._not_started(list(range(self.size)), self._wait, patient=True):
@@ -224,19 +217,30 @@ class RayBackend(Backend):
         while True:
             ready, waiting = ray.wait(list(pings), num_returns=len(pings), timeout=_POLL_SECONDS)
             self._cluster.require_head()
-            no_room = self.size - _cores(ray.cluster_resources) if waiting and not patient else 0
+            needs_cpus = waiting and not (patient or self._cluster.is_private)
+            no_room = self.size - _cores(ray.cluster_resources) if needs_cpus else 0
             if len(waiting) <= max(no_room, 0) or time.monotonic() > deadline:
                 failed = [ping for ping in ready if not self._answered(pings[ping], ping)]
                 return [pings[ping] for ping in (*waiting, *failed)]
 
     def _answered(self, worker: int, ping: Any) -> bool:
         try:
-            self._actors[worker].node = ray.get(ping)
+            self._actors[worker].node, address, build = ray.get(ping)
         except RayError as error:
             last = str(error).strip().splitlines()[-1]
             self._cause = str(lack_of_room(error) or f"{last} Is raylp installed on every node?")
             self._actors[worker].died = True
             return False
+        if build.version != (own := this_build()).version:
+            raise ClusterError(
+                f"node {address} has raylp {build.version}, and this process {own.version}; "
+                "install the same on every node"
+            )
+        if own.is_compiled and not build.is_compiled:
+            raise ClusterError(
+                f"raylp's kernels are not compiled on node {address}, which would hold up all the "
+                "others; install a C compiler there, and then raylp again"
+            )
         return True
 
     def _stop(self) -> None:
@@ -246,12 +250,35 @@ class RayBackend(Backend):
         self._actors.clear()
 
 
+def _actor_class(*, is_private: bool) -> Any:
+    """Ray must not restart an actor, which would answer as if it still had its blocks. A private
+    Ray has nobody to share CPUs with, and a tracker's actors must not keep a solve's waiting."""
+    placement = (
+        None if _placement_group() else "SPREAD"
+    )  # Ray's default keeps to the caller's group
+    options = {"max_restarts": 0, "enable_task_events": False, "scheduling_strategy": placement}
+    return ray.remote(num_cpus=0 if is_private else 1, **options)(WorkerActor)
+
+
+def _placement_group() -> Any:
+    """The caller's, if its children are to run in it."""
+    context = ray.get_runtime_context()
+    is_inherited = (
+        context.worker.mode == ray.WORKER_MODE
+        and context.should_capture_child_tasks_in_placement_group
+    )
+    return ray.util.get_current_placement_group() if is_inherited else None
+
+
 def _cores(resources: Callable[[], dict[str, float]]) -> int:
     return int(resources().get("CPU", 0))
 
 
 def _free_cores(total: int) -> int:
     """The CPUs of actors that have just ended take a moment to show as free."""
+    if group := _placement_group():
+        own = ray.get_runtime_context().get_assigned_resources().get("CPU", 0)
+        return max(int(sum(bundle.get("CPU", 0) for bundle in group.bundle_specs) - own), 1)
     for _ in range(8):
         if (free := _cores(ray.available_resources)) == total:
             break

@@ -62,6 +62,11 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[Cluster]:
     """Ray, for as long as any solve needs it. What raylp did not start, it leaves running."""
     global _users
     with _lock:
+        if ray.util.client.ray.is_connected():
+            raise ClusterError(
+                "this program uses Ray Client, whose link every round would have to cross; run it "
+                "on a node, as `ray job submit` does, or call raylp.solve inside a task"
+            )
         if ray.is_initialized():
             _require_same(address)
         else:
@@ -211,7 +216,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, ray.exceptions.AuthenticationError) or "authenticat" in text.lower():
         return (
             "the token is missing or wrong; copy the head's ~/.ray/auth_token here, "
-            "or set RAY_AUTH_TOKEN"
+            "or set RAY_AUTH_TOKEN; for a cluster without tokens, set RAY_AUTH_MODE=disabled"
         )
     if "version mismatch" in text.lower():
         return f"{text} Install the cluster's Ray and Python versions here."

@@ -21,7 +21,7 @@ class Shipper:
 
     def pack(self, stage: Stage[Any]) -> bytes:
         package = stage.function.__module__.partition(".")[0]
-        if package not in _ON_EVERY_NODE:
+        if package not in _ON_EVERY_NODE or stage.carries_code:
             already = cloudpickle.list_registry_pickle_by_value()
             for name, module in list(sys.modules.items()):
                 if name not in already and _must_travel(name, module, package):

@@ -19,7 +19,7 @@ cdef class Ldl:
     cdef GivenDoubles value, clique_value
     cdef Ints member_start, member_clique, member_entry
     cdef readonly Doubles diagonal, assembly_work
-    cdef Doubles panels, pivot, min_pivot, member_multiplier
+    cdef Doubles panels, pivot, min_pivot
 
     cdef int _index_cliques(self) except -1
     cpdef int factor(self, Workspace w, GivenInts supernodes) except -1

@@ -57,7 +57,7 @@ class Ldl:
         self.nodes, self.kept = nodes, checked_numbers(kept, cliques.shape[0])
         self.start, self.index, self.value = checked_rows(lower)
         self.clique_start, self.clique_index, self.clique_value = checked_rows(cliques)
-        self.member_start, self.member_multiplier = ints(size + 2), np.zeros(cliques.nnz)
+        self.member_start = ints(size + 2)
         self.member_clique, self.member_entry = ints(cliques.nnz), ints(cliques.nnz)
         self.assembly_work = np.zeros(size)
         self._index_cliques()
@@ -137,7 +137,7 @@ class Ldl:
             self.panels[column + w.local[self.index[p]]] = self.value[p]
         for q in range(self.member_start[j], self.member_start[j + 1]):
             clique, own = self.member_clique[q], self.member_entry[q]
-            factor = self.member_multiplier[q] = self.clique_value[own] / self.diagonal[clique]
+            factor = self.clique_value[own] / self.diagonal[clique]
             for p in range(own, self.clique_start[clique + 1]):
                 self.panels[column + w.local[self.clique_index[p]]] -= factor * self.clique_value[p]
         diagonal = self.diagonal[self.kept[j]]

@@ -24,3 +24,4 @@ cdef class Substitution:
     cdef inline void _backward(self, int s, int buffer) noexcept nogil
     cpdef int store(self, Doubles solution, long long part) except -1
     cdef int _require(self, GivenDoubles vector, long long part) except -1
+    cpdef int divide(self, Doubles right, int part) except -1

@@ -62,15 +62,25 @@ class Substitution:
         self.spill_start[self.parts] = count
         return 0
 
+    def divide(self, right: Doubles, part: int) -> int:
+        """Divide this share of the outer nodes' right-hand side by their pivots."""
+        self._require(right, part)
+        count = self.outer.shape[0]
+        with cython.nogil:
+            for k in range(count * part // self.parts, count * (part + 1) // self.parts):
+                right[self.outer[k]] /= self.ldl.diagonal[self.outer[k]]
+        return 0
+
     def load(self, right: Doubles, part: int) -> int:
-        """Eliminate the outer nodes from this share of the right-hand side."""
+        """After ``divide``: eliminate the outer nodes from this share of the right-hand side."""
         self._require(right, part)
         size = self.nodes.size
         with cython.nogil:
             for j in range(size * part // self.parts, size * (part + 1) // self.parts):
                 value = right[self.ldl.kept[j]]
                 for q in range(self.ldl.member_start[j], self.ldl.member_start[j + 1]):
-                    value -= self.ldl.member_multiplier[q] * right[self.ldl.member_clique[q]]
+                    entry = self.ldl.clique_value[self.ldl.member_entry[q]]
+                    value -= entry * right[self.ldl.member_clique[q]]
                 self.x[j] = value
         return 0
 
@@ -142,10 +152,10 @@ class Substitution:
                 solution[self.ldl.kept[j]] = self.x[j]
             for k in range(count * part // self.parts, count * (part + 1) // self.parts):
                 node = self.outer[k]
-                value = solution[node]
+                value = 0.0
                 for p in range(self.ldl.clique_start[node], self.ldl.clique_start[node + 1]):
                     value -= self.ldl.clique_value[p] * self.x[self.ldl.clique_index[p]]
-                solution[node] = value / self.ldl.diagonal[node]
+                solution[node] += value / self.ldl.diagonal[node]
         return 0
 
     def _require(self, vector: Doubles, part: int) -> int:

@@ -25,9 +25,9 @@ def reduce_columns(state: PresolveState, aggregate: bool) -> int:
     """One pass over the columns that have changed. With ``aggregate`` it is over all, and
     substitutes columns of several entries too."""
     with cython.nogil:
-        for k in range(state.n):
+        for k in range(state.own_columns):
             # Of several slack columns in a row, the model's own is usually the last.
-            j = k if state.rules else state.n - 1 - k
+            j = k if state.rules else state.own_columns - 1 - k
             if (aggregate or state.column_changed[j]) and state.column_count[j] >= 0:
                 state.column_changed[j] = 0
                 _reduce(state, j, aggregate)
@@ -142,7 +142,7 @@ def _pivot_of(state: PresolveState, j: int, lock: int) -> int:
         i, length = state.entries.row[entry], state.row_count[state.entries.row[entry]]
         fill = (length - 2) * (state.column_count[j] - 2) - 2
         binds = entry == lock or state.row_lower[i] == state.row_upper[i]
-        if binds and length < shortest and fill <= MAX_FILL:
+        if binds and i < state.own_rows and length < shortest and fill <= MAX_FILL:
             if not state.has_activity[i]:
                 state.compute_activity(i)
             if abs(state.entries.value[entry]) >= SAFE_PIVOT * min(largest, state.largest[i]):
@@ -153,6 +153,8 @@ def _pivot_of(state: PresolveState, j: int, lock: int) -> int:
 def _singleton_column(state: PresolveState, j: int, entry: int) -> int:
     i, a = state.entries.row[entry], state.entries.value[entry]
     low, high = state.row_lower[i], state.row_upper[i]
+    if i >= state.own_rows:
+        return 0
     if not state.rules & SUBSTITUTION:
         if low < high:
             return 0

@@ -26,7 +26,7 @@ def merge_parallel(state: PresolveState, rows: bool) -> int:
     counts = state.row_count if rows else state.column_count
     keys, scatter = np.zeros(counts.shape[0]), np.zeros(state.n if rows else state.m)
     with cython.nogil:
-        for k in range(counts.shape[0]):
+        for k in range(state.own_rows if rows else state.own_columns):
             if counts[k] > 0:
                 state.compact(lists, k, counts[k])
                 keys[k] = _key(state, lists, across, k)

@@ -102,10 +102,10 @@ def drop_slack_rows(state: PresolveState) -> int:
     bounds = Propagation(state, np.array(state.lower), np.array(state.upper), True)
     with cython.nogil:
         for _ in range(PASSES):
-            for i in range(state.m):
+            for i in range(state.own_rows):
                 if state.row_count[i] > 0:
                     bounds.tighten(i, state.row_lower[i], state.row_upper[i])
-        for i in range(0 if bounds.crossed else state.m):
+        for i in range(0 if bounds.crossed else state.own_rows):
             low, high = state.row_lower[i], state.row_upper[i]
             if state.row_count[i] > 0 and low < high and not bounds.was_used[i]:
                 bounds.measure(i)
@@ -131,7 +131,7 @@ def reduce_by_duals(state: PresolveState) -> int:
             _fix_dominated(state, duals, 1, SURE)
             _bind_rows(state, duals)
         for _ in range(PASSES):
-            for j in range(state.n):
+            for j in range(state.own_columns):
                 lower = state.cost[j] if state.lower[j] == -INFINITY else -INFINITY
                 upper = state.cost[j] if state.upper[j] == INFINITY else INFINITY
                 if state.column_count[j] > 1 and (lower > -INFINITY or upper < INFINITY):
@@ -142,7 +142,7 @@ def reduce_by_duals(state: PresolveState) -> int:
 
 
 def _bind_rows(state: PresolveState, duals: Propagation) -> int:
-    for i in range(state.m):
+    for i in range(state.own_rows):
         if state.row_count[i] > 0 and state.row_lower[i] < state.row_upper[i]:
             if duals.least[i] > 0:
                 state.make_equality(i, LOWER)
@@ -153,7 +153,7 @@ def _bind_rows(state: PresolveState, duals: Propagation) -> int:
 
 def _singletons_by_ratio(state: PresolveState) -> Ints:
     """The entries of singleton columns, by row, and then by cost over entry."""
-    columns = np.flatnonzero(np.equal(state.column_count, 1)).astype(np.int32)
+    columns = np.flatnonzero(np.equal(state.column_count[: state.own_columns], 1)).astype(np.int32)
     entries, rows, ratios = ints(len(columns)), ints(len(columns)), np.empty(len(columns))
     for k in range(len(columns)):
         state.compact(state.columns, columns[k], 1)
@@ -189,7 +189,7 @@ def _bound_by_stuffing(
         if i != row:
             state.compute_activity(i)
             row, activity = i, state.min_activity[i] if way > 0 else -state.max_activity[i]
-        if state.min_infinite[i] if way > 0 else state.max_infinite[i]:
+        if i >= state.own_rows or (state.min_infinite[i] if way > 0 else state.max_infinite[i]):
             continue
         activity += abs(a) * (state.upper[j] - state.lower[j])
         filled = activity - SURE * (1 + state.min_terms[i] + state.max_terms[i] + state.moved[i])

@@ -21,7 +21,7 @@ SAFE_RATIO = 1e-2  # of a doubleton's other entry: dividing by less would spread
 def reduce_rows(state: PresolveState) -> int:
     """One pass over the rows that have changed."""
     with cython.nogil:
-        for i in range(state.m):
+        for i in range(state.own_rows):
             if state.row_changed[i] and state.row_count[i] >= 0:
                 state.row_changed[i] = 0
                 _reduce(state, i)
@@ -45,6 +45,8 @@ def _reduce(state: PresolveState, i: int) -> int:
         _forcing_row(state, i, UPPER)
     elif most <= low + above:
         _forcing_row(state, i, LOWER)
+    elif state.row_count[i] <= 2 and _meets_border(state, i):
+        return 0
     elif state.row_count[i] == 1:
         _tighten_bounds(state, state.rows.index[state.rows.begin[i]], low, high, -1)
         state.drop_row(i)
@@ -58,6 +60,13 @@ def _reduce(state: PresolveState, i: int) -> int:
         for p in range(state.rows.begin[i], state.rows.end[i]):
             state.column_changed[state.entries.column[state.rows.index[p]]] = 1
     return 0
+
+
+def _meets_border(state: PresolveState, i: int) -> bool:
+    for p in range(state.rows.begin[i], state.rows.end[i]):
+        if state.entries.column[state.rows.index[p]] >= state.own_columns:
+            return True
+    return False
 
 
 def _forcing_row(state: PresolveState, i: int, side: int) -> int:

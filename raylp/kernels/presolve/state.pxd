@@ -10,12 +10,12 @@ cdef double ROUNDING, MOST_ROUNDING, CANCELLED
 
 @cython.final
 cdef class PresolveState:
-    cdef readonly int m, n, rules
+    cdef readonly int m, n, own_rows, own_columns, rules
     cdef Entries entries
     cdef Lists rows, columns
     cdef readonly Ints row_count, column_count
     cdef Ints row_changed, column_changed, has_activity, min_infinite, max_infinite
-    cdef readonly Doubles cost, lower, upper, row_lower, row_upper
+    cdef readonly Doubles shift, cost, lower, upper, row_lower, row_upper
     cdef Doubles moved, min_activity, max_activity, min_terms, max_terms, largest
     cdef readonly PostsolveStack stack
     cdef readonly long changes

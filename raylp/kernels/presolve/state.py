@@ -28,13 +28,22 @@ class PresolveState:
     stays listed until ``compact``. A removed row or column has the count -1. ``rules`` is a mask
     of the rules in ``codes`` that may be applied.
 
+    The last ``border`` rows and columns have more entries elsewhere, so no rule removes them or
+    changes their bounds. Such a column must be free, and such a row must have two huge sides.
+    ``shift`` is the sum of the constant terms that have left a row.
+
     Where a row ``has_activity``, ``min_activity`` and ``max_activity`` are the finite parts of its
     activity's range, and ``min_infinite`` and ``max_infinite`` count the infinite parts.
     """
 
-    def __init__(self, A: Any, cost: Any, bounds: tuple[Any, ...], rules: int) -> None:
+    def __init__(
+        self, A: Any, cost: Any, bounds: tuple[Any, ...], rules: int, border: Any = (0, 0)
+    ) -> None:
         start, index, value = checked_rows(A)
         m, n = self.m, self.n = A.shape
+        if not (0 <= border[0] <= m and 0 <= border[1] <= n):
+            raise ValueError("the border is larger than the matrix")
+        self.own_rows, self.own_columns = m - border[0], n - border[1]
         self.entries, self.stack = Entries(len(index) + m), PostsolveStack(m, n)
         self.rows = Lists(m, len(index), valued=False)
         self.columns = Lists(n, len(index), valued=False)
@@ -45,7 +54,7 @@ class PresolveState:
         self.row_lower, self.row_upper = [checked_vector(side, m).copy() for side in bounds[:2]]
         self.lower, self.upper = [checked_vector(side, n).copy() for side in bounds[2:]]
         self.min_activity, self.max_activity, self.min_terms, self.max_terms = np.zeros((4, m))
-        self.moved, self.largest = np.zeros((2, m))
+        self.moved, self.shift, self.largest = np.zeros((3, m))
         self.rules, self.changes, self.work = rules, 0, 0.0
         self._load(start, index, value)
 
@@ -148,6 +157,7 @@ class PresolveState:
     def shift_row(self, i: int, amount: float) -> None:
         """Move a constant term from the row to its bounds."""
         self.moved[i] += abs(amount)
+        self.shift[i] += amount
         self.row_lower[i] -= amount
         self.row_upper[i] -= amount
         if abs(self.row_lower[i]) <= self.noise(i, 0.0):

@@ -1,0 +1,158 @@
+"""Having the workers make a model's blocks, and bringing them to the driver where that is
+wanted."""
+
+import zlib
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from raylp.blockwise.group import BlockAngular, Group, successor
+from raylp.engine import Scheduler, add, maximum, minimum, stage
+from raylp.engine.border import used_columns
+from raylp.engine.stages import item_stage
+from raylp.linalg.partitioning import LARGEST_BORDER
+from raylp.model import InputError, Problem, Shape
+from raylp.model.arrays import Indices, Matrix, StoredMatrix, as_csr, stack_rows
+from raylp.model.block_problem import GROUP_ENTRIES, BlockMaker, BlockProblem, Made, weight_of
+from raylp.model.layout import Layout
+
+_LARGEST_GROUP = 4_000_000  # entries
+_BYTES_AN_ENTRY = 80  # with a method's vectors, but without its factor
+
+
+class Census(NamedTuple):
+    """Of all groups. ``first`` and ``last`` are the groups that touch each of the root's columns,
+    and then each of its rows."""
+
+    sizes: list[Indices]
+    checksums: list[int]
+    entries: int
+    first: Indices
+    last: Indices
+
+
+@item_stage(reduce=add, batch=2)
+def weigh_blocks(items: range, maker: BlockMaker, numbers: list[int]) -> int:
+    return sum(weight_of(maker.block(numbers[item])) for item in items)
+
+
+@successor
+def make_blocks(group: Group, maker: BlockMaker) -> Group:
+    made = maker.group(group.blocks, group.context.poll)
+    other = group.open()
+    other.made, size = made, max(made.data.entries, int(made.sizes.sum()))
+    other.reservation = group.context.reserve(_BYTES_AN_ENTRY * size, f"block {group.blocks.start}")
+    return other
+
+
+weigh_blocks.carries_code = make_blocks.carries_code = True
+
+
+@stage(reduce=(add, add, add, minimum, maximum))
+def _take_census(group: Group, count: int) -> Census:
+    data, sizes, checksum = group.made
+    touched = np.append(np.zeros(data.shared.shape[1], bool), np.diff(data.linking.indptr) > 0)
+    touched[used_columns(data.shared)] = True
+    ends = (np.where(touched, group.number, none) for none in (count, -1))
+    return Census([sizes], [checksum], data.entries, *ends)
+
+
+@stage(reduce=add)
+def _fetch(group: Group) -> list[Made]:
+    return [group.made]
+
+
+@stage(reduce=add)
+def _fetch_all_but_rows(group: Group) -> list[Made]:
+    return [group.made._replace(data=group.made.data._replace(A=None, shared=None))]
+
+
+def require_repeated(blocks: range, checksum: int, expected: int) -> None:
+    if checksum != expected:
+        which = f"blocks {blocks.start} to {blocks[-1]}" if blocks[1:] else f"block {blocks.start}"
+        raise InputError(
+            f"{which} came out differently when made again, so the function is not repeatable; "
+            "draw random numbers from a generator that is seeded with the block's number"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class MadeBlocks:
+    """A problem's blocks on the workers, as the function has made them."""
+
+    problem: BlockProblem
+    lp: BlockAngular
+    spans: list[range]
+    """The blocks of each group."""
+    census: Census
+
+    @classmethod
+    def on(cls, scheduler: Scheduler, problem: BlockProblem, tol: float) -> "MadeBlocks":
+        root, spans = problem.root, _spans(scheduler, problem)
+        lp = BlockAngular(scheduler, list(map(Group, range(len(spans)), spans)), tol)
+        lp = lp.changed(make_blocks, problem.maker)
+        census = lp.run(_take_census, len(spans))
+        problem.layout = Layout.of(root.columns, root.rows, np.vstack(census.sizes))
+        lp.resize(Shape(problem.rows, problem.columns, census.entries + root.A.nnz, dense=False))
+        return cls(problem, lp, spans, census._replace(sizes=[]))
+
+    @property
+    def fingerprint(self) -> str:
+        """Stored checkpoints hold it, so it must never change."""
+        root, total = self.problem.root, 0
+        matrix = root.A.indptr, root.A.indices, root.A.data
+        for part in (*matrix, root.c, root.row_lower, root.row_upper, root.lower, root.upper):
+            total = zlib.crc32(part.astype("<f8").data, total)
+        return f"{self.problem.sense} {total:x} {sum(self.census.checksums):x}"
+
+    def whole(self) -> Problem:
+        """An ordinary problem in this process."""
+        return self.problem.assembled(self.lp.run(_fetch))
+
+    def with_stored_rows(self, *, partitioned: bool) -> Problem:
+        """An ordinary problem whose vectors are here, while workers make its matrix again."""
+        parts = [made.data for made in self.lp.run(_fetch_all_but_rows)]
+        root_rows = sparse.hstack([self.problem.root.A, *(p.linking for p in parts)], format="csr")
+        return self.problem.with_matrix(_MadeRows(self, root_rows, partitioned=partitioned), parts)
+
+
+def _spans(scheduler: Scheduler, problem: BlockProblem) -> list[range]:
+    """Each worker gets equally many groups. A large root needs large groups, as each group's share
+    of the border is a dense matrix."""
+    count, workers, root = problem.count, scheduler.backend.size, problem.root
+    sample = sorted({0, count - 1})
+    weight = scheduler.run_items(weigh_blocks, len(sample), (problem.maker, sample)) / len(sample)
+    size = np.clip((root.rows + root.columns) ** 2, GROUP_ENTRIES, _LARGEST_GROUP)
+    groups = min(count, workers * int(np.ceil(count * weight / size / workers)))
+    return [range(*ends) for ends in pairwise(count * k // groups for k in range(groups + 1))]
+
+
+class _MadeRows(StoredMatrix):
+    """The root's rows are stored last."""
+
+    dense = False
+
+    def __init__(self, made: MadeBlocks, root_rows: Matrix, *, partitioned: bool) -> None:
+        problem, root = made.problem, made.problem.root
+        self._maker, self._spans, self._checksums = problem.maker, made.spans, made.census.checksums
+        self._root_rows, starts = sparse.csr_array(root_rows), [span.start for span in made.spans]
+        self._first_columns = problem.layout.columns[starts]
+        self.shape, self.nnz = (problem.rows, problem.columns), made.lp.shape.entries
+        self.cuts = [*(problem.layout.rows[starts] - root.rows).tolist(), problem.rows]
+        self.linking, self.border = root.rows, root.rows + root.columns
+        self.partitioned = partitioned and self.border <= LARGEST_BORDER
+        self.row_order = np.roll(np.arange(problem.rows), -root.rows) if root.rows else None
+        self.fingerprint = made.fingerprint
+
+    def load(self, block: int) -> Matrix:
+        data, _, checksum = self._maker.group(self._spans[block], lambda: None)
+        require_repeated(self._spans[block], checksum, self._checksums[block])
+        gap = self._first_columns[block] - data.shared.shape[1]
+        A = sparse.hstack((data.shared, sparse.csr_array((data.A.shape[0], gap)), data.A), "csr")
+        A.resize((A.shape[0], self.shape[1]))
+        return as_csr(
+            "A", stack_rows([A, self._root_rows] if block == len(self._spans) - 1 else [A])
+        )

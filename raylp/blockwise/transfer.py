@@ -1,0 +1,103 @@
+"""Moving a whole model's vectors to the workers and back, a few groups at a time."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from raylp.blockwise.border import Distributed
+from raylp.blockwise.certificates import Proof
+from raylp.blockwise.check import tested
+from raylp.blockwise.group import Group
+from raylp.engine import PerBlock, add, first, stage
+from raylp.formats.parts import BY_ROW, release_pages
+from raylp.model import Point, sign_of
+from raylp.model.arrays import Indices, Vector
+from raylp.proof.evidence import Evidence
+
+_WAVE_ENTRIES = 1_000_000  # of one vector, which bounds the driver's memory
+
+Put = Callable[[str, int, Vector], None]
+"""Takes a vector's name, a first place, and the entries from there."""
+
+
+def _waves(model: Distributed) -> list[range]:
+    """The groups of one wave lie far apart, so that several workers are busy."""
+    count = -(-(model.problem.columns + model.problem.rows) // _WAVE_ENTRIES)
+    return [range(start, model.lp.blocks, count) for start in range(min(count, model.lp.blocks))]
+
+
+@stage(reduce=first)
+def _receive(group: Group, keep: Callable[..., None], vectors: dict[str, Vector] | None) -> None:
+    if vectors is not None:
+        keep(group, **vectors)
+
+
+def scatter(
+    model: Distributed, vectors: Mapping[str, Vector], keep: Callable[..., None]
+) -> dict[str, Vector]:
+    """Call ``keep(group, **parts)`` with each group's parts, and return the border's."""
+    for wave in _waves(model):
+        parts: list[Any] = [None] * model.lp.blocks
+        for k in wave:
+            numbers = [places.numbers() for places in model.places[k]]
+            parts[k] = {name: _taken(v, numbers[name in BY_ROW]) for name, v in vectors.items()}
+        model.lp.run(_receive, keep, PerBlock(parts))
+    numbers = [model.columns, model.rows]
+    return {name: _taken(v, numbers[name in BY_ROW]) for name, v in vectors.items()}
+
+
+def _taken(vector: Vector, numbers: Indices) -> Vector:
+    taken = np.asarray(vector[numbers])
+    release_pages(vector)
+    return taken
+
+
+@stage(reduce=add)
+def _answer(
+    group: Group, wave: range, names: list[str], border: Point, tol: float
+) -> list[tuple[int, dict[str, Vector]]]:
+    if group.number not in wave:
+        return []
+    point, own = group.scratch["point"], tested(group, border, tol)[0]
+    vectors = _vectors(point, own.rows[0], own.reduced_costs, group.scratch.get("certificate"))
+    vectors["bounded"] = np.zeros(len(point.x))
+    vectors["bounded"][group.scratch.get("bounded", []) if "bounded" in names else []] = 1.0
+    return [(group.number, {name: vectors[name] for name in names})]
+
+
+def _vectors(point: Point, activities: Any, reduced_costs: Any, proof: Any) -> dict[str, Any]:
+    vectors = {"x": point.x, "row_duals": point.y, "row_activities": activities}
+    return vectors | {"reduced_costs": reduced_costs, "farkas": proof, "ray": proof}
+
+
+def gather(
+    model: Distributed, evidence: Evidence, names: list[str], put: Put, proof: Proof | None = None
+) -> None:
+    """Hand ``put`` these vectors of the point that was checked last, in the user's signs.
+    ``bounded`` marks the columns whose bounds take part in the proof."""
+    root, sign = model.problem.root, sign_of(model.problem)
+    factors = dict.fromkeys(names, 1.0) | {"row_duals": sign, "reduced_costs": sign}
+    own = _vectors(
+        evidence.point, evidence.activities, evidence.reduced_costs, proof and proof.border
+    )
+    if proof:
+        factors[proof.kind.field] = 1 / proof.size
+        own["bounded"] = 1.0 * np.isin(np.arange(len(model.columns)), proof.bounded)
+    of_root = {name: np.zeros(root.rows if name in BY_ROW else root.columns) for name in names}
+    for name in names:
+        of_root[name][model.rows if name in BY_ROW else model.columns] = own[name]
+    for number, vectors in _answers(model, names, evidence.point):
+        for name, values in vectors.items():
+            places = model.places[number][name in BY_ROW]
+            put(name, places.own.start, factors[name] * values[: len(places.own)] + 0.0)
+            of_root[name][places.adopted] = values[len(places.own) :]
+    for name in names:
+        put(name, 0, factors[name] * of_root[name] + 0.0)
+
+
+def _answers(
+    model: Distributed, names: list[str], border: Point
+) -> Iterator[tuple[int, dict[str, Vector]]]:
+    for wave in _waves(model):
+        yield from model.lp.run(_answer, wave, names, border, model.lp.tol)

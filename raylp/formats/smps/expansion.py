@@ -1,0 +1,155 @@
+"""The deterministic equivalent: a copy of its period's rows and columns for each node of the
+tree."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from raylp.formats.mps import row_bounds
+from raylp.formats.smps.core import BY_COLUMN, BY_ROW, Core
+from raylp.formats.smps.periods import Periods
+from raylp.formats.smps.trees import Node, Random, Tree
+from raylp.formats.table import quoted
+from raylp.formats.text import Text
+from raylp.model import InputError, Problem
+from raylp.model.arrays import Indices, Vector
+from raylp.model.block import Block
+
+_MOST_ENTRIES = 2 * 10**10  # some terabytes: a larger tree is surely meant to be sampled
+
+
+class _Template(NamedTuple):
+    """One period's data, as positions in a node's values. An entry's row counts within the period,
+    and its column within ``entry_periods``."""
+
+    kinds: Any
+    by_row: Indices
+    by_column: Indices
+    entries: Indices
+    entry_rows: Indices
+    entry_columns: Indices
+    entry_periods: Indices
+
+
+class _Nodes(NamedTuple):
+    """Some nodes side by side. The columns of ``A`` begin with those of their ancestors."""
+
+    c: Vector
+    A: Any
+    bounds: tuple[Vector, Vector, Vector, Vector]
+
+
+def expanded(
+    text: Text, core: Core, periods: Periods, tree: Tree, sample: int | None, seed: int
+) -> Problem:
+    tree, templates = (
+        tree.sampled(sample, seed) if sample else tree,
+        _templates(text, core, periods),
+    )
+    counts, sizes = tree.node_counts(), [len(t.entries) + t.by_column.shape[1] for t in templates]
+    if sum(count * size for count, size in zip(counts, sizes, strict=True)) > _MOST_ENTRIES:
+        many = (
+            f"{counts[-1]:,}" if counts[-1] < 10**12 else f"about 10^{math.log10(counts[-1]):.0f}"
+        )
+        advice = "ask for fewer" if sample else "--scenarios N (scenarios=N) solves a sample of N"
+        raise text.error(f"has {many} scenarios, too many to list; {advice}")
+    subtrees = _Subtrees(tree, templates, seed)
+    (c, A, bounds), problem = subtrees.root(), core.problem
+    rows, columns = (
+        [
+            name
+            for period in range(len(subtrees.trunk))
+            for name in np.array(list(names), object)[of == period]
+        ]
+        for names, of in ((core.rows, periods.of_row), (core.columns, periods.of_column))
+    )
+    details: dict[str, Any] = {"name": problem.name, "row_names": rows, "column_names": columns}
+    details |= {"sense": problem.sense, "offset": problem.offset}
+    try:
+        root = Problem(c, A, *bounds, **details)
+    except InputError as error:
+        raise text.error(error.cause) from None
+    return Problem.from_blocks(root, subtrees, len(subtrees.branches))
+
+
+def _templates(text: Text, core: Core, periods: Periods) -> list[_Template]:
+    rows, columns = np.array(list(core.entries), np.intp).reshape(-1, 2).T
+    if (late := periods.of_column[columns] > periods.of_row[rows]).any():
+        row, column = list(core.rows)[rows[late][0]], list(core.columns)[columns[late][0]]
+        raise text.error(f"row {quoted(row)} uses column {quoted(column)} of a later period")
+    within, templates, starts = np.zeros(len(core.columns), np.intp), [], core.starts
+    for period in range(len(periods.names)):
+        own_rows, own_columns = (np.flatnonzero(of == period) for of in periods[1:])
+        within[own_columns], own = np.arange(len(own_columns)), periods.of_row[rows] == period
+        templates.append(
+            _Template(
+                core.kinds[own_rows],
+                np.array([starts[kind] + own_rows for kind in BY_ROW]),
+                np.array([starts[kind] + own_columns for kind in BY_COLUMN]),
+                starts["entry"] + np.flatnonzero(own),
+                own_rows.searchsorted(rows[own]),
+                within[columns[own]],
+                periods.of_column[columns[own]],
+            )
+        )
+    return templates
+
+
+class _Subtrees:
+    """The function that makes block ``k``. ``trunk`` is the nodes before the tree first branches,
+    and ``branches`` are those of the last of them."""
+
+    def __init__(self, tree: Tree, templates: list[_Template], seed: int) -> None:
+        self._tree, self._templates, self._seed = tree, templates, seed
+        node, random = tree.origin(), np.random.default_rng([seed, 0])
+        self.trunk: list[Node] = []
+        self.branches = tree.branches(node, random)
+        while len(self.branches) == 1 and len(self.trunk) < len(templates) - 1:
+            self.trunk.append(node := tree.child(node, self.branches[0], random))
+            self.branches = tree.branches(node, random)
+
+    def root(self) -> _Nodes:
+        return self._side_by_side(iter(self.trunk), [])
+
+    def __call__(self, k: int) -> Block:
+        widths = [template.by_column.shape[1] for template in self._templates[: len(self.trunk)]]
+        nodes = self._below(
+            self.trunk[-1], self.branches[k], np.random.default_rng([self._seed, k + 1])
+        )
+        (c, A, bounds), shared = self._side_by_side(nodes, widths), sum(widths)
+        return Block(c, A[:, shared:], A[:, :shared], *bounds)
+
+    def _below(self, parent: Node, branch: Any, random: Random) -> Iterator[Node]:
+        """Depth first, so that the latest node of each period is an ancestor of what follows."""
+        yield (node := self._tree.child(parent, branch, random))
+        if node.period + 1 < len(self._templates):
+            for branch in self._tree.branches(node, random):
+                yield from self._below(node, branch, random)
+
+    def _side_by_side(self, nodes: Iterator[Node], widths: list[int]) -> _Nodes:
+        """``widths`` are the numbers of the ancestors' columns."""
+        first_columns, rows, columns = np.zeros(len(self._templates), np.intp), 0, sum(widths)
+        first_columns[: len(widths)], parts = np.cumsum(widths) - widths, []
+        for period, probability, values, _ in nodes:
+            own, first_columns[period] = self._templates[period], columns
+            c, *box = values[own.by_column]
+            places = rows + own.entry_rows, first_columns[own.entry_periods] + own.entry_columns
+            parts.append(
+                (
+                    probability * c,
+                    *box,
+                    own.kinds,
+                    *values[own.by_row],
+                    values[own.entries],
+                    *places,
+                )
+            )
+            rows, columns = rows + len(own.kinds), columns + len(c)
+        c, lower, upper, kinds, rhs, ranges, entries, i, j = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
+        A = sparse.csr_array((entries, (i, j)), shape=(rows, columns))
+        return _Nodes(c, A, (*row_bounds(kinds, rhs, ranges), lower, upper))

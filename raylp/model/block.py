@@ -1,0 +1,182 @@
+"""A block of a model as the user states it, and many blocks side by side."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from raylp.model.arrays import Indices, Matrix, Vector, as_bounds, as_csr, as_floats, as_vector
+from raylp.model.errors import InputError
+
+
+class _Entries(NamedTuple):
+    """A checked copy of a matrix. SciPy's own object costs more than all the rest of a block."""
+
+    values: Vector
+    rows: Indices
+    columns: Indices
+    shape: tuple[int, int]
+
+    def matrix(self) -> Matrix:
+        return sparse.csr_array((self.values, (self.rows, self.columns)), shape=self.shape)
+
+
+class Block:
+    """One scenario, hour or region of ``Problem.from_blocks``, with columns ``x`` of its own.
+
+    Its rows are ``row_lower <= A x + shared x0 <= row_upper``, where ``x0`` is the root's columns.
+    It adds ``linking x`` to the root's rows, and ``c.x`` to the objective. Scalars broadcast, and
+    everything is copied, so one matrix may be changed and used again for the next block.
+    """
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any = None,
+        shared: Any = None,
+        row_lower: ArrayLike | None = -np.inf,
+        row_upper: ArrayLike | None = np.inf,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = np.inf,
+        linking: Any = None,
+    ) -> None:
+        given = {"A": A, "shared": shared, "linking": linking}
+        self._entries = {name: _entries(name, M) for name, M in given.items() if M is not None}
+        shapes = {name: entries.shape for name, entries in self._entries.items()}
+        wide, tall = (shapes.get("A") or shapes.get(other) for other in ("linking", "shared"))
+        self.c = as_vector("c", c, wide[1] if wide and np.isscalar(c) else None)
+        self.rows, self.columns = tall[0] if tall else 0, len(self.c)
+        for name, (rows, columns) in shapes.items():
+            if name != "shared" and columns != self.columns:
+                raise InputError(f"{name} has {columns} columns, but c has {self.columns} entries")
+            if name == "shared" and rows != self.rows:
+                raise InputError(f"shared has {rows} rows, but A has {self.rows}")
+        self.row_lower = as_bounds("row_lower", row_lower, self.rows, -np.inf)
+        self.row_upper = as_bounds("row_upper", row_upper, self.rows, np.inf)
+        self.lower = as_bounds("lower", lower, self.columns, -np.inf)
+        self.upper = as_bounds("upper", upper, self.columns, np.inf)
+
+    @property
+    def A(self) -> Matrix:
+        return self._matrix("A")
+
+    @property
+    def shared(self) -> Matrix:
+        return self._matrix("shared")
+
+    @property
+    def linking(self) -> Matrix:
+        return self._matrix("linking")
+
+    def _matrix(self, name: str) -> Matrix:
+        return self._entries[name].matrix() if name in self._entries else None
+
+    def __repr__(self) -> str:
+        return f"Block({self.rows} rows, {self.columns} columns)"
+
+
+def _entries(name: str, M: Any) -> _Entries:
+    values = M if sparse.issparse(M) else as_floats(name, M)
+    if len(values.shape) != 2:
+        raise InputError(f"{name} must have two dimensions, but has shape {values.shape}")
+    if isinstance(values, np.ndarray):
+        rows, columns = values.nonzero()
+        found = _Entries(values[rows, columns], rows, columns, values.shape)
+    else:
+        M = M if _is_plain_csr(M) else as_csr(name, M)
+        rows = np.arange(M.shape[0]).repeat(M.indptr[1:] - M.indptr[:-1])
+        found = _Entries(M.data.copy(), rows, M.indices.astype(np.intp), M.shape)
+    if not (finite := np.isfinite(found.values)).all():
+        at = finite.argmin()
+        raise InputError(f"{name}[{found.rows[at]}, {found.columns[at]}] is {found.values[at]}")
+    return found
+
+
+def _is_plain_csr(M: Any) -> bool:
+    if M.format != "csr" or M.dtype != np.float64 or len(M.indptr) != M.shape[0] + 1:
+        return False
+    starts, columns = M.indptr, M.indices
+    is_whole = starts[0] == 0 and 0 < starts[-1] == len(columns) == len(M.data)
+    is_whole = is_whole and (starts[1:] >= starts[:-1]).all()
+    return bool(is_whole and 0 <= columns.min() <= columns.max() < M.shape[1])
+
+
+def require_fit(block: Block, root_rows: int, root_columns: int) -> None:
+    shared, linking = block._entries.get("shared"), block._entries.get("linking")
+    if shared and shared.shape[1] != root_columns:
+        raise InputError(f"shared has {shared.shape[1]} columns, but the root has {root_columns}")
+    if linking and linking.shape[0] != root_rows:
+        raise InputError(f"linking has {linking.shape[0]} rows, but the root has {root_rows}")
+
+
+def checksum(block: Block, number: int) -> int:
+    total = number & 0xFFFFFFFF
+    for name, entries in block._entries.items():
+        total = zlib.crc32(name.encode(), total)
+        for part in entries[:3]:
+            total = zlib.crc32(np.ascontiguousarray(part).data, total)
+    for vector in (block.c, block.row_lower, block.row_upper, block.lower, block.upper):
+        total = zlib.crc32(vector.data, total)
+    return total
+
+
+def entries_of(block: Block) -> int:
+    return sum(len(entries.values) for entries in block._entries.values())
+
+
+class Bordered(NamedTuple):
+    """Blocks side by side, as one. ``shared`` and ``linking`` join it to a border."""
+
+    c: Vector
+    A: Matrix
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    shared: Matrix
+    linking: Matrix
+
+    @property
+    def entries(self) -> int:
+        return int(self.A.nnz + self.shared.nnz + self.linking.nnz)
+
+    def with_border(self) -> Matrix:
+        """``[A, shared; linking, 0]``"""
+        corner = sparse.csr_array((self.linking.shape[0], self.shared.shape[1]))
+        return from_quarters(self.A, self.shared, self.linking, corner)
+
+
+def from_quarters(*quarters: Matrix) -> Matrix:
+    """A CSR matrix from its upper left, upper right, lower left and lower right parts."""
+    halves = [sparse.hstack(quarters[at : at + 2], format="csr") for at in (0, 2)]
+    return sparse.csr_array(sparse.vstack(halves, format="csr"))
+
+
+def side_by_side(blocks: Sequence[Block], root_rows: int, root_columns: int) -> Bordered:
+    rows = np.cumsum([0] + [block.rows for block in blocks])
+    columns = np.cumsum([0] + [block.columns for block in blocks])
+
+    def vector(name: str) -> Vector:
+        return np.concatenate([getattr(block, name) for block in blocks])
+
+    def matrix(name: str, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:
+        having = [k for k, block in enumerate(blocks) if name in block._entries]
+        if not having:
+            return sparse.csr_array(shape)
+        parts = [blocks[k]._entries[name][:3] for k in having]
+        values, i, j = map(np.concatenate, zip(*parts, strict=True))
+        counts = [len(part[0]) for part in parts]
+        places = i + rows[having].repeat(counts), j + columns[having].repeat(counts)
+        return as_csr(name, _Entries(values, *places, shape).matrix())
+
+    m, n = int(rows[-1]), int(columns[-1])
+    return Bordered(
+        vector("c"),
+        matrix("A", rows, columns, (m, n)),
+        *map(vector, ("row_lower", "row_upper", "lower", "upper")),  # type: ignore[call-arg]
+        matrix("shared", rows, 0 * columns, (m, root_columns)),
+        matrix("linking", 0 * rows, columns, (root_rows, n)),
+    )
