@@ -5,6 +5,7 @@ import platform
 from pathlib import Path
 
 from benchmarks import (
+    block_models,
     cluster,
     dense,
     factor,
@@ -30,6 +31,7 @@ SUITES = {
         tracking,
         files,
         cluster,
+        block_models,
         papers,
         limits,
         regression,

@@ -1,7 +1,5 @@
 """What Ray costs and what it buys. Each suite starts a private Ray."""
 
-import os
-import re
 import tempfile
 from argparse import Namespace
 from contextlib import closing
@@ -20,11 +18,6 @@ from raylp.engine.scheduler import Scheduler
 from raylp.families.catalogue import blueprint
 from raylp.formats.shards import write_slabs
 from raylp.model.program import program_of
-from raylp.pipeline.progress import Audience
-from raylp.pipeline.session import Session
-from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import Solve, new_context
-from raylp.pipeline.start import start_from
 
 
 def sharded(args: Namespace) -> None:
@@ -122,44 +115,4 @@ def blocks(args: Namespace) -> None:
             line(f"{family} {rows:,}", one, two, threads, one / two, two / threads, 1e3 * step)
 
 
-@raylp.stage(reduce=raylp.add)
-def _peaks(block: raylp.RowBlock) -> list[tuple[int, float]]:
-    peak = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
-    return [(os.getpid(), int(peak) / 976.6)]
-
-
-def sharded_blocks(args: Namespace) -> None:
-    """A sharded two-stage model of 30 million nonzeros on two actors, and everyone's peak memory"""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "plan.shards")
-        apart(
-            lambda: write_slabs(
-                *blueprint("two-stage", int(47_300 * args.size), 15, args.seed), path
-            )
-        )
-        Path("/proc/self/clear_refs").write_text("5")
-        problem, settings = raylp.read(path), Settings(workers=2)
-        with closing(Session(problem, None, settings, new_context(settings))) as session:
-            result = Solve(session, start_from(problem, None), Audience()).run()
-            actors, driver = sum(dict(session.reduced.lp.run(_peaks)).values()), megabytes("VmHWM")
-    header(
-        "nonzeros",
-        "status",
-        "s, with start-up",
-        "iterations",
-        "driver's peak MB",
-        "actors' MB",
-        "share",
-    )
-    line(
-        f"{problem.A.nnz:,}",
-        result.status,
-        result.seconds,
-        result.iterations,
-        round(driver),
-        round(actors),
-        driver / actors,
-    )
-
-
-SUITES = (sharded, two_actors, rounds, blocks, sharded_blocks)
+SUITES = (sharded, two_actors, rounds, blocks)

@@ -18,6 +18,7 @@ import numpy as np
 import raylp
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.shuffling import shuffled as shuffled
 from support.twins import infeasible_twin, unbounded_twin
 
 
@@ -38,8 +39,11 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return statistics.median(times), value
 
 
-def megabytes(field: str) -> float:
-    return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 976.6
+def megabytes(field: str, process: int | str = "self") -> float:
+    return (
+        int(re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{process}/status").read_text())[0])
+        / 976.6
+    )
 
 
 def apart(work: Callable[[], Any], repeats: int = 1, limit: float = 3600) -> Run | None:

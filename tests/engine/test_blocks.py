@@ -7,12 +7,15 @@ import pickle
 import numpy as np
 import pytest
 import ray
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
+from support.block_models import generated
 from support.clusters import kill_one, loopback_cluster, sabotaged
 from support.data import collection, with_sweep
 from support.oracle import assert_farkas, assert_optimal, assert_proved_optimal, close
 from support.shuffling import shuffled
 
 import raylp
+from raylp.engine.cluster.actor import Build
 from raylp.engine.cluster.actors import RayBackend
 from raylp.engine.registry import find
 from raylp.engine.sharded import scheduler_of
@@ -72,6 +75,7 @@ def factor_owners(block):
     return [(os.getpid(), type(block.scratch["piece"].system._factor).__name__)]
 
 
+@pytest.mark.ci
 def test_factors_stay_on_their_actors_and_traffic_on_the_border(monkeypatch, tmp_path):
     def on_the_driver(*_):
         raise AssertionError("the driver has loaded or factored a block")
@@ -171,3 +175,65 @@ def test_a_limit_cancels_a_stage_on_the_actors(workers, tmp_path):
     result = raylp.solve(raylp.read(tmp_path / "p.shards"), Endless, time_limit=3, workers=workers)
     # Only the actors hold the matrix, so they were free again for the last check.
     assert result.status == "time_limit" and result.row_activities is not None
+
+
+@pytest.mark.parametrize("workers", with_sweep([1, 2, 5], quick=[5]))
+def test_workers_make_their_own_blocks_also_after_a_loss(workers, tmp_path):
+    inner, whole = generated("energy", 240, 2)
+
+    def block(k):
+        (tmp_path / str(os.getpid())).touch()
+        return inner.maker.function(k)
+
+    problem = raylp.Problem.from_blocks(inner.root, block, inner.count)
+    result = raylp.solve(problem, sabotaged("ipm", {3: kill_one}), workers=workers)
+    assert_optimal(whole, result)
+    assert (result.backend, result.workers) == ("ray", workers)
+    assert "recovered from 1 loss of workers" in result.notes
+    makers = {int(path.name) for path in tmp_path.iterdir()}
+    assert len(makers) == workers + 1 and os.getpid() not in makers
+
+
+def test_a_function_that_is_not_repeatable_is_an_error():
+    def block(k):
+        return raylp.Block([1, 2], [[1, 1]], [[1]], row_lower=np.random.random())
+
+    problem = raylp.Problem.from_blocks(raylp.Problem([1]), block, 4)
+    with pytest.raises(raylp.InputError, match="blocks 2 to 3 came out differently"):
+        raylp.solve(problem, sabotaged("ipm", {1: kill_one}), workers=2)
+
+
+@pytest.mark.ci
+def test_a_model_without_blocks_says_where_it_ran(monkeypatch):
+    problem = raylp.generate("sparse", 600, 600)
+    result = raylp.solve(problem, workers=2, tol=1e-2)
+    assert result.backend == "local" and "no blocks to give the actors" in str(result.notes)
+    monkeypatch.setattr(find("simplex"), "iterate", lambda self, lp, start: iter(()))
+    monkeypatch.setattr(find("pdhg"), "effort", lambda self, shape: 1e-6)
+    result = raylp.solve(problem, workers=2, tol=1e-2)
+    assert (result.status, result.method, result.backend) == ("optimal", "pdhg", "ray")
+
+
+@pytest.mark.ci
+def test_actors_keep_to_the_callers_placement_group():
+    group = ray.util.placement_group([{"CPU": 3}])
+    strategy = PlacementGroupSchedulingStrategy(group, placement_group_capture_child_tasks=True)
+
+    @ray.remote(scheduling_strategy=strategy)
+    def inside():
+        def block(k):
+            assert ray.util.get_current_placement_group().id == group.id
+            return raylp.Block([1], [[1]], row_lower=k)
+
+        result = raylp.solve(raylp.Problem.from_blocks(raylp.Problem([1]), block, 4), backend="ray")
+        return result.objective, result.workers
+
+    assert ray.get(inside.remote()) == (6, 2)
+    ray.util.remove_placement_group(group)
+
+
+@pytest.mark.ci
+def test_a_node_with_another_raylp_is_named(monkeypatch):
+    monkeypatch.setattr("raylp.engine.cluster.actors.this_build", lambda: Build("0.0.9", True))
+    with pytest.raises(raylp.ClusterError, match=r"has raylp .*, and this process 0\.0\.9"):
+        raylp.solve(raylp.generate("tall", 9, 2), workers=1)

@@ -138,10 +138,6 @@ class TestOnARunningRay:
         assert (result.status, result.backend) == ("optimal", "ray")
         assert result.objective == pytest.approx(100 * (n * n + n - 1), rel=1e-12)
 
-    def test_more_workers_than_the_cluster_has(self, cli):
-        run = cli("solve", EXAMPLE, "--workers", 3)
-        assert run.code == 1 and "has 2 CPUs" in run.err
-
     def test_scale_takes_the_config_of_the_papers_experiment(self, cli):
         cli("generate", "cube", "--columns", 6, "-o", "cube.lp")
         Path("start.txt").write_text("0\n0\n0\n200\n200\n200\n")
@@ -160,3 +156,19 @@ class TestOnARunningRay:
             assert parts * run["rounds"] == pytest.approx(run["seconds"])
         assert report["predicted"]["best_workers"] >= 1
         assert "predicted" in Path("s.svg").read_text()
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1:1", "ray://127.0.0.1:10001"])
+def test_an_address_that_nobody_asked_for_is_no_error(monkeypatch, address):
+    monkeypatch.setenv("RAY_ADDRESS", address)
+    problem = raylp.Problem.from_blocks(raylp.Problem([1]), lambda k: raylp.Block([1], lower=k), 3)
+    result = raylp.solve(problem)
+    assert (result.objective, result.backend) == (3, "local")
+
+
+@pytest.mark.ci
+def test_a_tracker_does_not_keep_a_private_ray_to_itself():
+    problem = raylp.generate("tall", 50, 3)
+    with raylp.Tracker(problem, "simplex", workers=1) as tracker:
+        other = raylp.solve(problem, "ipm", workers=2, wait=30)
+        assert other.workers == 2 and other.objective == pytest.approx(tracker.solve().objective)

@@ -52,3 +52,11 @@ def test_a_newer_version_is_refused_by_name(cli, tmp_path):
     newer = {**json.loads((V1 / "solution.json").read_text()), "format_version": 99}
     (tmp_path / "a.json").write_text(json.dumps(newer))
     assert "format version 99" in cli("verify", PROBLEM, "a.json").err
+
+
+def test_shards_of_version_3_with_an_answer_and_a_checkpoint_in_parts(cli):
+    shards = DATA / "v3" / "farm.shards"
+    assert cli("verify", shards, V1 / "farm.parts").code == 0
+    shutil.copytree(V1 / "farm-checkpoint", "saved")
+    answer = cli("solve", shards, "--checkpoint", "saved", "--json").json
+    assert answer["status"] == "optimal" and "at iteration 3" in str(answer["notes"])

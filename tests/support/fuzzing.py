@@ -13,6 +13,7 @@ from support.data import DATA, EXAMPLE
 _WORDS = b"""nan inf -inf 1e999 1e-999 0 -1 1,5 1D3 99999999999999999999 2147483648 + - <= >= = :
     [ ] ^ * \\ % ROWS COLUMNS RHS RANGES BOUNDS ENDATA OBJSENSE MAX
     'MARKER' 'INTORG' N E L G UP FR MI BV SC free $ $x *B* LAZYCONS lazy a-b 2_x [[1]] sparse
+    BL SC INDEP BLOCKS SCENARIOS ADD PERIODS AUTUMN WINTER SPRING FEED1 BUY2 FX
     st end bounds general max symmetric array pattern complex \xff \xef\xbb\xbf \x00""".split()
 
 
@@ -36,6 +37,8 @@ def fuzz(suffix, seeds, folder):
     """Yields whether each damaged file was accepted."""
     stored = suffix in (".bas", ".sol", ".csv", ".json")
     originals = sorted(DATA.glob(f"cases/*{suffix}"))
+    if suffix == ".smps":
+        originals = sorted(EXAMPLE.parent.glob("farm.*"))
     problem = raylp.read(EXAMPLE if suffix == ".bas" else DATA / "v1" / "problem.lp")
     if stored:
         originals = [DATA / "v1" / ("workshop.bas" if suffix == ".bas" else f"solution{suffix}")]
@@ -52,6 +55,8 @@ def fuzz(suffix, seeds, folder):
             with warnings.catch_warnings(action="error"):
                 if stored:
                     raylp.solve(problem, "simplex", start=load_start(path, problem))
+                elif suffix == ".smps":
+                    assert raylp.read(path, scenarios=(None, 7)[seed % 2]).A.shape
                 else:
                     raylp.read(
                         folder / re.sub(r"_[a-z0-9]+\.mtx", ".mtx", path.name), relax=seed % 2

@@ -3,6 +3,7 @@ tree."""
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def expanded(
         )
         advice = "ask for fewer" if sample else "--scenarios N (scenarios=N) solves a sample of N"
         raise text.error(f"has {many} scenarios, too many to list; {advice}")
-    subtrees = _Subtrees(tree, templates, seed)
+    subtrees = _Subtrees(text.path, tree, templates, seed)
     (c, A, bounds), problem = subtrees.root(), core.problem
     rows, columns = (
         [
@@ -102,8 +103,8 @@ class _Subtrees:
     """The function that makes block ``k``. ``trunk`` is the nodes before the tree first branches,
     and ``branches`` are those of the last of them."""
 
-    def __init__(self, tree: Tree, templates: list[_Template], seed: int) -> None:
-        self._tree, self._templates, self._seed = tree, templates, seed
+    def __init__(self, path: Path, tree: Tree, templates: list[_Template], seed: int) -> None:
+        self._path, self._tree, self._templates, self._seed = path, tree, templates, seed
         node, random = tree.origin(), np.random.default_rng([seed, 0])
         self.trunk: list[Node] = []
         self.branches = tree.branches(node, random)
@@ -120,7 +121,10 @@ class _Subtrees:
             self.trunk[-1], self.branches[k], np.random.default_rng([self._seed, k + 1])
         )
         (c, A, bounds), shared = self._side_by_side(nodes, widths), sum(widths)
-        return Block(c, A[:, shared:], A[:, :shared], *bounds)
+        try:
+            return Block(c, A[:, shared:], A[:, :shared], *bounds)
+        except InputError as error:
+            raise InputError(error.cause, self._path) from None
 
     def _below(self, parent: Node, branch: Any, random: Random) -> Iterator[Node]:
         """Depth first, so that the latest node of each period is an ancestor of what follows."""
