@@ -9,6 +9,7 @@ from raylp.engine.stages import PerBlock, PerRow, item_stage, stage
 from raylp.families.catalogue import generate
 from raylp.formats.problems import read, write
 from raylp.interop.scipy import linprog
+from raylp.many import solve_many
 from raylp.model.arrays import Vector
 from raylp.model.basis import Basis
 from raylp.model.block import Block
@@ -62,6 +63,7 @@ __all__ = [
     "ranging",
     "read",
     "solve",
+    "solve_many",
     "stage",
     "write",
 ]

@@ -5,7 +5,6 @@ A group's part of the point is its ``scratch["point"]``, in the user's units.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,75 +13,50 @@ from raylp.blockwise.border import Distributed
 from raylp.blockwise.group import Group
 from raylp.blockwise.products import by_column, by_row, column_products, row_products
 from raylp.engine import add, first, maximum, stage
-from raylp.engine.reducers import Fieldwise
-from raylp.model import Certificate, Point, Residuals, Violations
+from raylp.model import Certificate, Point
 from raylp.model.arrays import Indices, Vector
 from raylp.proof.certificates import crossed_bounds
 from raylp.proof.check import largest_bound
-from raylp.proof.evidence import Evidence, Fault
+from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import (
-    Sums,
-    column_dual_terms,
-    known,
-    outside,
-    row_dual_terms,
+    Errors,
+    column_errors,
+    evidence_of,
+    fault_of,
+    row_errors,
     with_valid_signs,
 )
-from raylp.proof.violations import find_violations
-
-_JOIN_SUMS = Fieldwise((maximum, maximum, add, add, add, add, add))
 
 
 class Tested(NamedTuple):
-    """A group, or the border, after the relative test. Without duals they count as zero."""
+    """A group, or the border. ``rows`` has the activities and the sizes of their terms."""
 
-    data: Any
-    point: Point
+    column_errors: Errors
+    row_errors: Errors
     rows: Vector
-    columns: Vector
     reduced_costs: Vector
-    sums: Sums
 
     @classmethod
-    def of(cls, data: Any, point: Point, rows: Vector, columns: Vector, tol: float) -> "Tested":
-        x, z, (values, terms) = point.x, data.c - columns[0], rows
-        primal = known(
-            outside(x, data.lower, data.upper, x),
-            outside(values, data.row_lower, data.row_upper, terms),
+    def of(
+        cls, data: Any, point: Point, rows: Vector, columns: Vector, tol: float, costs: float
+    ) -> "Tested":
+        of_columns, z = column_errors(data, point.x, columns[0], columns[1], tol, costs)
+        return cls(
+            of_columns, row_errors(data, rows[0], rows[1], _duals(data, point), tol, costs), rows, z
         )
-        sign, *of_rows = row_dual_terms(_duals(data, point), values, data.row_lower, data.row_upper)
-        dual, *of_columns = column_dual_terms(data, x, z, columns[1], tol)
-        sums = Sums(primal, known(sign, dual), float(data.c @ x), *of_rows, *of_columns)
-        return cls(data, point, rows, columns, z, sums)
-
-    @property
-    def costs(self) -> float:
-        return float(abs(self.data.c) @ abs(self.point.x))
-
-    def violations(
-        self, tol: float, costs: float, numbers: Indices
-    ) -> tuple[float, float, list[Fault]]:
-        """``numbers`` are the places of its columns and then its rows, as ``Fault`` has them."""
-        terms = self.data.c - self.columns[0], self.columns[1]
-        evidence = Evidence(self.point, tol, Residuals(0.0), dual_terms=terms)
-        found, fault = find_violations(self.data, evidence, self.rows[0], self.rows[1].take, costs)
-        faults = [
-            fault._replace(place=int(numbers[fault.place])) for fault in filter(None, [fault])
-        ]
-        return found.primal, found.dual or 0.0, faults
 
 
 def _duals(data: Any, point: Point) -> Vector:
     return np.zeros(len(data.row_lower)) if point.y is None else point.y
 
 
-def tested(group: Group, border: Point, tol: float) -> tuple[Tested, Vector, Vector]:
+def tested(group: Group, border: Point, tol: float, costs: float) -> tuple[Tested, Vector, Vector]:
     """With the group's shares of the border's products."""
     data, point = group.original, group.scratch["point"]
     rows, row_share = row_products(data, point.x, border.x)
     border_y = np.zeros(data.linking.shape[0]) if border.y is None else border.y
     columns, column_share = column_products(data, _duals(data, point), border_y)
-    return Tested.of(data, point, rows, columns, tol), row_share, column_share
+    return Tested.of(data, point, rows, columns, tol, costs), row_share, column_share
 
 
 def _cleaned(data: Any, point: Point) -> Point:
@@ -104,21 +78,25 @@ def take_point(model: Distributed, point: Point, *, duals: bool = True) -> Point
     return border
 
 
-@stage(reduce=(_JOIN_SUMS, add, add, add, maximum))
-def _relative(
-    group: Group, border: Point, tol: float
-) -> tuple[Sums, Vector, Vector, float, Vector]:
-    own, row_share, column_share = tested(group, border, tol)
-    sizes = np.array([abs(own.point.x).max(initial=0.0), largest_bound(own.data)])
-    return own.sums, row_share, column_share, own.costs, sizes
+def _totals(data: Any, x: Vector) -> tuple[Vector, Vector]:
+    """``c.x`` and the size of its terms; the largest value and the largest bound."""
+    sums = np.array([data.c @ x, abs(data.c) @ abs(x)])
+    return sums, np.array([abs(x).max(initial=0.0), largest_bound(data)])
 
 
-@stage(reduce=(maximum, maximum, add))
-def _absolute(
-    group: Group, border: Point, tol: float, costs: float, columns: int
-) -> tuple[float, float, list[Fault]]:
-    numbers = np.append(group.column_places.numbers(), columns + group.row_places.numbers())
-    return tested(group, border, tol)[0].violations(tol, costs, numbers)
+@stage(reduce=(add, maximum))
+def _add_up(group: Group) -> tuple[Vector, Vector]:
+    return _totals(group.original, group.scratch["point"].x)
+
+
+@stage(reduce=(Errors.joined, Errors.joined, add, add))
+def _measure(
+    group: Group, border: Point, tol: float, costs: float
+) -> tuple[Errors, Errors, Vector, Vector]:
+    own, *shares = tested(group, border, tol, costs)
+    columns = own.column_errors.renumbered(lambda j: group.column_places.numbers()[j])
+    rows = own.row_errors.renumbered(lambda i: group.row_places.numbers()[i])
+    return columns, rows, shares[0], shares[1]
 
 
 class Checked(NamedTuple):
@@ -130,37 +108,27 @@ class Checked(NamedTuple):
     costs: float
 
 
-def check(
-    model: Distributed, border: Point, *, ray: Certificate | None = None, absolute: bool = False
-) -> Checked:
-    """The absolute test runs if the relative one passes, or if it is asked for."""
+def check(model: Distributed, border: Point, ray: Certificate | None = None) -> Checked:
+    """``ray`` is one that has been proved, so that only feasibility is in question."""
     lp, data, tol = model.lp, model.border, model.lp.tol
-    sums, rows, columns, costs, sizes = lp.run(_relative, border, tol)
-    rows, columns = (
-        rows + by_row(data.A, border.x),
-        columns + by_column(data.A, _duals(data, border)),
+    sums, largest = _add_up.reduce(lp.run(_add_up), _totals(data, border.x))
+    objective, costs = sums.tolist()
+    columns, rows, row_shares, column_shares = lp.run(_measure, border, tol, costs)
+    row_sums = row_shares + by_row(data.A, border.x)
+    column_sums = column_shares + by_column(data.A, _duals(data, border))
+    own = Tested.of(data, border, row_sums, column_sums, tol, costs)
+    columns = columns.joined(own.column_errors.renumbered(model.columns.__getitem__))
+    rows = rows.joined(own.row_errors.renumbered(model.rows.__getitem__))
+    far_error = max(columns.primal, rows.primal) * largest[0] / (1 + largest[1])
+    evidence = evidence_of(
+        *(border, tol, columns, rows, (objective, model.offset)),
+        activities=row_sums[0],
+        reduced_costs=own.reduced_costs,
+        fault=fault_of(columns, rows, model.problem.columns, has_duals=border.y is not None),
+        ray=ray,
+        is_far_out=bool(ray and far_error > tol),
     )
-    own = Tested.of(data, border, rows, columns, tol)
-    sums, costs = _JOIN_SUMS(sums, own.sums), costs + own.costs
-    sums = sums._replace(primal=float(sums.primal), dual=float(sums.dual))
-    residuals, row_gap = (
-        (Residuals(sums.primal), 0.0) if border.y is None else sums.residuals(model.offset)
-    )
-    size = abs(border.x).max(initial=sizes[0]) / (1 + max(sizes[1], largest_bound(data)))
-    is_far_out = bool(ray and sums.primal * size > tol)
-    evidence = Evidence(
-        border, tol, residuals, row_gap, rows[0], own.reduced_costs, ray=ray, is_far_out=is_far_out
-    )
-    if absolute or evidence.passes_relative_test:
-        n = model.problem.columns
-        found = lp.run(_absolute, border, tol, costs, n)
-        found = _absolute.reduce(
-            found, own.violations(tol, costs, np.append(model.columns, n + model.rows))
-        )
-        violations = Violations(float(found[0]), None if border.y is None else float(found[1]))
-        fault = min(found[2], key=lambda fault: (fault.dual, -fault.amount), default=None)
-        evidence = replace(evidence, violations=violations, fault=fault)
-    return Checked(evidence, sums.objective, costs)
+    return Checked(evidence, objective, costs)
 
 
 def _crossed(data: Any, columns: Indices, rows: Indices) -> list[Certificate]:

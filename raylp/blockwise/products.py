@@ -6,17 +6,17 @@ columns whole, and a *share* of the border's, which the driver adds up.
 
 import numpy as np
 
+from raylp.model import products
 from raylp.model.arrays import Matrix, Vector
 from raylp.model.block import Bordered
-from raylp.model.products import absolute_product, transposed_products
 
 
 def by_row(A: Matrix, x: Vector) -> Vector:
-    return np.array([A @ x, absolute_product(A, x)])
+    return np.array(products.row_products(A, x))
 
 
 def by_column(A: Matrix, y: Vector) -> Vector:
-    return np.array(transposed_products(A, y))
+    return np.array(products.column_products(A, y))
 
 
 def row_products(data: Bordered, x: Vector, border: Vector) -> tuple[Vector, Vector]:

@@ -59,7 +59,7 @@ def _answer(
 ) -> list[tuple[int, dict[str, Vector]]]:
     if group.number not in wave:
         return []
-    point, own = group.scratch["point"], tested(group, border, tol)[0]
+    point, own = group.scratch["point"], tested(group, border, tol, 0.0)[0]
     vectors = _vectors(point, own.rows[0], own.reduced_costs, group.scratch.get("certificate"))
     vectors["bounded"] = np.zeros(len(point.x))
     vectors["bounded"][group.scratch.get("bounded", []) if "bounded" in names else []] = 1.0

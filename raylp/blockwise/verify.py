@@ -75,7 +75,7 @@ class _BlockVerifier(ordinary.Verifier):
         sign = sign_of(self._problem)
         border = scatter(self._model, vectors, partial(_keep_point, sign))
         y = sign * border["row_duals"] if "row_duals" in border else None
-        return check(self._model, Point(border["x"], y), ray=ray, absolute=True)
+        return check(self._model, Point(border["x"], y), ray)
 
     def _proves(self, kind: Kind) -> bool:
         model, vector, largest = self._model, self._claim.certificate, 0.0

@@ -11,6 +11,7 @@ from raylp.cli.config import merge_config
 from raylp.cli.output import complain, say, say_json
 from raylp.cli.progress import Trace, show_line
 from raylp.cli.report import headline, show_ranging, summarise
+from raylp.cli.several import solve_several
 from raylp.formats.basis import write_basis
 from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
@@ -30,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "problem", nargs="?", type=Path, metavar="FILE", help=arguments.PROBLEM_HELP
     )
+    parser.add_argument("more", nargs="*", type=Path, metavar="FILE", help="more; a line for each")
     arguments.add_method(parser, "auto")
     arguments.add_settings(parser)
     arguments.add_reading(parser)
@@ -60,6 +62,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     merge_config(args, "solve")
+    if args.more:
+        statuses = solve_several([args.problem, *args.more], args)
+        return (
+            2 if Status.FAILED in statuses else max(EXIT_CODES.get(s, UNPROVED) for s in statuses)
+        )
     if args.write_basis or args.ranging:
         if args.vertex == "off":
             raise InputError("--write-basis and --ranging need a vertex, and --vertex is off")

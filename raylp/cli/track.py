@@ -18,8 +18,7 @@ from raylp.formats.problems import files_of
 from raylp.formats.solutions import VERSION, document
 from raylp.formats.updates import parse_update, update_lines
 from raylp.model import InputError, Problem, Result, Status
-from raylp.tracking.changes import Editor
-from raylp.tracking.tracker import Tracker, updated
+from raylp.tracking.tracker import Tracker, require_valid
 
 _ROW = "{:>6}  {:15} {:>18} {:>11} {:>9}"
 
@@ -35,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--duals", action="store_true", help="write duals and reduced costs too")
     parser.add_argument("--json", action="store_true", help="write JSON Lines on a terminal too")
-    arguments.add_method(parser, "nslp")
+    arguments.add_method(parser, "auto, but nslp with --chase or --set")
     arguments.add_settings(parser, "time_limit", "presolve")
     arguments.add_reading(parser)
     arguments.add_plot(parser)
@@ -44,7 +43,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if args.time_limit is not None and convert("--budget", args.time_limit, float) < 0:
         raise InputError(f"--budget must not be negative, but is {args.time_limit}")
-    settings, method = asdict(arguments.settings_of(args)), arguments.method_of(args, "nslp")
+    default = "nslp" if args.chase or args.set else "auto"
+    settings, method = asdict(arguments.settings_of(args)), arguments.method_of(args, default)
     ensure_apart([args.plot], (*files_of(args.problem), args.updates, args.drift, args.plugin))
     if args.plot:
         plots.ensure_drawable(args.plot)
@@ -71,7 +71,7 @@ class _Stream:
     tracker: Tracker
 
     def __init__(self, args: Namespace, problem: Problem) -> None:
-        self._args, self._editor = args, Editor(problem)
+        self._args = args
         self._source: Iterator[tuple[int | None, Any]]
         if args.drift:
             updates = drifting(problem, read_drift(args.drift, problem.columns))
@@ -92,9 +92,7 @@ class _Stream:
                 changes = parse_update(update, self._args.updates) if line else update
                 if (name := changes.pop("id", None)) is not None:
                     label["id"] = name if isinstance(name, int) else str(name)
-                problem = updated(self.tracker.problem, changes, self._editor)
-                if problem.A.shape != self.tracker.problem.A.shape:
-                    self._editor = Editor(problem)
+                require_valid(self.tracker, changes)
             except InputError as error:
                 self._refuse(label, error.cause, line)
             else:

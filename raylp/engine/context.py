@@ -106,17 +106,10 @@ class Context:
         for as long as the result is held. What does not fit is a ``MemoryError``."""
         return machine.reserve(size, purpose)
 
-    @contextmanager
-    def phase(self, name: str, activity: str | Callable[[], str] = "") -> Iterator[None]:
+    def phase(self, name: str, activity: str | Callable[[], str] = "") -> "_Phase":
         """Count this time under ``name`` in ``result.timings``. ``activity`` is for the log. Do
         not yield a point from within."""
-        outer, outer_activity = self._switch_phase(name), self.activity
-        self.activity = activity or name
-        try:
-            yield
-        finally:
-            self._switch_phase(outer)
-            self.activity = outer_activity
+        return _Phase(self, name, activity or name)
 
     def log(self, text: str, *, progress: bool = False) -> None:
         """After a line of ``progress`` the next one is due at an interval that grows."""
@@ -157,6 +150,22 @@ class Context:
             self.timings[before] = self.timings.get(before, 0.0) + now - self._phase_began
         self._phase, self._phase_began = name, now
         return before
+
+
+class _Phase:
+    """A class, as ``contextmanager`` would cost a small solve a twentieth of its time."""
+
+    def __init__(self, context: Context, name: str, activity: str | Callable[[], str]) -> None:
+        self._context, self._name, self._activity = context, name, activity
+
+    def __enter__(self) -> None:
+        """It keeps what it has replaced, so leaving is the same exchange."""
+        context = self._context
+        self._name = context._switch_phase(self._name)
+        context.activity, self._activity = self._activity, context.activity
+
+    def __exit__(self, *_: object) -> None:
+        self.__enter__()
 
 
 class StageContext(Context):

@@ -7,12 +7,12 @@ import sys
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from raylp.model import OutOfRoom
+from raylp.model import OutOfRoom, Shape
 
 if sys.platform == "linux":
     import resource
@@ -20,6 +20,8 @@ if sys.platform == "linux":
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _BUDGET_SHARE = 0.75  # the rest is for the problem itself, and for what is too small to reserve
+
+_SMALL_ENTRIES, _SMALL_RANK = 2000, 64
 
 processes = 1
 """How many actors share this machine's memory."""
@@ -119,6 +121,13 @@ def _pools() -> Any:
 
 _lock = threading.Lock()
 _limits: list[Any] = []
+
+
+def blas_limit_for(shape: Shape) -> AbstractContextManager[None]:
+    """BLAS starts no threads for a small problem, whose solve takes little longer than the
+    limit."""
+    is_small = shape.entries < _SMALL_ENTRIES and min(shape.rows, shape.columns) < _SMALL_RANK
+    return nullcontext() if is_small else single_threaded_blas()
 
 
 @contextmanager

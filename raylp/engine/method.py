@@ -46,7 +46,9 @@ class Method(ABC):
             cls.name = cls.__name__.lower()
 
     def __init__(self, options: Mapping[str, object] | None = None) -> None:
-        self.options = build_options(self.name, self.Options, options or {})
+        self.options = (
+            build_options(self.name, self.Options, options) if options else self.Options()
+        )
 
     @abstractmethod
     def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:

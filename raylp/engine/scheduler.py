@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any, TypeVar
 
 from raylp.engine.backend import Backend
-from raylp.engine.block import block_sources, cut_rows
+from raylp.engine.block import RowBlock, block_sources, cut_rows
 from raylp.engine.context import Context
 from raylp.engine.machine import usable_cores
 from raylp.engine.stages import PerBlock, PerRow, Stage
@@ -121,6 +121,19 @@ class Scheduler:
 
     def blocks(self, table: int) -> int:
         return len(self._tables[table].cuts) - 1
+
+    def replace_here(self, number: int, A: Matrix, row_lower: Vector, row_upper: Vector) -> bool:
+        """New data for a table whose only worker is the caller's thread. Returns whether the matrix
+        is new."""
+        table, worker = self._tables[number], self.backend.own_worker
+        assert table.data and worker and table.workers == 1
+        is_new, table.data = table.data[0] is not A, (A, row_lower, row_upper)
+        if is_new or len(table.cuts) > 2:
+            table.cuts, worker.tables[number] = [0, A.shape[0]], [RowBlock(*table.data)]
+        else:
+            (block,) = worker.tables[number]
+            block.row_lower, block.row_upper = row_lower, row_upper
+        return is_new
 
     def matrix(self, table: int) -> Matrix | None:
         """The matrix that a table was loaded from, if this process holds it."""

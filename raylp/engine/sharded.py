@@ -222,6 +222,13 @@ def revise(lp: ShardedProblem, program: Program, change: Stage[Any] | None, *arg
     lp._take_vectors(program)
 
 
+def replace_here(lp: ShardedProblem, program: Program) -> None:
+    """Turn a problem that the caller's own thread holds into ``program``, without a round."""
+    lp._take_vectors(program)
+    if lp._scheduler.replace_here(lp._lease.table, program.A, lp.row_lower, lp.row_upper):
+        lp.shape, (lp.rows, lp.columns) = Shape.of(program.A), program.A.shape
+
+
 def rebounded(block: RowBlock, row_lower: Vector, row_upper: Vector) -> RowBlock:
     """A block with the same rows, and their norms if those are known."""
     other = RowBlock(block.A, row_lower, row_upper, block.start)

@@ -1,7 +1,6 @@
 """The worker: holds blocks and applies stages to them. Both backends run this same class."""
 
 from collections.abc import Iterable
-from itertools import starmap
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -61,12 +60,12 @@ class Worker:
         self.tables.pop(table, None)
 
     def map_blocks(self, table: int, stage: Any, *args: Any) -> Any:
-        def result(place: int, block: RowBlock) -> Any:
-            if place:
-                block.context.poll()
-            return stage.function(block, *block_args(args, block, place))
-
-        return _fold(stage, starmap(result, enumerate(self.tables[table])))
+        blocks = self.tables[table]
+        total = stage.function(blocks[0], *block_args(args, blocks[0]))
+        for place, block in enumerate(blocks[1:], 1):
+            block.context.poll()
+            total = stage.reduce(total, stage.function(block, *block_args(args, block, place)))
+        return total
 
     def map_items(self, _: int, stage: Any, items: range, *args: Any) -> Any:
         batches = (items[at : at + stage.batch] for at in range(0, len(items), stage.batch))
@@ -80,8 +79,14 @@ def plugin_failure(culprit: str, error: BaseException) -> PluginError:
 def block_args(args: tuple[Any, ...], block: RowBlock, place: int = 0) -> list[Any]:
     """``place`` counts the block among those of its worker."""
     stop = block.start + block.rows
-    args = tuple(arg.values[place] if type(arg) is PerBlock else arg for arg in args)
-    return [arg.between(block.start, stop) if type(arg) is PerRow else arg for arg in args]
+    return [
+        arg.between(block.start, stop)
+        if type(arg) is PerRow
+        else arg.values[place]
+        if type(arg) is PerBlock
+        else arg
+        for arg in args
+    ]
 
 
 def _fold(stage: Any, results: Iterable[Any]) -> Any:

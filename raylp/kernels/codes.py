@@ -14,3 +14,4 @@ ACTIVITY, SUBSTITUTION, DOMINANCE, DEPENDENCE = 1, 2, 4, 8
 FIX, BOUND, FORCE, SUBSTITUTE, SLACK, SIDE, RELAX, MERGE_ROWS, MERGE_COLUMNS = range(9)
 
 SCATTER_FLOPS = 25.0  # what BLAS does in the time of one scattered addition
+NOTHING = 1e-26  # of a vertex's largest value: the error of the extended precision itself

@@ -9,6 +9,7 @@ import numpy as np
 
 if not cython.compiled:
     from math import exp2, floor, log2, sqrt
+    from math import inf as INFINITY
 
     from .primitives import Doubles, Ints
 
@@ -63,11 +64,51 @@ def equilibrate(start: Ints, index: Ints, value: Doubles, n: int) -> tuple[Any, 
     return np.asarray(rows), np.asarray(columns), np.asarray(scaled)
 
 
+def extend_scaling(
+    start: Ints, index: Ints, value: Doubles, n: int, old_rows: Doubles, old_columns: Doubles
+) -> tuple[Any, Any, Any]:
+    """The same for a matrix that has grown: its first rows and columns keep their factors."""
+    m, known_rows, known_columns = len(start) - 1, len(old_rows), len(old_columns)
+    if known_rows > m or known_columns > n:
+        raise ValueError("the matrix has shrunk")
+    rows, columns, scaled = np.empty(m), np.zeros(n), np.empty(len(value))
+    for i in range(known_rows if known_columns < n else 0):
+        for p in range(start[i], start[i + 1]):
+            if index[p] >= known_columns:
+                columns[index[p]] = max(columns[index[p]], abs(value[p]) * old_rows[i])
+    for j in range(n):
+        is_old = j < known_columns
+        columns[j] = old_columns[j] if is_old else _power_of_two(_centring(columns[j], columns[j]))
+    for i in range(m):
+        largest = 0.0
+        for p in range(start[i], start[i + 1] if i >= known_rows else 0):
+            largest = max(largest, abs(value[p]) * columns[index[p]])
+        rows[i] = old_rows[i] if i < known_rows else _power_of_two(_centring(largest, largest))
+        for p in range(start[i], start[i + 1]):
+            scaled[p] = value[p] * rows[i] * columns[index[p]]
+    return np.asarray(rows), np.asarray(columns), np.asarray(scaled)
+
+
 def typical(values: Doubles) -> float:
     """About the geometric mean of the sizes that are neither zero nor infinite, or else 1."""
-    total, count = 0.0, 0
+    total, product, count = 0.0, 1.0, 0
     for k in range(values.shape[0]):
         if 1e-100 < abs(values[k]) < 1e100:
-            total += log2(abs(values[k]))
+            product *= abs(values[k])
             count += 1
-    return exp2(floor(total / count + 0.5)) if count else 1.0
+            if not 1e-100 < product < 1e100:  # a logarithm costs as much as twenty products
+                total, product = total + log2(product), 1.0
+    return exp2(floor((total + log2(product)) / count + 0.5)) if count else 1.0
+
+
+def typical_bound(lower: Doubles, upper: Doubles, scale: Doubles) -> float:
+    """That of the values nearest to zero, over ``scale``; if those are all zero, of the others."""
+    if not len(lower) == len(upper) == len(scale):
+        raise ValueError("the vectors differ in length")
+    sizes, all_zero = np.empty(len(scale)), True
+    for k in range(scale.shape[0]):
+        sizes[k] = min(max(lower[k], 0.0), upper[k]) / scale[k]
+        all_zero = all_zero and sizes[k] == 0
+    for k in range(scale.shape[0] if all_zero else 0):
+        sizes[k] = (upper[k] if upper[k] < INFINITY else lower[k]) / scale[k]
+    return typical(sizes)

@@ -1,6 +1,5 @@
 """Array types, and the checks that turn a caller's data into them."""
 
-from abc import ABC, abstractmethod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,10 +18,12 @@ INFINITE = 1e20
 """Bounds of this size or more are infinite, as in HiGHS and CPLEX."""
 LONG = 1 << 17
 """Entries from which a vector's copies are worth avoiding: they no longer fit the cache."""
+_NEVER_OVERFLOWS = 1e300  # in a sum of fewer entries than that
 
 
-class StoredMatrix(ABC):
-    """A matrix whose row blocks lie in files, for each worker to load by itself."""
+class StoredMatrix:
+    """A matrix whose row blocks lie in files, for each worker to load by itself. It is no
+    ``ABC``, as those make every ``isinstance`` on the way of a small solve slow."""
 
     shape: tuple[int, int]
     nnz: int
@@ -43,13 +44,13 @@ class StoredMatrix(ABC):
         """A worker has no use for the order, which is long."""
         return {**vars(self), "row_order": None}
 
-    @abstractmethod
     def load(self, block: int) -> Matrix:
         """Read one block of rows."""
+        raise NotImplementedError
 
 
 def is_dense(matrix: Matrix) -> bool:
-    return matrix.dense if isinstance(matrix, StoredMatrix) else isinstance(matrix, np.ndarray)
+    return isinstance(matrix, np.ndarray) or getattr(matrix, "dense", False) is True
 
 
 def stored_entries(matrix: Matrix) -> int:
@@ -87,9 +88,14 @@ def stack_rows(parts: list[Matrix]) -> Matrix:
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    """A view, unless it is read-only already."""
+    return frozen(array.view()) if array.flags.writeable else array
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """The same array, which from now on is read-only."""
+    array.setflags(write=False)
+    return array
 
 
 def support(vector: Vector) -> Indices:
@@ -156,6 +162,9 @@ def _has_masked(values: object) -> bool:
 def as_csr(name: str, values: Any) -> Matrix:
     """A canonical CSR copy. SciPy trusts the indices of a matrix that was built by hand, and
     crashes on wrong ones, so they are checked before anything is computed with them."""
+    if is_plain_csr(values):
+        copies = values.data.copy(), values.indices.copy(), values.indptr.copy()
+        return _canonical(sparse.csr_array(copies, shape=values.shape))
     if not sparse.issparse(values):
         values = as_floats(name, values)
     elif values.dtype.kind not in "biuf":
@@ -171,6 +180,20 @@ def as_csr(name: str, values: Any) -> Matrix:
         raise InputError(
             f"{name} is no valid sparse matrix: {error}; indices count from 0"
         ) from None
+    return _canonical(matrix)
+
+
+def is_plain_csr(M: Any) -> bool:
+    """Whether it is a valid CSR matrix of doubles, which SciPy takes far longer to find out."""
+    if not sparse.issparse(M) or M.format != "csr" or M.dtype != np.float64 or M.ndim != 2:
+        return False
+    starts, columns = M.indptr, M.indices
+    is_whole = len(starts) == M.shape[0] + 1 and 0 == starts[0] < starts[-1] == len(columns)
+    is_whole = is_whole and len(columns) == len(M.data) and (starts[1:] >= starts[:-1]).all()
+    return bool(is_whole and 0 <= columns.min() <= columns.max() < M.shape[1])
+
+
+def _canonical(matrix: Matrix) -> Matrix:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     if max(matrix.nnz, *matrix.shape) < 2**31:  # narrow indices make products quicker
@@ -181,8 +204,16 @@ def as_csr(name: str, values: Any) -> Matrix:
 
 def as_vector(name: str, values: object, size: int | None, *, finite: bool = True) -> Vector:
     """A private, read-only vector; a scalar fills it."""
-    array = as_floats(name, values)
-    if scalar := array.ndim == 0:
+    array = _shaped(name, values, size)
+    if not (np.isfinite(array) if finite else array == array).all():
+        first = int((~np.isfinite(array) if finite else np.isnan(array)).argmax())
+        raise InputError(f"{name}[{first}] is {_spell(array[first])}")
+    return frozen(array.copy())
+
+
+def _shaped(name: str, values: object, size: int | None) -> Vector:
+    array = np.array(values) if type(values) is float else as_floats(name, values)
+    if array.ndim == 0:
         array = np.full(1 if size is None else size, array)
     elif array.ndim == 2 and 1 in array.shape:
         array = array.reshape(-1)
@@ -190,25 +221,23 @@ def as_vector(name: str, values: object, size: int | None, *, finite: bool = Tru
         raise InputError(f"{name} must be a vector, but has shape {array.shape}")
     if size is not None and len(array) != size:
         raise InputError(f"{name} has {len(array)} entries, but {size} are needed")
-    bad = ~np.isfinite(array) if finite else np.isnan(array)
-    if bad.any():
-        first = int(bad.argmax())
-        raise InputError(f"{name}[{first}] is {_spell(array[first])}")
-    return read_only(array if scalar else array.copy())
+    return array
 
 
-def as_bounds(name: str, values: object, size: int, open_end: float) -> Vector:
+def as_bounds(name: str, values: Any, size: int, open_end: float) -> Vector:
     """A vector of bounds, in which ``None`` and huge values mean ``open_end``."""
     if values is None:
         values = open_end
-    elif isinstance(values, list | tuple):
+    elif isinstance(values, list | tuple) or getattr(values, "dtype", 0) == np.dtype(object):
         values = [open_end if value is None else value for value in values]
-    array = as_vector(name, values, size, finite=False)
+    if type(values) is float and (abs(values) < INFINITE or values == open_end):
+        return frozen(np.full(size, values) if values else np.zeros(size))
+    array = _shaped(name, values, size)
     outward = array if open_end > 0 else -array
-    if outward.min(initial=0.0) <= -INFINITE:
-        first = int(outward.argmin())
-        raise InputError(f"{name}[{first}] is {array[first]:g}, which no value can meet")
-    return read_only(lean(np.where(outward >= INFINITE, open_end, array)))
+    if size and not outward[first := int(outward.argmin())] > -INFINITE:
+        cause = "NaN" if np.isnan(array[first]) else f"{array[first]:g}, which no value can meet"
+        raise InputError(f"{name}[{first}] is {cause}")
+    return frozen(lean(np.where(outward >= INFINITE, open_end, array)))
 
 
 def as_matrix(name: str, values: Any, columns: int) -> Matrix:
@@ -234,6 +263,9 @@ def as_matrix(name: str, values: Any, columns: int) -> Matrix:
 
 
 def _refuse_nonfinite(name: str, matrix: Matrix) -> None:
+    entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
+    if entries.size < LONG and abs(entries).max(initial=0.0) < _NEVER_OVERFLOWS:
+        return
     with np.errstate(all="ignore"):  # one product finds the row, with no mask as large as A
         suspects = np.flatnonzero(~np.isfinite(matrix @ np.ones(matrix.shape[1])))
     if len(suspects):

@@ -47,6 +47,13 @@ def codes(basis: Basis) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
     return basis._columns, basis._rows
 
 
+def basis_of(status: NDArray[np.int8], columns: int) -> Basis:
+    """From valid codes for the columns and then the rows, which it keeps."""
+    basis, status.flags.writeable = object.__new__(Basis), False
+    basis._columns, basis._rows = status[:columns], status[columns:]
+    return basis
+
+
 def _as_codes(statuses: Any) -> NDArray[np.int8]:
     given = np.asarray(statuses).reshape(-1)
     found = given

@@ -8,20 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from raylp.model.arrays import Indices, Matrix, Vector, as_bounds, as_csr, as_floats, as_vector
+from raylp.model.arrays import Indices, Matrix, Vector, as_bounds, as_csr, as_vector
+from raylp.model.entries import Entries
 from raylp.model.errors import InputError
-
-
-class _Entries(NamedTuple):
-    """A checked copy of a matrix. SciPy's own object costs more than all the rest of a block."""
-
-    values: Vector
-    rows: Indices
-    columns: Indices
-    shape: tuple[int, int]
-
-    def matrix(self) -> Matrix:
-        return sparse.csr_array((self.values, (self.rows, self.columns)), shape=self.shape)
 
 
 class Block:
@@ -44,7 +33,7 @@ class Block:
         linking: Any = None,
     ) -> None:
         given = {"A": A, "shared": shared, "linking": linking}
-        self._entries = {name: _entries(name, M) for name, M in given.items() if M is not None}
+        self._entries = {name: Entries.of(name, M) for name, M in given.items() if M is not None}
         shapes = {name: entries.shape for name, entries in self._entries.items()}
         wide, tall = (shapes.get("A") or shapes.get(other) for other in ("linking", "shared"))
         self.c = as_vector("c", c, wide[1] if wide and np.isscalar(c) else None)
@@ -76,32 +65,6 @@ class Block:
 
     def __repr__(self) -> str:
         return f"Block({self.rows} rows, {self.columns} columns)"
-
-
-def _entries(name: str, M: Any) -> _Entries:
-    values = M if sparse.issparse(M) else as_floats(name, M)
-    if len(values.shape) != 2:
-        raise InputError(f"{name} must have two dimensions, but has shape {values.shape}")
-    if isinstance(values, np.ndarray):
-        rows, columns = values.nonzero()
-        found = _Entries(values[rows, columns], rows, columns, values.shape)
-    else:
-        M = M if _is_plain_csr(M) else as_csr(name, M)
-        rows = np.arange(M.shape[0]).repeat(M.indptr[1:] - M.indptr[:-1])
-        found = _Entries(M.data.copy(), rows, M.indices.astype(np.intp), M.shape)
-    if not (finite := np.isfinite(found.values)).all():
-        at = finite.argmin()
-        raise InputError(f"{name}[{found.rows[at]}, {found.columns[at]}] is {found.values[at]}")
-    return found
-
-
-def _is_plain_csr(M: Any) -> bool:
-    if M.format != "csr" or M.dtype != np.float64 or len(M.indptr) != M.shape[0] + 1:
-        return False
-    starts, columns = M.indptr, M.indices
-    is_whole = starts[0] == 0 and 0 < starts[-1] == len(columns) == len(M.data)
-    is_whole = is_whole and (starts[1:] >= starts[:-1]).all()
-    return bool(is_whole and 0 <= columns.min() <= columns.max() < M.shape[1])
 
 
 def require_fit(block: Block, root_rows: int, root_columns: int) -> None:
@@ -170,7 +133,7 @@ def side_by_side(blocks: Sequence[Block], root_rows: int, root_columns: int) -> 
         values, i, j = map(np.concatenate, zip(*parts, strict=True))
         counts = [len(part[0]) for part in parts]
         places = i + rows[having].repeat(counts), j + columns[having].repeat(counts)
-        return as_csr(name, _Entries(values, *places, shape).matrix())
+        return as_csr(name, Entries(values, *places, shape).matrix())
 
     m, n = int(rows[-1]), int(columns[-1])
     return Bordered(

@@ -67,6 +67,8 @@ def lined_up(
 ) -> tuple[list[Any], Sequence[str] | None]:
     """The vectors along one side of a problem, in the order of the matrix's labels, and the
     names for that side. ``names`` are those that the user gave, which rename."""
+    if "pandas" not in sys.modules:
+        return list(vectors.values()), names
     vectors = {name: as_series(value) for name, value in vectors.items()}
     order = leading([matrix, *map(labels_of, vectors.values())])
     if (

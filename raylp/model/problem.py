@@ -1,6 +1,5 @@
 """The linear program as the user states it."""
 
-import copy
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,6 +13,7 @@ from raylp.model.errors import InputError, unknown
 from raylp.model.labels import aligned, as_series, is_pandas, labels_of, lined_up
 from raylp.model.layout import Layout
 
+OPEN_ENDS = {"lower": -np.inf, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 _SENSES = {"min": "min", "minimize": "min", "max": "max", "maximize": "max"}
 
 
@@ -66,8 +66,8 @@ class Problem:
         self.sense = _as_sense(sense)
         self.offset = float(as_vector("offset", offset, 1)[0])
         self.name = str(name)
-        self.row_names = _as_names("row_names", row_names, self.rows)
-        self.column_names = _as_names("column_names", column_names, self.columns)
+        self.row_names = as_names("row_names", row_names, self.rows)
+        self.column_names = as_names("column_names", column_names, self.columns)
         self.warnings: tuple[str, ...] = ()
         """What the reader had to assume or leave out."""
 
@@ -95,28 +95,33 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A problem of the same shape with other data; what is not named is shared."""
-        other = copy.copy(self)
-        rows, columns = self.rows, self.columns
-        checks: dict[str, Any] = {
-            "c": lambda value: as_vector("c", value, columns),
-            "A": lambda value: value,
-            "row_lower": lambda value: as_bounds("row_lower", value, rows, -np.inf),
-            "row_upper": lambda value: as_bounds("row_upper", value, rows, np.inf),
-            "lower": lambda value: as_bounds("lower", value, columns, -np.inf),
-            "upper": lambda value: as_bounds("upper", value, columns, np.inf),
-            "sense": _as_sense,
-            "offset": lambda value: float(as_vector("offset", value, 1)[0]),
-        }
-        for key, value in changes.items():
-            if key not in checks:
-                raise InputError(unknown("part of a problem", key, checks))
-            setattr(other, key, checks[key](in_order(self, key, value)))
-        if other.A.shape[0] != rows:
-            raise InputError(f"A has {other.A.shape[0]} rows, but the problem has {rows}")
+        other = with_parts(self, {key: checked_part(self, key, v) for key, v in changes.items()})
+        if other.A.shape[0] != self.rows:
+            raise InputError(f"A has {other.A.shape[0]} rows, but the problem has {self.rows}")
         return other
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.sense}, {self.rows} rows, {self.columns} columns)"
+
+
+def checked_part(problem: Problem, part: str, value: Any) -> Any:
+    """New data for a part of the problem, in the form that it keeps them in."""
+    value = in_order(problem, part, value)
+    if part in OPEN_ENDS:
+        size = problem.rows if part.startswith("row") else problem.columns
+        return as_bounds(part, value, size, OPEN_ENDS[part])
+    if part in ("c", "A"):
+        return (as_vector if part == "c" else as_matrix)(part, value, problem.columns)
+    if part in ("sense", "offset"):
+        return _as_sense(value) if part == "sense" else float(as_vector(part, value, 1)[0])
+    raise InputError(unknown("part of a problem", part, [*OPEN_ENDS, "c", "A", "sense", "offset"]))
+
+
+def with_parts(problem: Problem, parts: dict[str, Any]) -> Problem:
+    """A copy with these attributes, which have been checked."""
+    other = object.__new__(type(problem))
+    other.__dict__.update(problem.__dict__, **parts)
+    return other
 
 
 def in_order(
@@ -153,7 +158,7 @@ def _as_sense(sense: object) -> str:
     return _SENSES[word]
 
 
-def _as_names(kind: str, names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
+def as_names(kind: str, names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
     if names is None:
         return None
     result = tuple(map(str, names))

@@ -20,7 +20,7 @@ class Shape:
         return cls(A.shape[0], A.shape[1], stored_entries(A), is_dense(A))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Program:
     """A problem to minimise, already validated, with its matrix in this process or in files."""
 

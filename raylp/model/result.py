@@ -24,6 +24,8 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration_limit"
     STALLED = "stalled"
     INTERRUPTED = "interrupted"
+    FAILED = "failed"
+    """Only from ``solve_many``, where ``solve`` would have raised an error. It has no point."""
 
     @property
     def proved(self) -> bool:
@@ -40,7 +42,9 @@ class Residuals:
 
     def within(self, tol: float) -> bool:
         """Whether all three are known and at most ``tol``."""
-        return all(part is not None and part <= tol for part in (self.primal, self.dual, self.gap))
+        if self.dual is None or self.gap is None:
+            return False
+        return self.primal <= tol and self.dual <= tol and self.gap <= tol
 
 
 @dataclass(frozen=True)

@@ -177,7 +177,7 @@ class Attempt:
 
     def _why_stalled(self) -> str:
         reason, best = self._iteration.reason, self.incumbent.best
-        if best and best.fault:
+        if best and best.fault and best.passes_relative_test:
             fault = best.fault.describe(self.session.problem)
             reason = f"its point could not be finished, and {fault}"
         return f"{self.method.name} stopped: {reason}; try another method or a larger tol"

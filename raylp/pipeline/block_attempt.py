@@ -71,7 +71,7 @@ class BlockAttempt:
             # A ray needs a feasible point, and without costs a Farkas vector shows more clearly.
             self._search(cold, costs=False)
 
-    def check(self, point: Point, *, absolute: bool = False) -> Checked:
+    def check(self, point: Point) -> Checked:
         ray = Certificate("ray") if self.proof and self.proof.kind == RAY else None
         self.checked = None
         with self.model.lp.context.phase("check", "checking a point"):
@@ -80,7 +80,7 @@ class BlockAttempt:
             if point.parts is None:
                 raise PluginError(f"method {self.method.name!r} yielded a point without parts")
             border = take_point(self.model, point, duals=not self.proof)
-            self.checked = check(self.model, border, ray=ray, absolute=absolute)
+            self.checked = check(self.model, border, ray)
         return self.checked
 
     def _scattered(self, start: dict[str, Vector]) -> Point:

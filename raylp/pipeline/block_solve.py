@@ -211,7 +211,7 @@ class BlockSolve:
             raise attempt.monitor.failure
         with context.suspend():
             if not (attempt.checked and attempt.checked.evidence.verdict):
-                attempt.check(attempt.latest, absolute=True)
+                attempt.check(attempt.latest)
             if saver and not attempt.proof:
                 saver.save(attempt)
             return self._answer(attempt, crossed, stop)

@@ -65,10 +65,11 @@ def wants_vertex(method: Method, seen: Shape, settings: Settings, *, at_hand: bo
 def offers(shape: Shape, screen: str) -> list[tuple[float, Method]]:
     """The methods that fit, with their estimated seconds, the least first."""
     found, free = [], free_memory()
+    is_whole = screen != "on" and not (worth_sifting(shape) or worth_screening(shape))
     for kind in registry.working():
         with suppress(Exception):  # one faulty plugin must not take auto away
             method = kind()
-            seen = working_sets_for(method, shape, screen)[1]
+            seen = shape if is_whole else working_sets_for(method, shape, screen)[1]
             effort = method.effort(seen)
             if effort is not None and method.memory(seen) <= free:
                 found.append((max(effort, 1e-9), method))

@@ -17,7 +17,7 @@ from raylp.model.arrays import Vector, lean
 from raylp.pipeline.progress import Monitor
 from raylp.pipeline.working_sets import Solve
 from raylp.proof.fitting import at_origin, clean_farkas, clean_ray, fit_duals
-from raylp.proof.residuals import relative_test, with_valid_signs
+from raylp.proof.residuals import measure, with_valid_signs
 from raylp.reductions.auxiliary import LeastViolation, Recession
 from raylp.reductions.stack import Candidate, Stack
 
@@ -54,7 +54,7 @@ class Iteration:
             yield from _substantiated(lp, last)
         reason = self.reason
         ran_away |= abs(last.x).max() > 1e4 * (1 + abs(start.x).max())
-        if ran_away or not relative_test(lp, Point(last.x)).is_feasible:
+        if ran_away or not measure(lp, Point(last.x)).is_feasible:
             yield from self._seek_farkas(stack, start.x)
             yield from self._seek_ray(stack, last.x)
         self.reason = reason
@@ -86,7 +86,7 @@ class Iteration:
         lp, cross_over = stack.lp, self.cross_over
         for point in self._run_to_end(stack, start, phase):
             signed = Point(point.x, None if point.y is None else with_valid_signs(lp, point.y))
-            if cross_over and not point.basis and relative_test(lp, signed).passes_relative_test:
+            if cross_over and not point.basis and measure(lp, signed).passes_relative_test:
                 for found, level in cross_over(stack, signed):
                     yield level.undo(found, stack)
                     if found.basis:
@@ -157,7 +157,7 @@ class _DualFitter:
             return
         self.next_look = self.count + 1 + self.count // 8
         lp = self.lp
-        violation, objective = relative_test(lp, Point(x)).residuals.primal, float(lp.c @ x)
+        violation, objective = measure(lp, Point(x)).residuals.primal, float(lp.c @ x)
         improving = violation <= lp.tol and objective < self.objective - lp.tol * abs(objective)
         if improving or violation < 0.9 * self.violation:
             self.last_progress = self.count
@@ -172,7 +172,7 @@ class _DualFitter:
 
 
 def _with_fitted_duals(lp: ShardedProblem, x: Vector, *, only_if_cheap: bool) -> Iterator[Point]:
-    if relative_test(lp, Point(x)).is_feasible:
+    if measure(lp, Point(x)).is_feasible:
         yield from (Point(x, y) for y in fit_duals(lp, x, only_if_cheap=only_if_cheap))
 
 
@@ -188,7 +188,7 @@ def _substantiated(lp: ShardedProblem, point: Point) -> Iterator[Point]:
     elif point.basis is not None:  # its pivots are checked again in their own scaling
         yield replace(point, ray=None, farkas=None)
     else:
-        residuals = relative_test(lp, Point(x, with_valid_signs(lp, point.y))).residuals
+        residuals = measure(lp, Point(x, with_valid_signs(lp, point.y))).residuals
         close = max(residuals.primal, residuals.dual or 0.0) <= _GATE * lp.tol
         yield Point(x, point.y if close else None)
 

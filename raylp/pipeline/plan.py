@@ -8,6 +8,7 @@ structure decides.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from math import log10
 
 import numpy as np
 
@@ -57,6 +58,11 @@ def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Ite
         yield [[Choice(method, "its first choice stalled or did not fit")]]
 
 
+def pivoting_method(session: Session) -> Method | None:
+    """The one that ``auto`` gives a start with a basis."""
+    return _cheapest(_efforts(session), "warm_starts")
+
+
 def _efforts(session: Session) -> dict[Method, float]:
     """The methods on offer with their estimated seconds, the least first."""
     ranked = offers(session.shape, session.settings.screen)
@@ -65,7 +71,7 @@ def _efforts(session: Session) -> dict[Method, float]:
     if isinstance(session.program.A, StoredMatrix) and not _is_screened(session):
         ranked = [offer for offer in ranked if not offer[1].needs_whole_matrix] or ranked
     # A first-order method's steps grow about as the square of the digits that are asked for.
-    steps = (np.log10(min(session.settings.tol, 0.1)) / np.log10(_USUAL_TOL)) ** 2
+    steps = (log10(min(session.settings.tol, 0.1)) / log10(_USUAL_TOL)) ** 2
     ranked = [(effort * (steps if method.first_order else 1), method) for effort, method in ranked]
     return {method: effort for effort, method in sorted(ranked, key=lambda offer: offer[0])}
 

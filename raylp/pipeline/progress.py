@@ -11,9 +11,10 @@ from raylp.engine.scheduler import ScratchLost
 from raylp.model import Point, Problem, RaylpError, Residuals, Status, sign_of
 from raylp.model.arrays import Vector
 from raylp.pipeline.log import progress_line
-from raylp.proof.residuals import relative_test, with_valid_signs
+from raylp.proof.residuals import measure, with_valid_signs
 from raylp.reductions.stack import Stack
 
+OUT_OF_ITERATIONS = Status.ITERATION_LIMIT, "the iterations ran out; allow more of them"
 _CALLBACK_STOP = Status.INTERRUPTED, "the callback stopped the solve"
 
 
@@ -53,7 +54,7 @@ class Progress:
     def residuals(self) -> Residuals:
         problem, lp, y = self._monitor.problem, self._monitor.stack.original, self._point.y
         point = Point(self.x, None if y is None else with_valid_signs(lp, y))
-        return relative_test(lp, point, sign_of(problem) * problem.offset).residuals
+        return measure(lp, point, sign_of(problem) * problem.offset).residuals
 
 
 def point_of(progress: Progress) -> Point:
@@ -138,7 +139,7 @@ class Monitor:
     def record(self, point: Point, stack: Stack) -> None:
         """The last allowed iteration is passed on, so that it may still be proved."""
         if self.iterations + point.step > self.limit:
-            raise Stop(Status.ITERATION_LIMIT, "the iterations ran out; allow more of them")
+            raise Stop(*OUT_OF_ITERATIONS)
         self._latest, self.stack = point, stack
         self.iterations += point.step
         self._set_stride()

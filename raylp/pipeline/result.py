@@ -23,7 +23,6 @@ from raylp.pipeline.progress import Start, point_of, resumed
 from raylp.pipeline.session import Session
 from raylp.pipeline.start import start_from
 from raylp.proof.evidence import Evidence
-from raylp.proof.violations import absolute_test
 from raylp.reductions.partition import RowOrder
 
 PHASES = ("read", "start-up", "presolve", "order", "method", "crossover", "check")
@@ -50,7 +49,7 @@ def best_of(
                     incumbent.check(Point(point.x, point.y))
                 owner = owner if incumbent.best is before else attempt
             assert incumbent.best is not None
-            return owner, absolute_test(lp, incumbent.best)
+            return owner, incumbent.best
     x = [start, *last_points.values()][-1].x
     return attempts[-1] if attempts else None, Evidence(Point(x), 0.0, Residuals(np.inf))
 
@@ -91,10 +90,10 @@ def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result
 
     return Result(
         status=status,
-        objective=None if no_optimum else _objective(problem, evidence.point),
+        objective=None if no_optimum else objective_of(problem, evidence.point),
         x=point.x + 0.0,
         row_duals=signed(point.y),
-        reduced_costs=signed(_reduced_costs(evidence)),
+        reduced_costs=signed(reduced_costs_of(evidence)),
         residuals=Residuals(evidence.residuals.primal) if no_optimum else evidence.residuals,
         certificate=naming_blocks(problem._layout, _certificate(evidence, order))
         if no_optimum
@@ -121,14 +120,14 @@ def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result
     )
 
 
-def _objective(problem: Problem, point: Point) -> float:
+def objective_of(problem: Problem, point: Point) -> float:
     if not isinstance(point, VertexPoint):
         return float(problem.c @ point.x) + problem.offset
     high, low = (sign_of(problem) * part for part in point.objective)
     return (high + problem.offset) + low + 0.0
 
 
-def _reduced_costs(evidence: Evidence) -> Vector | None:
+def reduced_costs_of(evidence: Evidence) -> Vector | None:
     z, basis = evidence.reduced_costs, evidence.point.basis
     return z if z is None or basis is None else np.where(codes(basis)[0] == BASIC, 0.0, z)
 

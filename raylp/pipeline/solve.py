@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from raylp.engine import Method, Scheduler
 from raylp.engine.backend import Backend
 from raylp.engine.context import CTRL_C, Context, Declined, Stop
-from raylp.engine.machine import single_threaded_blas, usable_cores
+from raylp.engine.machine import blas_limit_for, usable_cores
 from raylp.formats.parts import ensure_parts_path, write_parts
 from raylp.model import Basis, InputError, Problem, Result
 from raylp.model.block_problem import BlockProblem
@@ -101,6 +101,10 @@ def solve(
         ensure_parts_path(folder)
         if job.checkpoint and job.checkpoint.resolve() == folder.resolve():
             raise InputError("is the checkpoint too; store the answer in another folder", folder)
+    return solve_job(problem, job, raise_interrupt=raise_interrupt)
+
+
+def solve_job(problem: Problem, job: Job, *, raise_interrupt: bool) -> Result:
     if isinstance(problem, BlockProblem):
         blocks = BlockSolve(problem, job, lambda *given: _whole_solve(*given)[1]())
         return delivered(blocks, blocks.run, raise_interrupt=raise_interrupt)
@@ -149,7 +153,7 @@ class Solve:
 
     def run(self) -> Result:
         session, context = self._session, self._session.context
-        with self._lane_sessions, context.activate(), single_threaded_blas():
+        with self._lane_sessions, context.activate(), blas_limit_for(session.shape):
             try:
                 if not session.is_open:
                     session.open(reduce=not self._start.is_warm)

@@ -13,7 +13,7 @@ from raylp.model import Basis, Point, Status, VertexPoint, codes
 from raylp.model.arrays import Indices, Vector
 from raylp.pipeline.incumbent import Incumbent
 from raylp.proof.evidence import Evidence
-from raylp.proof.violations import ROUNDING
+from raylp.proof.residuals import ROUNDING
 from raylp.reductions.components import Component
 from raylp.reductions.scanning import candidates
 from raylp.reductions.screening import WorkingRows, first_set, worth_keeping

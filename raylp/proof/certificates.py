@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raylp.engine import PerRow, RowBlock, ShardedProblem, maximum, stage
+from raylp.kernels.errors import first_above
 from raylp.model import Certificate
 from raylp.model.arrays import Indices, Vector
 from raylp.proof.residuals import combine_rows, magnitudes
@@ -48,10 +49,10 @@ def magnified(vector: Vector, largest: float) -> Vector:
 
 
 def crossed_bounds(lp: Any) -> Certificate | None:
-    if (crossed := lp.lower > lp.upper).any():
-        return Certificate("bounds", columns=(int(crossed.argmax()),))
-    if (crossed := lp.row_lower > lp.row_upper).any():
-        return Certificate("bounds", rows=(int(crossed.argmax()),))
+    if (column := first_above(lp.lower, lp.upper)) >= 0:
+        return Certificate("bounds", columns=(column,))
+    if (row := first_above(lp.row_lower, lp.row_upper)) >= 0:
+        return Certificate("bounds", rows=(row,))
     return None
 
 

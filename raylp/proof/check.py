@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from raylp.engine import ShardedProblem
+from raylp.kernels.errors import first_above
 from raylp.model import Certificate, Point, VertexPoint
 from raylp.proof.certificates import crossed_bounds, prove_infeasible, prove_ray
 from raylp.proof.evidence import Evidence
-from raylp.proof.residuals import relative_test, with_valid_signs
-from raylp.proof.violations import ROUNDING, absolute_test
+from raylp.proof.residuals import ROUNDING, measure, with_valid_signs
 
 _NEGLIGIBLE_WEIGHT = 1e-13  # of a Farkas vector's largest
 
@@ -26,24 +26,21 @@ def check(
     """Test a point and each of its claims. ``ray`` is one that was proved before, so that only
     feasibility is in question. Without ``absolute``, as for a subproblem, whose units mean nothing
     to the user, the relative test alone decides."""
-    evidence = relative_test(lp, _cleaned(lp, point, duals=ray is None), offset)
-    was_outside = evidence.residuals.primal > 0 or evidence.point.x is not point.x
-    if was_outside and (crossed := crossed_bounds(lp)):
+    evidence = measure(lp, _cleaned(lp, point, duals=ray is None), offset, absolute=absolute)
+    if crossed := crossed_bounds(lp):
         evidence = replace(evidence, conflict=crossed)
     elif not evidence.passes_relative_test:
         evidence = _with_certificates(lp, evidence, point, ray)
-    if absolute and (evidence.passes_relative_test or evidence.conflict):
-        return absolute_test(lp, evidence)
     return evidence
 
 
 def _cleaned(lp: ShardedProblem, point: Point, *, duals: bool) -> Point:
     """Within the variables' bounds, and with duals of the right signs."""
     x, y = point.x, with_valid_signs(lp, point.y) if duals and point.y is not None else None
-    if (x < lp.lower).any() or (x > lp.upper).any():
+    if first_above(lp.lower, x) >= 0 or first_above(x, lp.upper) >= 0:
         x = x.clip(lp.lower, lp.upper)
     exact = point.objective if isinstance(point, VertexPoint) else None
-    if exact and abs(exact[0] - lp.c @ x) <= ROUNDING * (abs(lp.c) @ abs(x)):
+    if exact and abs(exact[0] - lp.c.dot(x)) <= ROUNDING * abs(lp.c).dot(abs(x)):
         return VertexPoint(x, y, basis=point.basis, objective=exact)
     return Point(x, y, basis=point.basis)
 
@@ -59,8 +56,11 @@ def _with_certificates(
     if not (ray := ray or (None if claims.ray is None else prove_ray(lp, claims.ray))):
         return evidence
     x, primal = evidence.point.x, evidence.residuals.primal
+    fault = evidence.fault if evidence.fault and not evidence.fault.dual else None
     size = abs(x).max() / (1 + largest_bound(lp))
-    return replace(evidence, point=Point(x), ray=ray, is_far_out=primal * size > lp.tol)
+    return replace(
+        evidence, point=Point(x), ray=ray, is_far_out=primal * size > lp.tol, fault=fault
+    )
 
 
 def largest_bound(lp: Any) -> float:

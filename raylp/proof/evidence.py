@@ -1,6 +1,6 @@
 """What the check has found out about one point, and the verdict that follows from it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from raylp.model import Certificate, Point, Problem, Residuals, Status, Violations
@@ -39,12 +39,9 @@ class Evidence:
     a wrong objective."""
     activities: Vector | None = None
     reduced_costs: Vector | None = None
-    dual_terms: tuple[Vector, Vector] | None = field(default=None, repr=False)
-    """``c - A.T @ y`` and ``abs(A).T @ abs(y)``, which only the absolute test needs."""
     violations: Violations | None = None
-    """``None`` until the absolute test has run."""
     fault: Fault | None = None
-    """The largest violation that it does not allow; a primal one before any dual."""
+    """The largest violation that the absolute test does not allow; a primal one before any dual."""
     conflict: Certificate | None = None
     ray: Certificate | None = None
     is_far_out: bool = False

@@ -13,7 +13,7 @@ from raylp.engine.products import transposed_times
 from raylp.model import Point
 from raylp.model.arrays import Vector
 from raylp.proof.evidence import Evidence
-from raylp.proof.violations import row_terms
+from raylp.proof.residuals import row_terms
 
 _MOST_MAGNIFIED = 1024.0  # more would lift the rounding of the shift itself above the tolerance
 _SHIFT_ROUNDING = 1e-15  # of a row's terms; left in, it would make dependent rows conflict
@@ -37,7 +37,7 @@ class Correction:
         x, violations = answer.point.x, answer.violations
         y = np.zeros(lp.rows) if answer.point.y is None else answer.point.y
         lower, upper = lp.row_lower - answer.activities, lp.row_upper - answer.activities
-        rounding = _SHIFT_ROUNDING * lp.run(row_terms, x, np.arange(lp.rows))
+        rounding = _SHIFT_ROUNDING * lp.run(row_terms, x)
         lower[abs(lower) <= rounding], upper[abs(upper) <= rounding] = 0.0, 0.0
         if pin:
             binding = abs(y) > _SURELY_BINDING * max(violations.dual or 0.0, lp.tol)

@@ -1,18 +1,113 @@
-"""The relative test of a point and its duals: errors relative to each row's and column's terms."""
+"""The two tests of a point and its duals.
+
+The *relative* test takes each error relative to its row's or column's terms. The *absolute* test is
+in the user's own units: for every row, bound and reduced cost,
+
+    violation <= 10 * tol + ROUNDING * (the sum of its terms' sizes)
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylp.engine import PerRow, ShardedProblem, add, concatenate, maximum, stage
+from raylp.engine import PerRow, ShardedProblem, add, concatenate, stage
 from raylp.engine.block import RowBlock, activity
-from raylp.model import Point, Residuals
-from raylp.model.arrays import Indices, Vector, pieces, sparing_copy, support
-from raylp.model.products import absolute_product, transposed_products
-from raylp.proof.evidence import Evidence
+from raylp.kernels.errors import measure_errors, valid_duals
+from raylp.model import Point, Residuals, Violations
+from raylp.model.arrays import Indices, Vector, support
+from raylp.model.products import all_products, column_products, row_products
+from raylp.proof.evidence import Evidence, Fault
 
+ROUNDING = 1e-14
+_ALLOWED = 10  # times tol: 1e-6 by default, as in Gurobi and CPLEX
 _FAR = 1e3  # a bound this many times a variable's size away cannot explain its reduced cost
-_ROUNDING = 1e-15  # of the objectives' terms: no pair of points in doubles has a smaller gap
+_RESIDUE = 1e-15  # of the objectives' terms: no pair of points in doubles has a smaller gap
+_SMALL_BLOCK = 10_000  # dense entries, of which a copy is quicker than a choice of rows
+
+
+class Errors(NamedTuple):
+    """Of some columns or of some rows, whose duals are their reduced costs.
+
+    ``primal`` is the largest relative violation, and ``dual`` the largest relative dual that no
+    bound explains. The two ``violation`` are in the user's units; a dual counts there if it leans
+    on a bound that is not reached. ``bound_value`` and ``activity`` are the duals times their
+    bounds and times the values. A fault is the largest amount that is not allowed, and its place.
+    """
+
+    primal: float
+    dual: float
+    violation: float
+    dual_violation: float
+    bound_value: float
+    activity: float
+    rounding: float
+    fault: tuple[float, int]
+    dual_fault: tuple[float, int]
+
+    def joined(self, other: "Errors") -> "Errors":
+        largest, sums = map(max, self[:4], other[:4]), map(add, self[4:7], other[4:7])
+        return Errors._make((*largest, *sums, *map(max, self[7:], other[7:])))
+
+    def renumbered(self, number: Any) -> "Errors":
+        """``number`` gives the whole problem's place for each of these."""
+        if not (self.fault[0] or self.dual_fault[0]):
+            return self
+        faults = ((amount, int(number(place)) if amount else -1) for amount, place in self[7:])
+        return Errors._make((*self[:7], *faults))
+
+
+def column_errors(
+    lp: Any, x: Vector, products: Vector | float, sizes: Vector | float, tol: float, costs: float
+) -> tuple[Errors, Vector]:
+    """With the reduced costs that a bound explains. ``products`` is ``A.T @ y``, ``sizes`` is that
+    of their terms, and ``costs`` that of the whole objective's."""
+    explained, allowed = np.zeros(len(x)), _ALLOWED * tol
+    limits = tol, _FAR, _RESIDUE, allowed, ROUNDING, allowed + ROUNDING * costs
+    duals = lp.c - products, abs(lp.c) + sizes
+    return Errors._make(
+        measure_errors(x, x, *duals, lp.lower, lp.upper, limits, explained)
+    ), explained
+
+
+def row_errors(
+    lp: Any, values: Vector, terms: Vector, y: Vector, tol: float, costs: float
+) -> Errors:
+    limits = tol, np.inf, 0.0, _ALLOWED * tol, ROUNDING, _ALLOWED * tol + ROUNDING * costs
+    bounds = lp.row_lower, lp.row_upper
+    return Errors._make(measure_errors(values, terms, y, abs(y), *bounds, limits, None))
+
+
+def residuals_of(
+    columns: Errors, rows: Errors, objective: float, offset: float
+) -> tuple[Residuals, float]:
+    """With the rows' share of the gap. ``objective`` is ``c.x``."""
+    p, d = objective + offset, rows.bound_value + columns.bound_value + offset
+    size = 1 + abs(p) + abs(d)
+    gap = (abs(p - d) - columns.rounding) / size
+    errors = max(columns.primal, rows.primal), max(columns.dual, rows.dual)
+    residuals = Residuals(*errors, max(gap, 0.0) if gap == gap else np.inf)
+    return residuals, (abs(rows.activity - rows.bound_value) - columns.rounding) / size
+
+
+def fault_of(columns: Errors, rows: Errors, n: int, *, has_duals: bool) -> Fault | None:
+    """``n`` is the number of columns."""
+    kinds = (columns.fault, rows.fault, False), (columns.dual_fault, rows.dual_fault, True)
+    for of_column, of_row, is_dual in kinds[: 1 + has_duals]:
+        if of_column[0] or of_row[0]:
+            return Fault(*max(of_column, (of_row[0], n + of_row[1])), is_dual)
+    return None
+
+
+def evidence_of(
+    point: Point, tol: float, columns: Errors, rows: Errors, value: tuple[float, float], **rest: Any
+) -> Evidence:
+    """``value`` is ``c.x`` and the offset. The ``rest`` are further fields."""
+    violation = max(columns.violation, rows.violation)
+    if point.y is None:
+        primal = Residuals(max(columns.primal, rows.primal))
+        return Evidence(point, tol, primal, violations=Violations(violation), **rest)
+    violations = Violations(violation, max(columns.dual_violation, rows.dual_violation))
+    return Evidence(point, tol, *residuals_of(columns, rows, *value), violations=violations, **rest)
 
 
 def magnitudes(block: RowBlock, rows: Indices, x: Vector) -> Vector:
@@ -20,131 +115,69 @@ def magnitudes(block: RowBlock, rows: Indices, x: Vector) -> Vector:
     if block.dense:
         sizes: Vector = abs(block.A[rows]) @ abs(x)
     else:
-        sizes = absolute_product(block.A, x)[rows]
+        sizes = row_products(block.A, x)[1][rows]
     return sizes
+
+
+@stage(reduce=concatenate)
+def row_terms(block: RowBlock, x: Vector) -> Vector:
+    """abs(A) @ abs(x)"""
+    return magnitudes(block, np.arange(block.rows), x)
 
 
 @stage(reduce=(add, add))
 def combine_rows(block: RowBlock, y: Vector) -> tuple[Vector, Vector]:
     """A.T @ y and abs(A).T @ abs(y)"""
     if not block.dense:
-        return transposed_products(block.A, y)
-    used = support(y)
+        return column_products(block.A, y)
+    used = slice(None) if block.A.size <= _SMALL_BLOCK else support(y)
     A = block.A[used]
     return y[used] @ A, abs(y[used]) @ abs(A)
 
 
-@stage(reduce=maximum)
-def worst_row(block: RowBlock, x: Vector) -> float:
-    """max(violation / (1 + |bound| + |A| @ |x|))"""
-    return _worst(block, x, block.A @ x)
+def _needed_terms(block: RowBlock, x: Vector, values: Vector, y: Vector) -> Vector:
+    """Of a large dense block, only those of the rows that are violated or have a dual."""
+    if block.A.size <= _SMALL_BLOCK:
+        return np.asarray(abs(block.A) @ abs(x))
+    terms = np.zeros(block.rows)
+    needed = np.flatnonzero((values < block.row_lower) | (values > block.row_upper) | (y != 0))
+    terms[needed] = magnitudes(block, needed, x)
+    return terms
 
 
-def _worst(block: RowBlock, x: Vector, activity: Vector) -> float:
-    broken = np.flatnonzero((activity < block.row_lower) | (activity > block.row_upper))
-    if not np.isfinite(activity.sum()):
-        return np.inf
-    if not len(broken):
-        return 0.0
-    values = activity[broken]
-    lower, upper = block.row_lower[broken], block.row_upper[broken]
-    bound = np.where(values < lower, lower, upper)
-    return float((abs(values - bound) / (1 + abs(bound) + magnitudes(block, broken, x))).max())
-
-
-@stage(reduce=(maximum, maximum, add, add, add, add, concatenate))
+@stage(reduce=(Errors.joined, add, add, add))
 def check_rows(
-    block: RowBlock, x: Vector, y: Vector
-) -> tuple[float, float, float, float, Vector, Vector, Vector]:
-    """The worst row and dual sign, y.bounds, y.activity, A.T @ y, abs(A).T @ abs(y) and A @ x"""
-    values = activity(block, x)
-    duals = row_dual_terms(y, values, block.row_lower, block.row_upper)
-    return _worst(block, x, values), *duals, *combine_rows(block, y), values
+    block: RowBlock, x: Vector, y: Vector | None, tol: float, costs: float, wanted: bool
+) -> tuple[Errors, Vector | float, Vector | float, list[Vector]]:
+    """The rows' errors, A.T @ y, abs(A).T @ abs(y), and A @ x if that is wanted"""
+    duals = np.zeros(block.rows) if y is None else y
+    if block.dense:
+        terms = _needed_terms(block, x, values := activity(block, x), duals)
+        product, sizes = combine_rows.function(block, duals)
+    else:
+        values, terms, product, sizes = all_products(block.A, x, duals)
+    errors = row_errors(block, values, terms, duals, tol, costs).renumbered(block.start.__add__)
+    return errors, *((0.0, 0.0) if y is None else (product, sizes)), [values] * wanted  # type: ignore[return-value]
 
 
-def row_dual_terms(
-    y: Vector, values: Vector, lower: Vector, upper: Vector
-) -> tuple[float, float, float]:
-    """The largest dual of a wrong sign, ``y.bounds`` and ``y.values``."""
-    used = support(y)
-    duals = y[used]
-    bound = np.where(duals > 0, lower[used], upper[used])
-    wrong = np.isinf(bound)
-    sign = float(abs(duals[wrong]).max(initial=0.0))
-    bound[wrong] = 0.0
-    return sign / (1 + sign), float(duals @ bound), float(duals @ values[used])
-
-
-def column_dual_terms(
-    lp: Any, x: Vector, z: Vector, sizes: Vector, tol: float
-) -> tuple[float, float, float]:
-    """The largest reduced cost that no bound explains, ``z.bounds``, and the rounding of the
-    objectives. Those that no bound explains become zero in ``z``."""
-    dual = bound_value = rounding = 0.0
-    for part in pieces(len(x)):
-        own, at = z[part], x[part]
-        bound = np.where(own > 0, lp.lower[part], lp.upper[part])
-        terms = abs(lp.c[part]) + sizes[part]
-        relative = abs(own) / (1 + terms)
-        far = (relative <= tol) & (abs(bound - at) > _FAR * (1 + abs(at)))
-        unexplained = np.isinf(bound) | far | (abs(own) <= _ROUNDING * terms)
-        own[unexplained] = bound[unexplained] = 0.0
-        bound_value += float(own @ bound)
-        rounding += _ROUNDING * float(terms @ abs(at))
-        dual = known(dual, relative[unexplained].max(initial=0.0))
-    return dual, bound_value, rounding
-
-
-class Sums(NamedTuple):
-    """What the relative test needs of a point with duals. Parts of a problem take the larger of
-    their first two, and add up the others."""
-
-    primal: float
-    dual: float
-    objective: float
-    row_value: float
-    row_activity: float
-    bound_value: float
-    rounding: float
-
-    def residuals(self, offset: float) -> tuple[Residuals, float]:
-        """With the rows' share of the gap."""
-        p, d = self.objective + offset, self.row_value + self.bound_value + offset
-        size = 1 + abs(p) + abs(d)
-        gap = known(0.0, (abs(p - d) - self.rounding) / size)
-        row_gap = (abs(self.row_activity - self.row_value) - self.rounding) / size
-        return Residuals(self.primal, self.dual, gap), row_gap
-
-
-def relative_test(lp: ShardedProblem, point: Point, offset: float = 0.0) -> Evidence:
-    x, y = point.x, point.y
-    primal = known(*(outside(x[p], lp.lower[p], lp.upper[p], x[p]) for p in pieces(lp.columns)))
-    if y is None:
-        return Evidence(point, lp.tol, Residuals(known(primal, lp.run(worst_row, x))))
-    row, sign, row_value, row_activity, remainder, sizes, values = lp.run(check_rows, x, PerRow(y))
-    remainder = lp.c - remainder
-    z = remainder.copy()
-    dual, *by_column = column_dual_terms(lp, x, z, sizes, lp.tol)
-    errors = known(primal, row), known(sign, dual)
-    sums = Sums(*errors, float(lp.c @ x), row_value, row_activity, *by_column)
-    return Evidence(point, lp.tol, *sums.residuals(offset), values, z, (remainder, sizes))
-
-
-def outside(values: Vector, lower: Vector, upper: Vector, terms: Vector) -> float:
-    """The largest violation, relative to its bound and its terms."""
-    inside = np.minimum(np.maximum(values, lower), upper)
-    return float((abs(values - inside) / (1 + abs(inside) + abs(terms))).max(initial=0.0))
+def measure(
+    lp: ShardedProblem, point: Point, offset: float = 0.0, *, absolute: bool = False
+) -> Evidence:
+    """Both tests, in one round. Without ``absolute`` no fault counts, and no activity is
+    fetched."""
+    x, y, tol = point.x, point.y, lp.tol
+    costs = float(abs(lp.c).dot(abs(x)))
+    duals = None if y is None else PerRow(y)
+    rows, products, sizes, values = lp.run(check_rows, x, duals, tol, costs, absolute)
+    columns, z = column_errors(lp, x, products, sizes, tol, costs)
+    fault = fault_of(columns, rows, len(x), has_duals=y is not None) if absolute else None
+    activities = None if not values else np.concatenate(values) if values[1:] else values[0]
+    vectors = {"activities": activities, "reduced_costs": None if y is None else z}
+    return evidence_of(
+        point, tol, columns, rows, (float(lp.c.dot(x)), offset), fault=fault, **vectors
+    )
 
 
 def with_valid_signs(lp: Any, y: Vector) -> Vector:
     """``y`` without the entries that lean on an infinite bound."""
-    used = support(y)
-    wrong = used[np.isinf(np.where(y[used] > 0, lp.row_lower[used], lp.row_upper[used]))]
-    y = sparing_copy(y, used)
-    y[wrong] = 0.0
-    return y
-
-
-def known(*values: float) -> float:
-    """The largest value; a NaN among them counts as infinite."""
-    return np.inf if any(value != value for value in values) else float(max(values))
+    return np.asarray(valid_duals(y, lp.row_lower, lp.row_upper))

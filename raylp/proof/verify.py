@@ -13,8 +13,7 @@ from raylp.model.arrays import Vector
 from raylp.proof.check import check
 from raylp.proof.evidence import ROUGH_ABOVE, Evidence
 from raylp.proof.fitting import fit_duals
-from raylp.proof.residuals import relative_test
-from raylp.proof.violations import ROUNDING, absolute_test
+from raylp.proof.residuals import ROUNDING, measure
 from raylp.reductions.partition import RowOrder
 
 
@@ -65,7 +64,7 @@ class Verifier:
     def _tested(self, y: Vector | None) -> Evidence:
         """As it was stored: a solve may mend bounds and signs before its check, but a file not."""
         offset = sign_of(self._problem) * self._problem.offset
-        return absolute_test(self._lp, relative_test(self._lp, Point(self._x, y), offset))
+        return measure(self._lp, Point(self._x, y), offset, absolute=True)
 
 
 def verify(

@@ -4,7 +4,7 @@ import numpy as np
 
 from raylp.engine.machine import free_memory
 from raylp.kernels.arrays import checked_rows
-from raylp.kernels.equilibrate import equilibrate, typical
+from raylp.kernels.equilibrate import equilibrate, extend_scaling, typical, typical_bound
 from raylp.kernels.simplex.tableau import Tableau
 from raylp.model import Program
 from raylp.model.arrays import Vector
@@ -22,11 +22,16 @@ class ComputationalForm:
     All are powers of two, so that nothing is rounded.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, earlier: "ComputationalForm | None" = None) -> None:
+        """``earlier`` is the form of the first rows and columns, whose scaling and basis go on."""
         self.m, self.n = program.A.shape
         start, index, value = checked_rows(program.A)
-        rows, columns, value = equilibrate(start, index, value, self.n)
-        self.tableau = Tableau(start, index, value, self.n)
+        if earlier:
+            rows, columns, value = extend_scaling(start, index, value, self.n, *earlier._factors)
+        else:
+            rows, columns, value = equilibrate(start, index, value, self.n)
+        self._factors: tuple[Vector, Vector] = rows, columns
+        self.tableau: Tableau = Tableau(start, index, value, self.n, earlier and earlier.tableau)
         self.tableau.factor.elimination.max_entries = free_memory() / _BYTES_AN_ENTRY
         self._scale: Vector = np.concatenate((columns, 1 / rows))
         self.take_vectors(program)
@@ -35,14 +40,13 @@ class ComputationalForm:
         """New costs and bounds for the same matrix."""
         lower = np.concatenate((program.lower, program.row_lower))
         upper = np.concatenate((program.upper, program.row_upper))
-        nearest = np.minimum(np.maximum(lower, 0.0), upper)
-        if not nearest.any():
-            nearest = np.where(upper < np.inf, upper, lower)
-        self.unit = self._scale * _excess(typical(nearest / self._scale))
-        self.lower, self.upper = lower / self.unit, upper / self.unit
-        cost = program.c * self.unit[: self.n]
-        self.cost_unit = _excess(typical(cost))
-        self.cost = np.concatenate((cost / self.cost_unit, np.zeros(self.m)))
+        self.unit = self._scale * _excess(typical_bound(lower, upper, self._scale))
+        lower /= self.unit
+        upper /= self.unit
+        self.lower, self.upper, self.cost = lower, upper, np.zeros(self.n + self.m)
+        np.multiply(program.c, self.unit[: self.n], out=self.cost[: self.n])
+        self.cost_unit = _excess(typical(self.cost))
+        self.cost /= self.cost_unit
 
     def user_values(self, x: Vector) -> Vector:
         return x[: self.n] * self.unit[: self.n]

@@ -13,7 +13,7 @@ from raylp.kernels.simplex.primal import Primal
 from raylp.kernels.simplex.push import Push
 from raylp.kernels.simplex.tableau import Tableau
 from raylp.model import Stalled
-from raylp.model.arrays import Vector
+from raylp.model.arrays import Vector, read_only
 
 TOL = 1e-7
 """Of bounds and of reduced costs, in the scaled problem."""
@@ -59,7 +59,7 @@ class Phases:
     ) -> None:
         self.tableau, self.poll, self._stride = tableau, poll, stride
         self.name = ""
-        self.factored = False
+        self.factored: bool = False
         self.paused_at, self.forced_pivots = (0, 0.0), 0
 
     @cached_property
@@ -69,6 +69,12 @@ class Phases:
     @cached_property
     def primal(self) -> Primal:
         return Primal(self.tableau)
+
+    def take_over(self, earlier: "Phases") -> None:
+        """The factor and the dual method's weights, from before the matrix grew."""
+        self.factored = earlier.factored and self.tableau.factor is earlier.tableau.factor
+        if "dual" in vars(earlier):
+            np.asarray(self.dual.weight)[: earlier.tableau.m] = earlier.dual.weight
 
     def optimise(
         self, lower: Vector, upper: Vector, cost: Vector, prefer: str = "", *, push: bool = True
@@ -83,16 +89,15 @@ class Phases:
         for attempt in range(_ATTEMPTS):
             tableau.primal_tol = tableau.dual_tol = TOL * 4.0 ** max(0, attempt - _EXACT_ATTEMPTS)
             tableau.set_bounds(self.lower, self.upper)
-            np.asarray(tableau.cost)[:] = self.cost
+            tableau.set_cost(self.cost)
             if not self.factored:
                 self.refactor()
             feasible = tableau.compute_primal() <= tableau.primal_tol
             optimal = tableau.compute_dual() <= tableau.dual_tol
             if feasible and optimal:
-                between = np.flatnonzero(np.equal(tableau.status, FREE))
-                if not (push and len(between)):
+                if not (push and tableau.count(FREE)):
                     return
-                push = False
+                between, push = np.flatnonzero(np.equal(tableau.status, FREE)), False
                 self.push(Push(tableau, between).primals)
                 yield None
             elif feasible and (attempt or prefer != "dual"):
@@ -235,8 +240,16 @@ class Phases:
 def pseudorandom(size: int, stream: int = 0) -> Vector:
     """Numbers in [0, 1) without a pattern that a model could share. They cost less than a seeded
     generator, which matters to a small problem."""
-    numbers = np.arange(1 + stream * size, 1 + (stream + 1) * size, dtype=np.uint64)
+    start, stop = stream * size, (stream + 1) * size
+    return _FIRST_NUMBERS[start:stop] if stop <= len(_FIRST_NUMBERS) else _hashed(start, stop)
+
+
+def _hashed(start: int, stop: int) -> Vector:
+    numbers = np.arange(1 + start, 1 + stop, dtype=np.uint64)
     numbers *= np.uint64(0x9E3779B97F4A7C15)
     numbers ^= numbers >> np.uint64(29)
     numbers *= np.uint64(0xBF58476D1CE4E5B9)
-    return (numbers >> np.uint64(11)) * 2.0**-53
+    return read_only((numbers >> np.uint64(11)) * 2.0**-53)
+
+
+_FIRST_NUMBERS = _hashed(0, 1 << 15)

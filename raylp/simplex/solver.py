@@ -33,7 +33,7 @@ class _WorkMeter:
 
     def __init__(self, tableau: Tableau, context: Context) -> None:
         self._factor, self.context = tableau.factor, context
-        self._counted = -_SETUP_WORK * (tableau.size + len(tableau.index))
+        self._counted = self._factor.work - _SETUP_WORK * (tableau.size + len(tableau.index))
 
     def poll(self) -> None:
         before, self._counted = self._counted, self._factor.work
@@ -46,14 +46,21 @@ class _WorkMeter:
 class Simplex:
     """Each point that it yields counts the pivots since the last as its ``step``."""
 
-    def __init__(self, program: Program, context: Context) -> None:
-        self.form = ComputationalForm(program)
+    def __init__(
+        self, program: Program, context: Context, earlier: "Simplex | None" = None
+    ) -> None:
+        """``earlier`` is the method on the first rows and columns, from which this one goes on."""
+        self.form: ComputationalForm = ComputationalForm(program, earlier.form if earlier else None)
         self.tableau = tableau = self.form.tableau
         self._meter = _WorkMeter(tableau, context)
-        self.phases = Phases(tableau, self._meter.poll, self._meter.stride)
+        self.phases: Phases = Phases(tableau, self._meter.poll, self._meter.stride)
         self._reported, self._warm, self._pace_from = 0, False, (0, 0.0)
         self._shown = np.zeros(self.form.n)
         self._refined: Vertex | None = None
+        if earlier:
+            self._warm, self.phases.paused_at = True, (0, tableau.factor.work)
+            self.phases.take_over(earlier.phases)
+            return
         # Without a start, all logicals are basic and each column is at its bound nearer to zero.
         np.asarray(tableau.status)[: self.form.n][abs(program.upper) < abs(program.lower)] = UPPER
 
@@ -62,7 +69,7 @@ class Simplex:
         self.form.take_vectors(program)
         self._meter.context, self._refined = context, None
         self._reported = self.tableau.pivots = self.phases.forced_pivots = 0
-        self.phases.paused_at = 0, self.tableau.factor.work
+        self.phases.paused_at = self._pace_from = 0, self.tableau.factor.work
 
     def start_near(self, x: Vector, activities: Vector) -> None:
         """Guess a basis: what lies between its bounds is basic, as far as it is independent."""
@@ -78,7 +85,7 @@ class Simplex:
         """Too many basic variables are thinned out, and too few made up with logicals."""
         status = np.concatenate(codes(basis))
         wanted = np.flatnonzero(status == BASIC)
-        if self.phases.factored and np.array_equal(wanted, np.sort(self.tableau.basic)):
+        if self._warm and np.array_equal(wanted, np.sort(self.tableau.basic)):
             np.asarray(self.tableau.status)[:], np.asarray(self.tableau.x)[:] = status, 0.0
             return
         if len(wanted) != self.form.m:
@@ -102,7 +109,7 @@ class Simplex:
         self._warm = True
         for event in self.phases.optimise(form.lower, form.upper, form.cost, prefer):
             if self.phases.name != "dual phase 1":
-                self._shown = form.user_values(self._values())
+                self._shown = form.user_values(self.tableau.values())
             if event is None:
                 self._forecast()
             yield self._report(event)
@@ -124,7 +131,7 @@ class Simplex:
 
     def refine(self) -> Iterator[Point]:
         """Pivot on until what is violated is rounding. The last point is that vertex."""
-        self._gave_way = False
+        self._gave_way = self.holds_its_vertex = False
         vertex = yield from self._corrections()
         far = self._needlessly_far(vertex)
         if len(far):
@@ -146,9 +153,10 @@ class Simplex:
         form, phases, tableau = self.form, self.phases, self.tableau
         excused: list[Vector | float] = [0.0, 0.0]
         best, last_pivot = None, np.inf
-        for _ in range(_REFINEMENT_ROUNDS):
-            vertex = Vertex(form)
-            if not vertex.find_violations(*excused):
+        for done in range(_REFINEMENT_ROUNDS):
+            vertex = Vertex(form, is_solved=not done)
+            self.holds_its_vertex = not vertex.find_violations(*excused)
+            if self.holds_its_vertex:
                 return vertex
             if best is None or vertex.error <= best.error:
                 best = vertex
@@ -190,11 +198,6 @@ class Simplex:
         nearest = abs(np.minimum(np.maximum(form.lower, 0.0), form.upper))
         return np.flatnonzero(idle & (x > _FAR * (1 + nearest)))
 
-    def _values(self) -> Vector:
-        x = np.array(self.tableau.x)
-        x[np.asarray(self.tableau.basic)] = self.tableau.basic_x
-        return x
-
     def _report(self, event: Event) -> Point:
         point = Point(self._shown, fetch=self._with_basis)
         if isinstance(event, DualRay):
@@ -217,25 +220,35 @@ class Simplex:
 
 class SimplexSolver:
     """The simplex method on one matrix, in this process. It keeps its scaling, factor and pricing
-    weights from one call to the next, in which costs and bounds may differ."""
+    weights from one call to the next, in which costs and bounds may differ, and rows and columns
+    may have been added at the end."""
 
     def __init__(self) -> None:
         self._simplex: Simplex | None = None
+        self._held: Basis | None = None
+        """The basis that it ended with, if the tableau is sure to hold that."""
 
     def iterate(self, lp: ShardedProblem, start: Point, prefer: str = "") -> Iterator[Point]:
         """Its points, from ``start.basis`` if there is one. ``prefer`` is ``"dual"`` or
         ``"primal"``."""
-        program, simplex = whole_program(lp), self._simplex
+        program, simplex, held, self._held = whole_program(lp), self._simplex, self._held, None
         if simplex and start.basis is not None:
-            simplex.update(program, lp.context)
+            if program.A.shape == (simplex.form.m, simplex.form.n):
+                simplex.update(program, lp.context)
+            else:
+                simplex = self._simplex = Simplex(program, lp.context, simplex)
+            prefer = prefer or "primal"  # so near the optimum, phase 1 would only lead away
         else:
             simplex = self._simplex = Simplex(program, lp.context)
-        if start.basis is not None:
+        if start.basis is None:
+            if (start.x != np.minimum(np.maximum(lp.lower, 0.0), lp.upper)).any():
+                simplex.start_near(start.x, program.A @ start.x)
+        elif start.basis is not held:
             simplex.start_from(start.basis)
-        elif (start.x != np.minimum(np.maximum(lp.lower, 0.0), lp.upper)).any():
-            simplex.start_near(start.x, program.A @ start.x)
         yield from simplex.solve(prefer)
-        yield from simplex.refine()
+        for point in simplex.refine():
+            self._held = point.basis if simplex.holds_its_vertex else None
+            yield point
 
 
 def simplex_path(lp: ShardedProblem, start: Point, prefer: str = "") -> Iterator[Point]:

@@ -2,50 +2,52 @@
 
 import numpy as np
 
-from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
+from raylp.kernels.codes import BASIC, FREE, NOTHING
 from raylp.kernels.simplex import exact
-from raylp.model import Basis, VertexPoint
+from raylp.kernels.simplex import vertex as passes
+from raylp.model import VertexPoint
 from raylp.model.arrays import Vector
+from raylp.model.basis import basis_of
 from raylp.simplex.form import ComputationalForm
 from raylp.simplex.phases import pseudorandom
 
 _ROUNDING = 1e-14  # of a sum's terms, as in the check
 _ALWAYS_REAL = 1e-9  # in the user's units: pivoting is tried on more, whatever its terms
-_NOTHING = 1e-26  # of the largest value: the error of the extended precision itself
-_MAX_RESIDUE = 1e-14  # a chain of rows can make one dual 1e38, and the others are still real
 _CLIPPED, _MAX_SIDE_CHANGE = 1e-11, 1e-7  # in the user's units
 _SPREADING_ROUNDS, _MAX_SPREAD = 5, 20  # each variable costs a solve in each round
 _CORRECTION_UNIT = 1e-4  # of the largest value, for a side on which nothing needs correcting
 
 
 class Vertex:
-    """``primal`` and ``dual`` hold each variable's violation, or 0 where that is rounding."""
+    """Once some are found, ``primal`` and ``dual`` hold each variable's violation, or 0 where that
+    is rounding."""
 
-    def __init__(self, form: ComputationalForm) -> None:
+    def __init__(self, form: ComputationalForm, *, is_solved: bool = False) -> None:
+        """If the tableau ``is_solved`` for the form's own data, its values save a pass."""
         self.form, tableau = form, form.tableau
-        self.status = status = np.array(tableau.status)
-        nonbasic = np.where(status == LOWER, form.lower, np.where(status == UPPER, form.upper, 0.0))
-        self.x, self._low = exact.basic_values(tableau, nonbasic)
-        self.y, self.d = exact.reduced_costs(tableau, form.cost)
-        self._fixed = form.lower == form.upper
-        self.largest = float(abs(self.x).max())
+        self.status = np.array(tableau.status)
+        x = tableau.values() if is_solved else np.zeros(tableau.size)
+        passes.set_nonbasic(x, self.status, form.lower, form.upper)
+        self.x, self._low = exact.basic_values(tableau, x)
+        self.y, self.d = exact.reduced_costs(tableau, form.cost, is_solved)
+        self.largest = passes.largest(self.x)
 
     def find_violations(self, excused_primal: Vector | float, excused_dual: Vector | float) -> bool:
         """Whether there are any. The tableau must still hold this basis."""
-        form, status, d = self.form, self.status, self.d
-        self._below = (form.lower - self.x) - self._low
-        self._above = (form.upper - self.x) - self._low
-        primal = np.maximum(self._below, -self._above)
-        primal[primal <= excused_primal + _NOTHING * self.largest] = 0.0
-        if primal.any():
-            primal[primal <= np.minimum(self._primal_noise(), _ALWAYS_REAL / form.unit)] = 0.0
-        self._wrong = np.where(status == FREE, abs(d), (status - 1) * d) * ~self._fixed
-        dual = self._wrong * (self._wrong > excused_dual + _NOTHING * abs(form.cost).max())
-        if dual.any():
-            always_real = _ALWAYS_REAL * form.unit / form.cost_unit
-            dual[dual <= np.minimum(self._dual_noise(), always_real)] = 0.0
-        self.primal, self.dual = primal, dual
-        return bool(primal.any() or dual.any())
+        form = self.form
+        primal = passes.primal_violations(self.x, self._low, form.lower, form.upper)
+        wrong = passes.dual_violations(self.d, self.status, form.lower, form.upper, form.cost)
+        if primal is None and wrong is None:
+            return False
+        self.primal = self.dual = np.zeros(len(self.x))
+        if primal is not None:
+            noise = np.minimum(self._primal_noise(), _ALWAYS_REAL / form.unit)
+            self.primal = primal * (primal > np.maximum(noise, excused_primal))
+        if wrong is not None:
+            noise = np.minimum(self._dual_noise(), _ALWAYS_REAL / form.cost_unit * form.unit)
+            noise = np.maximum(noise, excused_dual + NOTHING * passes.largest(form.cost))
+            self.dual = wrong * (wrong > noise)
+        return passes.largest(self.primal) + passes.largest(self.dual) > 0
 
     @property
     def error(self) -> float:
@@ -62,11 +64,14 @@ class Vertex:
         """
         unit = min(self.primal.max() or _CORRECTION_UNIT * (self.largest or 1.0), 1.0)
         cost_unit = min(self.dual.max() or _CORRECTION_UNIT * (abs(self.d).max() or 1.0), 1.0)
-        rounding = self.primal == 0
-        lower = np.where(rounding, np.minimum(self._below, 0.0), self._below)
-        upper = np.where(rounding, np.maximum(self._above, 0.0), self._above)
-        lower[rounding & self._fixed] = upper[rounding & self._fixed] = 0.0
-        cost = np.where((self._wrong > 0) & (self.dual == 0), 0.0, self.d)
+        form, rounding = self.form, self.primal == 0
+        below, above = (form.lower - self.x) - self._low, (form.upper - self.x) - self._low
+        lower = np.where(rounding, np.minimum(below, 0.0), below)
+        upper = np.where(rounding, np.maximum(above, 0.0), above)
+        fixed = form.lower == form.upper
+        lower[rounding & fixed] = upper[rounding & fixed] = 0.0
+        wrong = np.where(self.status == FREE, abs(self.d), (self.status - BASIC) * self.d) * ~fixed
+        cost = np.where((wrong > 0) & (self.dual == 0), 0.0, self.d)
         return lower / unit, upper / unit, cost / cost_unit, unit, cost_unit
 
     def spread_violations(self) -> None:
@@ -95,11 +100,10 @@ class Vertex:
 
     def point(self) -> VertexPoint:
         form, n = self.form, self.form.n
-        leaning = np.where(self.d < 0, UPPER, LOWER)
-        status = np.where(self._fixed & (self.status != BASIC), leaning, self.status)
-        x, y = _without_residue(self.x), _without_residue(self.y)
+        status = passes.final_statuses(self.d, self.status, form.lower, form.upper)
+        x, y = passes.without_residue(self.x), passes.without_residue(self.y)
         high, low = exact.objective(form.cost, self.x, self._low)
-        basis, value = Basis(status[:n], status[n:]), (high * form.cost_unit, low * form.cost_unit)
+        basis, value = basis_of(status, n), (high * form.cost_unit, low * form.cost_unit)
         return VertexPoint(form.user_values(x), form.user_duals(y), basis=basis, objective=value)
 
     def _primal_noise(self) -> Vector:
@@ -124,8 +128,3 @@ class Vertex:
         return np.asarray(
             np.maximum(*(abs(solve(errors * (2 * s - 1), transposed)) for s in signs))
         )
-
-
-def _without_residue(values: Vector) -> Vector:
-    residue = min(_NOTHING * abs(values).max(initial=0.0), _MAX_RESIDUE)
-    return np.where(abs(values) > residue, values, 0.0)

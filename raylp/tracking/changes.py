@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,28 @@ from raylp.engine import PerRow, RowBlock, first, stage
 from raylp.engine.sharded import rebounded
 from raylp.model import InputError, Program, unknown
 from raylp.model.arrays import (
+    INFINITE,
     Indices,
     Matrix,
     StoredMatrix,
     Vector,
-    as_csr,
     as_floats,
+    as_matrix,
     as_vector,
+    frozen,
     is_dense,
+    support,
     to_dense,
 )
+from raylp.model.entries import Entries
 from raylp.model.labels import is_pandas
-from raylp.model.problem import Problem, in_order
+from raylp.model.problem import OPEN_ENDS, Problem, checked_part, in_order, with_parts
 
-_BY_COLUMN = {"c": None, "lower": -np.inf, "upper": np.inf}
-_BY_ROW = {"row_lower": -np.inf, "row_upper": np.inf}
-VECTORS = (*_BY_COLUMN, *_BY_ROW)
+VECTORS = ("c", *OPEN_ENDS)
 PARTS = (*VECTORS, "offset", "A", "rows", "entries")
-
+SHAPE_CHANGES = ("add_columns", "add_rows", "remove_columns", "remove_rows")
+STORED = "the matrix of a sharded problem cannot change; its vectors can"
+_BY_ROW = ("row_lower", "row_upper")
 Difference = Vector | tuple[Indices, Vector]
 """A whole vector, or the places that changed and their values."""
 
@@ -41,89 +46,102 @@ class Editor:
 
     def changed(self, problem: Problem, changes: Mapping[str, Any]) -> Problem:
         """A new problem. If any change is refused, none is made."""
-        if not isinstance(changes, Mapping):
-            raise InputError("an update maps parts of the problem to their new values")
-        plain = {}
+        parts = {}
         for part, value in changes.items():
             if part not in PARTS:
-                raise InputError(unknown("part of a problem", part, PARTS))
-            if part in _BY_COLUMN | _BY_ROW and is_pandas(value, "Series"):
-                value = value if len(value) == len(getattr(problem, part)) else _pairs(part, value)
-            if isinstance(value, Mapping) and part in _BY_COLUMN | _BY_ROW:
-                value = self._patched(part, getattr(problem, part), value)
-            if part not in ("rows", "entries"):
-                plain[part] = value
-        if changes.keys() & {"A", "rows", "entries"} and isinstance(problem.A, StoredMatrix):
-            raise InputError("the matrix of a sharded problem cannot change; its vectors can")
-        other = problem.replace(**plain)
-        if "A" in plain:  # a copy, stored as before: the caller may go on to change theirs
-            A = to_dense(other.A).copy() if is_dense(problem.A) else sparse.csr_array(other.A)
-            other = other.replace(A=A)
-        if changes.keys() & {"rows", "entries"}:
-            edits = changes.get("rows", {}), changes.get("entries", ())
-            other = other.replace(A=self._edited(other.A, *edits))
-        return other
+                raise InputError(unknown("part of a problem", part, (*PARTS, *SHAPE_CHANGES)))
+            if part in VECTORS:
+                parts[part] = self._vector(problem, part, value)
+            elif part == "offset":
+                parts[part] = checked_part(problem, part, value)
+        if len(parts) < len(changes):
+            parts["A"] = self._matrix(problem, changes)
+        return with_parts(problem, parts)
 
-    def entries(self, kind: str, given: Any) -> Any:
-        """New rows over the variables, or new columns over the rows, as a sparse matrix with one
-        row for each. Each may be a list, or a mapping from names or numbers to values."""
-        size = self._named.rows if kind == "row" else self._named.columns
+    def entries(self, kind: str, given: Any) -> Entries:
+        """New rows over the variables, or new columns over the rows, as one row for each. Each may
+        be a list, or a mapping from names or numbers to values."""
+        name, size = "the new entries", self._size(kind)
         if isinstance(given, list | tuple) and any(isinstance(each, Mapping) for each in given):
-            part = "row_upper" if kind == "row" else "c"
-            given = [
-                self._patched(part, np.zeros(size), e) if isinstance(e, Mapping) else e
-                for e in given
-            ]
-        matrix = (
-            given if sparse.issparse(given) else np.atleast_2d(as_floats("the new entries", given))
-        )
+            lines = [self._line(kind, each) for each in given]
+            rows = np.arange(len(lines)).repeat([len(places) for places, _ in lines])
+            places, values = map(np.concatenate, zip(*lines, strict=True))
+            return Entries(values, rows, places, (len(lines), size)).finite(name)
+        matrix = given if sparse.issparse(given) else np.atleast_2d(as_floats(name, given))
         if matrix.ndim != 2 or matrix.shape[1] != size:
-            raise InputError(
-                f"the new entries have shape {matrix.shape}, but there are {size} {kind}s"
-            )
-        return as_csr("the new entries", matrix)
+            raise InputError(f"{name} have shape {matrix.shape}, but there are {size} {kind}s")
+        return Entries.of(name, matrix)
 
-    def _patched(self, part: str, old: Vector, new: Mapping[Any, Any]) -> Vector:
-        kind, open_end = "row" if part in _BY_ROW else "variable", (_BY_COLUMN | _BY_ROW)[part]
-        values = [open_end if value is None else value for value in new.values()]
-        vector = old.copy()
-        places = [self._place(kind, key) for key in new]
-        if (numbers := as_floats(part, values)).ndim != 1:
-            raise InputError(f"{part} takes one number for each {kind}")
-        vector[places] = numbers
-        return vector
+    def places(self, kind: str, keys: Iterable[Any]) -> Indices:
+        """The numbers of these rows or variables."""
+        return np.array([self._place(kind, key) for key in keys], np.intp)
 
-    def _edited(self, A: Matrix, rows: Any, entries: Any) -> Matrix:
-        if is_pandas(rows, "DataFrame"):
-            rows = dict(rows.iterrows())
+    def _vector(self, problem: Problem, part: str, value: Any) -> Vector:
+        old = getattr(problem, part)
+        if is_pandas(value, "Series") and len(value) != len(old):
+            value = _pairs(part, value)
+        if not isinstance(value, Mapping):
+            return checked_part(problem, part, value)  # type: ignore[no-any-return]
+        kind, vector = "row" if part in _BY_ROW else "variable", old.copy()
+        is_plain = True
+        for key, number in value.items():
+            number = OPEN_ENDS.get(part) if number is None else number
+            is_plain &= isinstance(number, float | int) and -INFINITE < number < INFINITE
+            vector[self._place(kind, key)] = number if is_plain else _number(part, kind, number)
+        return frozen(vector) if is_plain else checked_part(problem, part, vector)
+
+    def _line(self, kind: str, given: Any) -> tuple[Indices, Vector]:
+        """The places and the values of one row's or column's entries."""
+        if not isinstance(given, Mapping):
+            values = as_vector("the new entries", given, self._size(kind))
+            return support(values), values[support(values)]
+        if (values := as_floats("the new entries", list(given.values()))).ndim != 1:
+            raise InputError(f"the new entries take one number for each {kind}")
+        return self.places(kind, given), values
+
+    def _matrix(self, problem: Problem, changes: Mapping[str, Any]) -> Matrix:
+        A, rows, entries = problem.A, changes.get("rows", {}), changes.get("entries", ())
+        if isinstance(A, StoredMatrix):
+            raise InputError(STORED)
+        if "A" in changes:  # a copy, stored as before: the caller may go on to change theirs
+            new = problem.replace(A=changes["A"]).A
+            A = to_dense(new).copy() if is_dense(A) else sparse.csr_array(new)
+        rows = dict(rows.iterrows()) if is_pandas(rows, "DataFrame") else rows
         if not isinstance(rows, Mapping):
             raise InputError("rows must map each row to its new entries")
         if not isinstance(entries, Iterable) or isinstance(entries, Mapping | str):
             raise InputError("entries must be a list of [row, variable, value]")
-        edited: dict[int, Vector] = {}
-        for key, row in rows.items():
-            if is_pandas(row, "Series"):
-                row = (
-                    in_order(self._named, "entries", row)
-                    if len(row) == A.shape[1]
-                    else _pairs("a row", row)
-                )
-            if isinstance(row, Mapping):
-                row = self._patched("c", np.zeros(A.shape[1]), row)
-            edited[self._place("row", key)] = as_vector(f"row {key}", row, A.shape[1]).copy()
+        edited = {self._place("row", key): self._row(row) for key, row in rows.items()}
         for entry in entries:
             if not isinstance(entry, list | tuple | np.ndarray) or len(entry) != 3:
                 raise InputError(f"an entry is [row, variable, value], not {entry!r}")
             i, j = self._place("row", entry[0]), self._place("variable", entry[1])
             if i not in edited:
-                edited[i] = to_dense(A[[i]])[0]
+                edited[i] = _row_of(A, i)
             edited[i][j] = as_vector("the entry's value", entry[2], 1)[0]
-        places = np.array(sorted(edited), dtype=np.intp)
-        new = np.array([edited[i] for i in places.tolist()]).reshape(len(places), A.shape[1])
-        return _with_rows(A, places, new)
+        if edited:
+            places, n = np.array(list(edited)), A.shape[1]
+            numbers = np.arange(len(edited)).repeat(list(map(len, edited.values())))
+            columns = np.fromiter(chain(*edited.values()), np.intp)
+            values = np.fromiter(chain(*map(dict.values, edited.values())), float)
+            new = Entries(values, numbers, columns, (len(edited), n)).finite("rows")
+            A = _with_rows(A, places, new.dense() if is_dense(A) else new.matrix())
+        return as_matrix("A", A, problem.columns)
+
+    def _row(self, row: Any) -> dict[int, float]:
+        if is_pandas(row, "Series"):
+            is_whole = len(row) == self._named.columns
+            row = in_order(self._named, "entries", row) if is_whole else _pairs("a row", row)
+        places, values = self._line("variable", row)
+        return dict(zip(places.tolist(), values.tolist(), strict=True))
+
+    def _size(self, kind: str) -> int:
+        return self._named.rows if kind == "row" else self._named.columns
 
     def _place(self, kind: str, key: Any) -> int:
-        size = self._named.rows if kind == "row" else self._named.columns
+        size = self._size(kind)
+        if type(key) is int and 0 <= key < size:
+            return key
         if isinstance(key, str):
             names = self._rows if kind == "row" else self._columns
             if key in names:
@@ -140,11 +158,29 @@ class Editor:
 
     @cached_property
     def _rows(self) -> dict[str, int]:
-        return {self._named.row_name(i): i for i in range(self._named.rows)}
+        return _numbers(self._named.row_names or map(self._named.row_name, range(self._named.rows)))
 
     @cached_property
     def _columns(self) -> dict[str, int]:
-        return {self._named.column_name(j): j for j in range(self._named.columns)}
+        named = self._named
+        return _numbers(named.column_names or map(named.column_name, range(named.columns)))
+
+
+def _numbers(names: Iterable[str]) -> dict[str, int]:
+    return dict(zip(names, count()))
+
+
+def _number(part: str, kind: str, value: Any) -> float:
+    if (number := as_floats(part, value)).ndim:
+        raise InputError(f"{part} takes one number for each {kind}")
+    return float(number)
+
+
+def _row_of(A: Matrix, i: int) -> dict[int, float]:
+    if is_dense(A):
+        return dict(enumerate(A[i].tolist()))
+    own = slice(A.indptr[i], A.indptr[i + 1])
+    return dict(zip(A.indices[own].tolist(), A.data[own].tolist(), strict=True))
 
 
 def _pairs(part: str, series: Any) -> dict[Any, Any]:
@@ -170,8 +206,7 @@ def differences(old: Program, new: Program) -> tuple[Any, ...] | None:
 
 
 def _difference(old: Vector, new: Vector) -> PerRow | tuple[Indices, Vector] | None:
-    places = np.flatnonzero(old != new)
-    if not len(places):
+    if old is new or not len(places := np.flatnonzero(old != new)):
         return None
     return PerRow(new) if 2 * len(places) > len(new) else (places, new[places])
 

@@ -1,50 +1,54 @@
 """``raylp.Tracker``: one problem, solved again each time that its data change."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
-from raylp.engine import Context, Stop
+from raylp.engine import Context, Method, Stop
+from raylp.engine.context import CTRL_C
+from raylp.engine.machine import usable_cores
 from raylp.engine.sharded import keep_with_matrix
 from raylp.geometry.fejer import fejer_pull
+from raylp.kernels import COMPILED
 from raylp.model import InputError, Point, Problem, Result, Status, program_of
+from raylp.model.arrays import StoredMatrix
 from raylp.model.block_problem import as_whole
 from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.log import open_log
+from raylp.pipeline.plan import pivoting_method
 from raylp.pipeline.progress import Audience, Callback, Start
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import Solve, delivered, new_context
+from raylp.pipeline.solve import Solve, delivered
 from raylp.pipeline.start import require_problem, start_point
 from raylp.tracking.changes import Editor, differences, patch
-from raylp.tracking.growth import KEYS, carried_over, grown
+from raylp.tracking.reoptimiser import Reoptimiser, unproved
+from raylp.tracking.result import update_result
+from raylp.tracking.updates import Tracked
 
 Feed = Callable[[], Mapping[str, Any] | None]
 """Returns the changes that have come in since it was last called, if any."""
 
+_FED_METHOD = "nslp"  # the one that takes new data in mid-solve
 _MAX_IDLE_UPDATES = 25  # updates in which Quest must gain on the polytope
-
-
-class _State(NamedTuple):
-    """An update replaces all of this in one assignment."""
-
-    problem: Problem
-    editor: Editor
-    start: Start
 
 
 class Tracker:
     """Keeps the workers, their blocks and the solver between solves, sends them only what changed,
     and starts from the last answer. ``budget`` is the time limit of each solve, in seconds. The
-    other settings are those of ``raylp.solve``."""
+    other settings are those of ``raylp.solve``.
+
+    With no method named it is ``auto``, but NSLP if there are ``options``, and for a solve with a
+    ``feed``."""
 
     def __init__(
         self,
         problem: Problem,
-        method: MethodLike = "nslp",
+        method: MethodLike | None = None,
         workers: int | None = None,
         *,
         tol: float = 1e-7,
@@ -66,20 +70,24 @@ class Tracker:
         problem = as_whole(problem)
         if isinstance(problem.A, np.ndarray):  # the caller may change theirs in place
             problem = problem.replace(A=problem.A.copy())
-        # No presolve: a row that is idle now may matter after an update.
-        how = cast(Any, (screen, scale, False, vertex, backend, wait))
+        how = cast(Any, (screen, scale, True, vertex, backend, wait))
         settings = Settings(tol, budget, max_iterations, workers, address, threads, *how)
-        context = Context(threads=new_context(settings).threads)
-        self._session = Session(problem, named_method(method, options), settings, context)
-        self._state = _State(problem, Editor(problem), Start(start_point(problem, None)))
+        self._threads = settings.threads or usable_cores()
+        chosen = named_method(method or (_FED_METHOD if options else "auto"), options)
+        self._method, self._is_named = chosen, method is not None
+        self._session = Session(problem, chosen, settings, Context(threads=self._threads))
+        self._state = Tracked(problem, Editor(problem), start_point(problem, None))
+        """An update replaces all of this in one assignment."""
         self._callbacks = [callback] if callback else []
         self._verbose, self._raise_interrupt, self._closed = verbose, raise_interrupt, False
         with ExitStack() as stack:
             stack.callback(self._session.close)
-            self._session.open(reduce=False)
+            self._session.open(reduce=False)  # a row that is idle now may matter after an update
             stack.pop_all()
         self._loaded: Problem | None = problem
         """What the workers hold, or ``None`` if a change of that was cut short."""
+        self._reoptimiser: Reoptimiser | None = None
+        self._resumes_race = False
         keep_with_matrix(self._session.original.lp, {})
 
     @property
@@ -125,8 +133,16 @@ class Tracker:
         given = {"c": c, "A": A, "lower": lower, "upper": upper, "names": names}
         return self.update(add_columns=given)
 
+    def remove_rows(self, rows: Any) -> Result:
+        """Remove these rows, by names or numbers, and solve. Later rows move up."""
+        return self.update(remove_rows=rows)
+
+    def remove_columns(self, columns: Any) -> Result:
+        """Remove these variables, by names or numbers, and solve. Later ones move up."""
+        return self.update(remove_columns=columns)
+
     def close(self) -> None:
-        self._closed = True
+        self._closed, self._reoptimiser = True, None
         self._session.close()
 
     def __enter__(self) -> Self:
@@ -135,42 +151,103 @@ class Tracker:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _solve(self, changes: Mapping[str, Any], feed: Feed | None) -> Result:
+    def _solve(
+        self, changes: Mapping[str, Any], feed: Feed | None, context: Context | None = None
+    ) -> Result:
         if self._closed:
             raise InputError("this tracker is closed")
-        self._session.begin(new_context(self._session.settings, self._verbose))
+        session = self._session
+        session.context = context or Context(
+            session.settings.time_limit, self._threads, open_log(self._verbose)
+        )
+        session.result = None
         path = partial(self._follow, changes, feed)
-        return delivered(self._session, path, raise_interrupt=self._raise_interrupt)
+        return delivered(session, path, raise_interrupt=self._raise_interrupt)
 
     def _follow(self, changes: Mapping[str, Any], feed: Feed | None) -> Result:
         session, context = self._session, self._session.context
-        chase, iterations = _Chase(session, feed) if feed else None, 0
+        self._state, iterations = self._state.updated(changes), 0
+        if not feed and (warm := self._warm_solver()):
+            if result := self._reoptimise(warm):
+                return result
+            iterations = warm.iterations
+        session.begin(context)
+        session.method = self._method or (
+            named_method(_FED_METHOD, None) if feed and not self._is_named else None
+        )
+        chase = _Chase(session, feed) if feed else None
         audience = Audience(self._callbacks, chase.at_pause if chase else None, self._go_on_from)
         while True:
-            session.result = None  # it is not that of the new data
-            with context.suspend(), context.phase("start-up"):
-                self._change(changes)
-                self._load()
-            start = self._state.start._replace(iterations=iterations)
-            result = Solve(session, start, audience, session.settings.max_iterations).run()
+            result = self._solve_in_full(audience, iterations)
             if chase is None or chase.pending is None:
                 break
+            session.result = None  # it is not that of the new data
             (point, changes), chase.pending, iterations = chase.pending, None, result.iterations
-            self._state = self._state._replace(start=Start(point))
+            self._state = self._state._replace(point=point).updated(changes)
         if chase and chase.taken:
             note = f"took {chase.taken} updates in mid-solve"
             result = replace(result, notes=(*result.notes, note))
         return result
 
-    def _change(self, changes: Mapping[str, Any]) -> None:
-        if isinstance(changes, Mapping) and not changes:
-            return
-        before, editor, start = self._state
-        problem = updated(before, changes, editor)
-        if problem.A.shape != before.A.shape:
-            editor = Editor(problem)
-            start = start._replace(point=carried_over(start.point, problem))
-        self._state = _State(problem, editor, start)
+    def _warm_solver(self) -> Reoptimiser | None:
+        """If there is a basis, a method that gains by it, and nobody who follows each step."""
+        session, settings = self._session, self._session.settings
+        if self._state.point.basis is None or self._resumes_race or session.context.is_logged:
+            return None
+        if self._reoptimiser is None:
+            is_here = session.scheduler is session.local and not isinstance(
+                self.problem.A, StoredMatrix
+            )
+            method = self._method or pivoting_method(session)
+            is_plain = COMPILED and is_here and not self._callbacks and settings.vertex != "off"
+            if (
+                is_plain
+                and method
+                and method.warm_starts
+                and not (method.wants_scaling and settings.scale)
+            ):
+                self._reoptimiser = Reoptimiser(method, settings, session.context)
+        return self._reoptimiser
+
+    def _reoptimise(self, warm: Reoptimiser) -> Result | None:
+        """``None`` leaves the rest to a solve in full, which also reports any error in full."""
+        session, (problem, editor, *_), stop = self._session, self._state, None
+        self._reoptimiser, evidence = None, None  # unless it ends in order, it may be in any state
+        try:
+            evidence = warm.solve(self._state, session.context)
+        except Stop as limit:
+            evidence, stop = unproved(problem, warm.point, session.settings.tol), limit
+        except KeyboardInterrupt:
+            session.context.stops.append(CTRL_C)
+            return None
+        except Exception:
+            return None
+        self._state, self._reoptimiser = Tracked(problem, editor, warm.point), warm
+        if evidence is None:
+            return None
+        name, rounds = warm.method.name, warm.scheduler.costs.rounds
+        notes = () if self._method else (f"auto chose {name}: the start has a basis",)
+        how = {"method": name, "iterations": warm.iterations, "rounds": rounds, "notes": notes}
+        session.result = update_result(problem, evidence, stop, session.context, **how)
+        return session.result
+
+    def _solve_in_full(self, audience: Audience, iterations: int) -> Result:
+        session, (problem, _, point, _) = self._session, self._state
+        start, limit = Start(point, iterations, self._resumes_race), session.settings.max_iterations
+        is_cold = point.basis is None and point.y is None and session.method is None
+        if (
+            is_cold
+            and session.scheduler is session.local
+            and not session.settings.placement.asks_for_ray
+        ):
+            # Nothing is kept yet, so `auto` may presolve as it does in any other solve.
+            settings = replace(session.settings, backend="local")
+            with closing(Session(problem, None, settings, session.context)) as cold:
+                session.result = Solve(cold, start, audience, limit).run()
+            return session.result
+        with session.context.suspend(), session.context.phase("start-up"):
+            self._load()
+        return Solve(session, start, audience, limit).run()
 
     def _load(self) -> None:
         """Bring the workers up to date with ``problem``."""
@@ -189,17 +266,29 @@ class Tracker:
 
     def _go_on_from(self, start: Start) -> None:
         """Where the new point has no duals or no basis, the last ones are a fair guess."""
-        new, old = start.point, self._state.start.point
+        new, old = start.point, self._state.point
         point = replace(new, y=old.y if new.y is None else new.y, basis=new.basis or old.basis)
-        self._state = self._state._replace(start=start._replace(point=point))
+        self._state, self._resumes_race = self._state._replace(point=point), start.resumes_race
 
 
-def updated(problem: Problem, changes: Mapping[str, Any], editor: Editor) -> Problem:
-    """The problem after an update. ``editor`` knows its names."""
-    if isinstance(changes, Mapping) and changes.keys() & KEYS:
-        problem = grown(problem, changes)
-        editor, changes = Editor(problem), {k: v for k, v in changes.items() if k not in KEYS}
-    return editor.changed(problem, changes)
+def require_valid(tracker: Tracker, changes: Mapping[str, Any]) -> None:
+    tracker._state.updated(changes)
+
+
+def tracker_with(problem: Problem, method: Method | None, settings: Settings) -> Tracker:
+    shared = "tol", "max_iterations", "threads", "screen", "scale", "vertex", "backend"
+    own = {name: getattr(settings, name) for name in shared}
+    return Tracker(problem, method or "auto", raise_interrupt=True, **own)
+
+
+def what_if(tracker: Tracker, changes: Mapping[str, Any], context: Context) -> Result:
+    """Solve with these changes, and take them back. The last basis is kept, if it still fits."""
+    before = tracker._state
+    try:
+        return tracker._solve(changes, None, context)
+    finally:
+        fits = tracker.problem.A.shape == before.problem.A.shape
+        tracker._state = before._replace(point=tracker._state.point) if fits else before
 
 
 class _Chase:

@@ -237,3 +237,20 @@ def test_a_node_with_another_raylp_is_named(monkeypatch):
     monkeypatch.setattr("raylp.engine.cluster.actors.this_build", lambda: Build("0.0.9", True))
     with pytest.raises(raylp.ClusterError, match=r"has raylp .*, and this process 0\.0\.9"):
         raylp.solve(raylp.generate("tall", 9, 2), workers=1)
+
+
+def test_solve_many_replaces_lost_workers_and_gives_up_on_what_kills_them(tmp_path):
+    class Fragile(find("simplex")):
+        def iterate(self, lp, start):
+            if lp.columns == 21 or (lp.columns == 22 and not (tmp_path / "died").exists()):
+                (tmp_path / ("died" if lp.columns == 22 else "poison")).touch()
+                os._exit(1)
+            return super().iterate(lp, start)
+
+    problems = [raylp.generate("set-cover", 8, 12 + k % 5, k) for k in range(60)]
+    problems[25], problems[40] = (raylp.generate("set-cover", 8, n) for n in (21, 22))
+    results = list(raylp.solve_many(problems, Fragile, workers=2, presolve=False))
+    assert results[25].status == "failed" and "workers were lost" in results[25].message
+    for k in set(range(60)) - {25}:
+        assert_optimal(problems[k], results[k])
+    assert (results[0].backend, results[0].workers) == ("ray", 2)

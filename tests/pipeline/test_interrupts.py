@@ -171,9 +171,10 @@ def test_an_error_in_a_stage(case, attempts):
     assert outcomes == {"optimal"} if method == "auto" else None in outcomes
 
 
-def test_an_error_in_a_trackers_stage():
+@pytest.mark.parametrize("method", ["simplex", "alfamove"])
+def test_an_error_in_a_trackers_stage(method):
     random, raised = np.random.default_rng(2), 0
-    with raylp.Tracker(raylp.generate("tall", 40, 4), "simplex") as tracker:
+    with raylp.Tracker(raylp.generate("tall", 40, 4), method) as tracker:
         for _ in range(30):
             with pytest.MonkeyPatch.context() as patch:
                 failing_at(patch, Worker, random.choice(["derive", "load", "map_blocks"]), 1)
@@ -182,7 +183,7 @@ def test_an_error_in_a_trackers_stage():
                 except raylp.PluginError:
                     raised += 1
             assert_optimal(tracker.problem, tracker.solve())
-    assert raised > 5
+    assert raised == 0 if method == "simplex" else raised > 5  # a kept solver is simply dropped
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -15,8 +15,7 @@ import raylp
 from raylp.engine.local import LocalBackend
 from raylp.engine.scheduler import Scheduler
 from raylp.model.program import program_of
-from raylp.proof.residuals import relative_test
-from raylp.proof.violations import absolute_test
+from raylp.proof.residuals import measure
 
 MILLISECONDS = DATA / "delicate" / "epoch-milliseconds-lateness.lp"
 
@@ -155,8 +154,7 @@ def test_the_check_sees_every_piece_of_a_long_point(wrong):
         lp = raylp.ShardedProblem(Scheduler(backend), program_of(problem), 1e-7)
         for value, errors in ((0, (0, 0)), (1, (0, 1)), (-3, (3, 1))):
             x[wrong] = value
-            found = relative_test(lp, raylp.Point(x, np.zeros(0)))
-            seen = absolute_test(lp, found)
+            seen = found = measure(lp, raylp.Point(x, np.zeros(0)), absolute=True)
             assert (seen.violations.primal, seen.violations.dual) == errors
             assert found.passes_relative_test == (not value) and (
                 not value or seen.fault.place == wrong

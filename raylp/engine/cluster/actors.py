@@ -83,6 +83,16 @@ class RayBackend(Backend):
             outcomes += found if len(group) > 1 else [found]
         return outcomes
 
+    def submit(self, worker: int, request: Request) -> Any:
+        """Send one request without waiting for it. Returns what ``finished`` takes."""
+        return self._send([worker], {worker: request}, {})
+
+    def finished(self, pending: list[Any]) -> list[tuple[Any, Outcome]]:
+        """After a short wait, those that have ended."""
+        self._cluster.require_head()
+        ready = ray.wait(pending, timeout=_POLL_SECONDS)[0]
+        return [(call, outcome_of(call)) for call in ready]
+
     def replace(self, lost: list[int]) -> bool:
         self._cluster.require_head(at_once=True)
         self._restart(lost)

@@ -15,7 +15,7 @@ cdef double _reduced_cost(Tableau tableau, int j, double cost, Doubles y, Double
 cpdef tuple basic_values(Tableau tableau, object nonbasic)
 
 @cython.locals(costs=GivenDoubles, y=Doubles, low=Doubles, d=Doubles)
-cpdef tuple reduced_costs(Tableau tableau, object cost)
+cpdef tuple reduced_costs(Tableau tableau, object cost, bint from_duals=*)
 
 @cython.locals(weights=GivenDoubles, sizes=Doubles)
 cpdef object term_sizes(Tableau tableau, object vector, bint transposed)

@@ -56,7 +56,8 @@ def _correct(tableau: Tableau, high: Doubles, low: Doubles, transposed: bool) ->
 
 
 def basic_values(tableau: Tableau, nonbasic: Any) -> tuple[Any, Any]:
-    """All values, given the nonbasic ones, and what rounding them to doubles left over."""
+    """All values, given the nonbasic ones and a guess at the rest, and what rounding them to
+    doubles left over."""
     x = checked_vector(nonbasic, tableau.size).copy()
     low, carry = np.zeros(tableau.size), np.zeros(tableau.m)
     with cython.nogil:
@@ -87,12 +88,15 @@ def _reduced_cost(tableau: Tableau, j: int, cost: float, y: Doubles, low: Double
     return cost + carry
 
 
-def reduced_costs(tableau: Tableau, cost: Any) -> tuple[Any, Any]:
-    """The duals for these costs, and the reduced costs. Those of basic variables are zero."""
+def reduced_costs(tableau: Tableau, cost: Any, from_duals: bool = False) -> tuple[Any, Any]:
+    """The duals for these costs, and the reduced costs. Those of basic variables are zero. It may
+    start ``from_duals`` that the tableau holds."""
     costs = checked_vector(cost, tableau.size)
     y, low, d = np.zeros(tableau.m), np.zeros(tableau.m), np.zeros(tableau.size)
     with cython.nogil:
         tableau.work.clear()
+        for i in range(tableau.m if from_duals else 0):
+            y[i] = tableau.d[tableau.n + i]
         for _ in range(PASSES):
             for i in range(tableau.m):
                 j = tableau.basic[i]

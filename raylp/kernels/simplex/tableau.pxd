@@ -20,12 +20,20 @@ cdef class Tableau:
     cdef readonly SparseVector column, rho, work
     cdef public double primal_tol, dual_tol, pivot_tolerance, step
     cdef public long pivots
+    cdef bint is_split
 
+    cdef bint _take_over(self, Tableau earlier) except -1
     cdef int _fill(self, GivenInts start, GivenInts index, GivenDoubles value) except -1
     @cython.locals(status=GivenInts)
     cpdef int set_basis(self, object given) except -1
-    @cython.locals(low=GivenDoubles, high=GivenDoubles)
+    @cython.locals(low=GivenDoubles, high=GivenDoubles, was_fixed=bint)
     cpdef int set_bounds(self, object lower, object upper) except -1
+    @cython.locals(given=GivenDoubles)
+    cpdef int set_cost(self, object cost) except -1
+    @cython.locals(found=long)
+    cpdef long count(self, int status) noexcept
+    @cython.locals(x=Doubles)
+    cpdef object values(self)
     cdef void set_status(self, int j, int status) noexcept nogil
     cdef void _partition(self) noexcept nogil
     cdef void _move_across_split(self, int j, bint priced) noexcept nogil

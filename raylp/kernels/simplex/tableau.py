@@ -34,11 +34,16 @@ class Tableau:
     is +1 at a lower bound, -1 at an upper, and 0 for a variable that is basic, fixed or ``FREE``:
     nonbasic between its bounds.
 
-    The rows are kept too, each with the variables that may enter before the others.
+    The rows are kept too, each with the variables that may enter before the others. That
+    order is up to date while it ``is_split``.
     """
 
-    def __init__(self, start: Ints, index: Ints, value: Doubles, n: int) -> None:
-        """From the checked rows of ``A``. It starts with the basis of all logicals."""
+    def __init__(
+        self, start: Ints, index: Ints, value: Doubles, n: int, earlier: Any = None
+    ) -> None:
+        """From the checked rows of ``A``. It starts with the basis of all logicals, or with that of
+        an ``earlier`` tableau of ``A``'s first rows and columns. That one is used up: if there are
+        no new rows, its factor goes on here."""
         m = len(start) - 1
         size, entries = n + m, len(index) + m
         self.m, self.n, self.size = m, n, size
@@ -54,10 +59,29 @@ class Tableau:
         self.basic, self.status = ints(m), ints(size)
         for i in range(self.m):
             self.basic[i], self.status[self.n + i] = self.n + i, BASIC
-        self.factor = Factor(self.start, self.index, self.value, m)
-        self.column, self.rho, self.work = SparseVector(m), SparseVector(m), SparseVector(m)
+        if earlier is None or not self._take_over(earlier):
+            self.factor = Factor(self.start, self.index, self.value, m)
+            self.column, self.rho, self.work = SparseVector(m), SparseVector(m), SparseVector(m)
         self.primal_tol = self.dual_tol = 1e-7
         self.pivot_tolerance, self.step, self.pivots = 1e-9, 0.0, 0
+        self.is_split = False
+
+    def _take_over(self, earlier: Tableau) -> bool:
+        """Returns whether the factor came too."""
+        more = self.n - earlier.n
+        if more < 0 or earlier.m > self.m:
+            raise ValueError("the matrix has shrunk")
+        for j in range(earlier.size):
+            self.status[j + more * (j >= earlier.n)] = earlier.status[j]
+        for i in range(earlier.m):
+            self.basic[i] = earlier.basic[i] + more * (earlier.basic[i] >= earlier.n)
+        if earlier.m < self.m:
+            return False
+        self.factor, self.column = earlier.factor, earlier.column
+        self.rho, self.work = earlier.rho, earlier.work
+        self.factor.elimination.start, self.factor.elimination.index = self.start, self.index
+        self.factor.elimination.value, self.factor.elimination.logicals = self.value, self.n
+        return True
 
     def _fill(self, start: Ints, index: Ints, value: Doubles) -> int:
         for p in range(len(index)):
@@ -95,7 +119,7 @@ class Tableau:
         status = checked_numbers(given, FREE + 1)
         if len(status) != self.size or np.count_nonzero(np.equal(status, BASIC)) != self.m:
             raise ValueError(f"expected {self.size} statuses, of which {self.m} are basic")
-        row = 0
+        row, self.is_split = 0, False
         for j in range(self.size):
             self.status[j] = status[j]
             if status[j] == BASIC:
@@ -107,10 +131,35 @@ class Tableau:
         low, high = checked_vector(lower, self.size), checked_vector(upper, self.size)
         with cython.nogil:
             for j in range(self.size):
+                was_fixed = self.lower[j] == self.upper[j]
                 self.lower[j], self.upper[j] = low[j], high[j]
                 self.set_status(j, self.status[j])
-            self._partition()
+                if self.is_split and self.status[j] != BASIC and was_fixed != (low[j] == high[j]):
+                    self.is_split = False
+            if not self.is_split:
+                self._partition()
         return 0
+
+    def set_cost(self, cost: Any) -> int:
+        given = checked_vector(cost, self.size)
+        for j in range(self.size):
+            self.cost[j] = given[j]
+        return 0
+
+    def count(self, status: int) -> int:
+        found = 0
+        for j in range(self.size):
+            found += self.status[j] == status
+        return found
+
+    def values(self) -> Any:
+        """Of all variables."""
+        x = np.empty(self.size)
+        for j in range(self.size):
+            x[j] = self.x[j]
+        for i in range(self.m):
+            x[self.basic[i]] = self.basic_x[i]
+        return np.asarray(x)
 
     def set_status(self, j: int, status: int) -> None:
         """Put a variable where ``status`` says, or else at its finite bound nearest to zero."""
@@ -140,6 +189,7 @@ class Tableau:
                     split += 1
             self.row_split[i] = split
         self.factor.work += 3.0 * self.index.shape[0]
+        self.is_split = True
 
     def _move_across_split(self, j: int, priced: bool) -> None:
         """Move a variable across the split in each of its rows."""

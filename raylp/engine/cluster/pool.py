@@ -1,0 +1,42 @@
+"""A pool of Ray actors."""
+
+from typing import Any
+
+from raylp.engine.cluster.actors import RayBackend
+from raylp.engine.launch import Placement
+from raylp.engine.pool import Pool
+from raylp.engine.reducers import add
+from raylp.engine.stages import Stage
+from raylp.engine.worker import Request
+from raylp.model import RaylpError
+
+_WHOLE = 10**9  # items of a batch: the worker must not split it
+
+
+class ActorPool(Pool):
+    """``function`` travels as a stage, so that each actor gets one copy of it, and keeps that."""
+
+    name = "ray"
+
+    def __init__(self, function: Any, placement: Placement) -> None:
+        self._stage: Stage[Any] = Stage(function, add, _WHOLE)
+        self._stage.carries_code = True
+        self._backend = RayBackend(placement.workers, placement.address, placement.wait)
+        self.size = self._backend.size
+
+    def submit(self, worker: int, batch: list[Any], seconds: float) -> Any:
+        return self._backend.submit(worker, Request("map_items", 0, self._stage, (batch,)))
+
+    def finished(self, handles: list[Any]) -> list[tuple[Any, Any]]:
+        """An error stands in for the results of a batch that did not reach its actor, or that Ray
+        ended for its memory."""
+        outcomes = self._backend.finished(handles)
+        return [(h, o if o is None or isinstance(o, RaylpError) else o[0]) for h, o in outcomes]
+
+    def replace(self, worker: int) -> bool:
+        is_replaced = self._backend.replace([worker])
+        self.size = self._backend.size
+        return is_replaced
+
+    def close(self) -> None:
+        self._backend.close()

@@ -1,0 +1,84 @@
+"""The working set of a tall problem, kept from one update to the next."""
+
+import numpy as np
+
+from raylp.engine import RowBlock
+from raylp.kernels.codes import BASIC
+from raylp.kernels.near_rows import NearRows
+from raylp.model import Point, Program, codes
+from raylp.model.arrays import Indices, Matrix, Vector, compact, lowest
+from raylp.model.basis import basis_of
+from raylp.proof.residuals import ROUNDING
+
+_SPARE_A_COLUMN = (
+    0.75  # rows that are not binding: more make each pivot dearer, fewer need more sets
+)
+_SPARE_ROWS = 16
+
+
+class KeptRows:
+    """``numbers`` are the rows of the set, and ``A`` their entries."""
+
+    numbers: Indices
+    A: Matrix
+
+    def __init__(self, program: Program, start: Point) -> None:
+        assert start.basis
+        self.whole = program.A
+        self._rows = NearRows(
+            program.A, RowBlock(program.A, program.row_lower, program.row_upper).norms
+        )
+        self._rows.outside(start.x, program.row_lower, program.row_upper)
+        self.choose(program, np.flatnonzero(codes(start.basis)[1] != BASIC))
+
+    def program(self, whole: Program) -> Program:
+        sides = whole.row_lower[self.numbers], whole.row_upper[self.numbers]
+        return Program(whole.c, self.A, *sides, whole.lower, whole.upper)
+
+    def is_enough(self, whole: Program, x: Vector) -> bool:
+        """Whether every other row holds at ``x``, up to rounding."""
+        rows = self._rows.outside(x, whole.row_lower, whole.row_upper)
+        rows = rows[~self._is_member[rows]]
+        if not len(rows):
+            return True
+        terms = abs(self.whole[rows[:_SPARE_ROWS]]) @ abs(x)
+        return len(rows) <= _SPARE_ROWS and bool(
+            (self._slacks(whole, rows) >= -ROUNDING * terms).all()
+        )
+
+    def choose(self, whole: Program, held: Indices) -> None:
+        """These rows, and those that were the nearest or the most violated when last read."""
+        distances = self._slacks(whole, slice(None)) / self._rows.norm
+        distances[held] = np.inf
+        spare = lowest(distances, int(_SPARE_A_COLUMN * len(whole.c)) + _SPARE_ROWS)
+        self._is_member = np.zeros(len(distances), bool)
+        self._is_member[held] = self._is_member[spare] = True
+        self.numbers = np.flatnonzero(self._is_member)
+        self.A = compact(self.whole[self.numbers])
+
+    def apply(self, point: Point) -> Point:
+        assert point.basis
+        columns, rows = codes(point.basis)
+        return Point(point.x, basis=basis_of(np.append(columns, rows[self.numbers]), len(columns)))
+
+    def undo(self, point: Point) -> Point:
+        """From the set to the whole problem."""
+        whole, (m, n) = Point(point.x), self.whole.shape
+        if point.y is not None:
+            whole.y = self.spread(point.y)
+        if point.basis:
+            status = np.full(n + m, BASIC, np.int8)
+            status[:n], status[n + self.numbers] = codes(point.basis)
+            whole.basis = basis_of(status, n)
+        return whole
+
+    def spread(self, y: Vector) -> Vector:
+        whole = np.zeros(self.whole.shape[0])
+        whole[self.numbers] = y
+        return whole
+
+    def _slacks(self, whole: Program, rows: Indices | slice) -> Vector:
+        values = np.asarray(self._rows.value)[rows]
+        return np.asarray(
+            np.minimum(whole.row_upper[rows] - values, values - whole.row_lower[rows])
+        )
