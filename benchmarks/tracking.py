@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import partial
 from itertools import islice
 from statistics import geometric_mean
@@ -210,25 +211,28 @@ def tracking(args: Namespace) -> None:
         line(method, f"{len(ours)} of 100", *figures)
 
 
-def _small_problems(count: int, seed: int) -> Iterator[raylp.Problem]:
+def _small_problems(count: int, seed: int, m: int = 30, n: int = 40) -> Iterator[raylp.Problem]:
     random = np.random.default_rng(seed)
     for _ in range(count):
-        yield raylp.Problem(
-            -random.random(40), random.random((30, 40)), None, 1 + random.random(30)
-        )
+        yield raylp.Problem(-random.random(n), random.random((m, n)), None, 1 + random.random(m))
 
 
 def many(args: Namespace) -> None:
-    """10,000 problems of 30 x 40 by solve_many, beside a plain loop; start-up is left out"""
-    problems = list(_small_problems(int(10_000 * args.size), args.seed))
-    loop = timed(lambda: sum(raylp.solve(problem).objective for problem in problems))
-    header("way", "s", "plain loop, s", "time ratio")
-    for name, where in (("threads", {}), ("two actors", {"workers": 2})):
-        results = raylp.solve_many(problems, progress=False, **where)
-        first = next(results).objective
-        seconds, rest = timed(lambda results=results: sum(result.objective for result in results))
-        assert agrees(first + rest, loop[1])
-        line(name, seconds, loop[0], seconds / loop[0])
+    """10,000 dense problems by solve_many, beside a plain loop; Ray's start and end are left out"""
+    header("shape", "way", "s", "plain loop, s", "time ratio")
+    for m, n in ((30, 40), (70, 90)):
+        problems = list(_small_problems(int(10_000 * args.size), args.seed, m, n))
+        loop, expected = timed(partial(_total, map(raylp.solve, problems)))
+        for name, where in (("threads", {}), ("two actors", {"workers": 2})):
+            with closing(raylp.solve_many(problems, progress=False, **where)) as results:
+                first = next(results).objective
+                seconds, rest = timed(partial(_total, islice(results, len(problems) - 1)))
+            assert agrees(first + rest, expected)
+            line(f"{m} x {n}", name, seconds, loop, seconds / loop)
+
+
+def _total(results: Iterator[raylp.Result]) -> float:
+    return sum(result.objective for result in results)
 
 
 def flat_memory(args: Namespace) -> None:

@@ -95,9 +95,31 @@ trial() {
     [ "$(on "${nodes[0]}" 'cat hosts.txt')" = "node10 node11 node12" ]
     [ "$(on "${nodes[0]}" 'cat factors.txt')" = "node10 node11 node12" ]
 
-    ray exec cluster.yaml 'ray job submit -- raylp solve ~/tall.mps --quiet --output ~/job.json'
+    ray rsync-up cluster.yaml examples/two_stage.py two_stage.py
+    ray exec cluster.yaml 'RAY_ADDRESS=auto python two_stage.py 600 6' | tee function.log
+    expected=$(cd "$scratch" && python source/examples/two_stage.py 600 | grep -o '^optimal [0-9]*\....')
+    grep -F "$expected" function.log
+
+    for part in cor tim sto; do ray rsync-up cluster.yaml "examples/farm.$part" "farm.$part"; done
+    ray exec cluster.yaml 'raylp solve farm.cor --scenarios 600 --address auto -o farm.parts'
+    ray rsync-down cluster.yaml farm.parts/ farm.parts
+    raylp verify examples/farm.cor farm.parts --scenarios 600
+
+    ray exec cluster.yaml 'ray job submit -- raylp solve ~/tall.mps --quiet --address auto --output ~/job.json'
     ray rsync-down cluster.yaml job.json job.json
     raylp verify tall.mps job.json
+
+    # The last node fails in mid-solve: the driver waits at its third iteration until then.
+    ray rsync-up cluster.yaml tests/support/losing_a_node.py losing_a_node.py
+    ray exec cluster.yaml 'python losing_a_node.py' >loss.log &
+    until on "${nodes[0]}" 'test -e waiting'; do kill -0 $! && sleep 1; done
+    ip link set "to${nodes[2]##*.}" down
+    on "${nodes[0]}" 'rm waiting'
+    wait $! || { cat loss.log; exit 1; }
+    ip link set "to${nodes[2]##*.}" up
+    cat loss.log
+    grep -F "$expected" loss.log
+    grep 'recovered from' loss.log
 
     ray down --yes cluster.yaml
     for address in "${nodes[@]}"; do
@@ -108,7 +130,7 @@ trial() {
         done
         echo "Ray has ended on $address, after a wait of $SECONDS s"
     done
-    echo "PASSED: three nodes joined, factored blocks in compiled kernels, gave verified answers, and went down"
+    echo "PASSED: three nodes joined, factored blocks in compiled kernels, gave verified answers, outlived the loss of one, and went down"
 }
 
 "${@:-prepare}"

@@ -1,8 +1,8 @@
 """``raylp.solve_many``: independent problems, or changes to one, on threads or on Ray."""
 
+import atexit
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sized
-from contextlib import closing
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -54,8 +54,13 @@ def solve_many(
 
 
 def _results(items: Iterable[Any], make: Any, settings: Settings) -> Iterator[Result]:
-    with closing(_open_pool(make, settings)) as pool:
+    pool = _open_pool(make, settings)
+    atexit.register(pool.close)  # results that are left unread would close it too late for Ray
+    try:
         yield from Batches(pool, iter(items)).results()
+    finally:
+        atexit.unregister(pool.close)
+        pool.close()
 
 
 def _open_pool(make: Any, settings: Settings) -> Pool:

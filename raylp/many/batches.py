@@ -14,7 +14,7 @@ from raylp.model import ClusterError, PluginError, Problem, RaylpError, Result
 from raylp.model.arrays import frozen
 from raylp.model.problem import with_parts
 
-_BATCH_SECONDS = 0.1  # sending one costs a millisecond or two
+_BATCH_SECONDS = 0.2  # sending one costs a few milliseconds
 _MOST_ITEMS, _MOST_ENTRIES = 500, 2_000_000  # of a batch
 _IN_FLIGHT = 2  # batches of a worker, so that it never waits for its next
 _AHEAD = 8  # batches a worker that may have been read while an earlier one is still at work

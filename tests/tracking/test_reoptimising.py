@@ -80,7 +80,9 @@ def test_mixed_updates_agree_with_cold_solves_and_with_highs(family, seed):
             now = mirror.problem
             assert (sparse.csr_array(tracker.problem.A).toarray() == now.A).all()
             cold = raylp.solve(now)
-            assert result.status == cold.status == highs_solve(now)[0], kind
+            assert result.status == cold.status, kind
+            # HiGHS gives no verdict on a few infeasible ones, whose proof is checked below.
+            assert result.status == (highs_solve(now)[0] or "infeasible"), kind
             if result.status == "optimal":
                 assert_optimal(now, result)
                 assert close(result.objective, cold.objective, 1e-9)
