@@ -12,18 +12,19 @@ from benchmarks.cluster import two_actors
 from benchmarks.measure import header, line, listed, violation
 
 _KLEE_MINTY = {5: (9e-13, 0.2), 6: (2e-13, 2), 7: (8e-12, 13), 8: (8e-12, 126), 9: (2e-11, 1445)}
-# Table 2's Quest value and Target error; then eta and delta, from the authors' own runs.
+# Table 2's Quest value and Target error; then the rules, epsilon, eta and cutoff of its authors'
+# own runs, from the history and logs of their repository leonid-sokolinsky/Apex-method.
 _APEX = {
-    "adlittle": (3.67140280e5, 9.68e-4, 450, 0.1),
-    "afiro": (-455.961488, 8.61e-9, None, 100),
-    "blend": (-3.60232513, 3.19e-5, 40, 0.1),
-    "fit1d": (-3499.31014, 8.77e-7, 1e-9, 0.1),
-    "kb2": (-1396.03193, 3.54e-2, 1e7, 0.01),
-    "recipe": (-266.107349, 2.23e-5, 1000, 100),
-    "sc50a": (-55.8016335, 1.06e-4, 5e4, 0.01),
-    "sc50b": (-69.2167246, 1.32e-4, 1e6, 0.01),
-    "sc105": (-42.8785710, 6.97e-3, 1.3e5, 1e-4),
-    "share2b": (-428.792528, 2.40e-5, 100, 0.01),
+    "adlittle": (3.67140280e5, 9.68e-4, "later", 1e-6, 850, 0.2),
+    "afiro": (-455.961488, 8.61e-9, "later", 1e-6, 5e4, 0.1),
+    "blend": (-3.60232513, 3.19e-5, "october", 1e-3, 40, 0),
+    "fit1d": (-3499.31014, 8.77e-7, "october", 1e-3, 1e-12, 0.005),
+    "kb2": (-1396.03193, 3.54e-2, "october", 1e-3, 1e7, 0),
+    "recipe": (-266.107349, 2.23e-5, "october", 1e-5, 1000, 0.001),
+    "sc50a": (-55.8016335, 1.06e-4, "october", 1e-8, 5e4, 0),
+    "sc50b": (-69.2167246, 1.32e-4, "october", 1e-8, 1e6, 0),
+    "sc105": (-42.8785710, 6.97e-3, "october", 1e-5, 1.3e5, 0),
+    "share2b": (-428.792528, 2.40e-5, "later", 1e-3, 100, 0),
 }
 _PAPER = {"variant": "paper"}
 
@@ -69,21 +70,44 @@ def alfamove_paper(args: Namespace) -> None:
 
 
 def apex_paper(args: Namespace) -> None:
-    """Apex's Table 2, in --limit seconds each"""
-    header("problem", "Quest", "published", "status", "Target's error", "s", "published error")
+    """Apex's Table 2 by its authors' rules; Target runs where their run was not a chain of
+    restarts"""
+    target = "Target", "its error", "published error"
+    header("problem", "Quest", "published", "worst row's violation", *target, "s")
     for name, problem, optimum in _ten(args):
-        quest, error, eta, delta = _APEX[name]
-        values = []
+        quest, error, *settings = _APEX[name]
+        options = dict(zip(("rules", "epsilon", "eta", "cutoff"), settings, strict=True))
+        points, goal = [], error if name in ("sc50a", "sc50b") else np.inf
+
+        def is_near(
+            step: raylp.Progress,
+            points: list = points,
+            goal: float = goal,
+            optimum: float = optimum,
+        ) -> bool:
+            points.append((step.objective, step.x))
+            return step.iteration > 1 and abs(step.objective / optimum - 1) <= goal
+
         result = raylp.solve(
             problem,
             "apex",
-            options=_PAPER | {"eta": eta, "delta": delta},
+            options=_PAPER | options | {"delta": 0.01},
             presolve=False,
             time_limit=args.limit,
-            callback=lambda p, v=values: v.append(p.objective) if p.iteration == 2 else None,
+            callback=is_near,
         )
-        ours = f"{values[0]:.9g}" if values else "not ended"
-        line(name, ours, f"{quest:.9g}", *_ending(result, optimum), f"{error:.1e}")
+        if len(points) < 2:
+            line(name, "not ended", f"{quest:.9g}", "", "", "", "", result.seconds)
+            continue
+        (value, x), last = points[1], points[-1][0]
+        values = problem.A @ x
+        outside = abs(values - values.clip(problem.row_lower, problem.row_upper)).max()
+        ending = (
+            (f"{last:.8g}", f"{abs(last / optimum - 1):.2e}", f"{error:.2e}")
+            if goal < np.inf
+            else ("",) * 3
+        )
+        line(name, f"{value:.9g}", f"{quest:.9g}", f"{outside:.1g}", *ending, result.seconds)
 
 
 def _both_variants(args: Namespace, method: str) -> None:

@@ -11,7 +11,7 @@ from raylp.toolkit import FejerProcess, Indices, Path, Surroundings, longest_ste
 _ON_PLANE = 1e-9
 _PARALLEL = 1e-11
 _RESIDUAL = 1e-15  # at which Algorithm 1 ends, as a share of the projection's length: its rounding
-_AT_ONCE = 64  # faces in a round of Algorithm 1, so that limits act within a second
+_AT_ONCE = 4096  # faces in a round of Algorithm 1: a batch for each of 256 workers
 
 Choice = tuple[float, Vector]
 """A direction's gain, and the direction."""

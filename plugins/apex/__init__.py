@@ -15,6 +15,7 @@ from raylp.toolkit import (
     weighted_gram,
 )
 
+from .authors import Rules, as_the_authors_ran_it
 from .metric import project_exactly
 from .multipliers import LARGEST_FACTOR, violated_gram_times
 from .paper import apex_height, quest_and_target
@@ -42,6 +43,15 @@ class Apex(Method):
         epsilon: float = option(
             1e-9, "paper: a Fejer step, a move or a gain this small ends its loop", above=0
         )
+        rules: Literal["printed", "october", "later"] = option(
+            "printed", "paper: the printed algorithm, or a version of its authors' program"
+        )
+        cutoff: float = option(
+            0.0,
+            "authors' rules: costs up to this share of the largest do not lift the apex",
+            below=1,
+        )
+        gap: float = option(0.2, "authors' rules: how far a move may leave each row", above=0)
 
     options: Options
 
@@ -50,6 +60,9 @@ class Apex(Method):
         eta = options.eta or 20_000.0 * lp.columns
         if options.variant == "default":
             return project_exactly(lp, start, options.delta, eta)
+        if options.rules != "printed":
+            rules = Rules(options.rules, options.epsilon, options.cutoff, options.gap)
+            return as_the_authors_ran_it(lp, start.x, options.delta, eta, rules)
         return quest_and_target(lp, start.x, options.delta, eta, options.epsilon, options.dichotomy)
 
     @property

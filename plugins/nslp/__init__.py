@@ -10,11 +10,11 @@ from raylp.toolkit import COMPILED, Path, fejer_rows, fetch_rows, from_feasible_
 
 from .aimed import aim_cross
 from .cross import arm_reach, reaches, target
-from .quest import quest
+from .quest import quest, short_quest
 
 
 class Nslp(Method):
-    """Finds the polytope by Fejer steps, then follows the optimum with a cross of points."""
+    """Finds the polytope by Fejer steps, then follows the optimum as the data change."""
 
     stages = (fejer_rows, arm_reach, survey, fetch_rows, times)
     gives_duals = True
@@ -26,7 +26,7 @@ class Nslp(Method):
         )
         steps: int = option(10, "L: Fejer steps between updates of the data", above=0)
         relaxation: float = option(1.0, "lambda of the Fejer map", above=0, below=2)
-        points: int = option(8, "K: points on each axis of the cross, half on each side", above=1)
+        points: int = option(8, "K: half as many spacings are the length of an arm", above=1)
         spacing: float = option(1.0, "distance between the cross's points (at first)", above=0)
         epsilon: float = option(1e-9, "Quest ends this near to every half-space", above=0)
 
@@ -37,7 +37,8 @@ class Nslp(Method):
         paper, arm, margin = options.variant == "paper", options.points // 2, 10 * options.epsilon
         # Quest runs once. After an update it goes on only if the polytope has left the cross.
         if not (paper and start.phase and reaches(lp, x, arm, options.spacing, margin)):
-            x = yield from quest(lp, x, options.steps, options.relaxation, options.epsilon, paper)
+            seek = quest if paper else short_quest
+            x = yield from seek(lp, x, options.steps, options.relaxation, options.epsilon)
         if paper:
             yield from target(lp, x, arm, options.spacing, margin)
             return

@@ -11,20 +11,34 @@ _MAX_IDLE_PASSES = 2000
 
 
 def quest(
-    lp: ShardedProblem, x: Vector, steps: int, relaxation: float, epsilon: float, paper: bool
+    lp: ShardedProblem, x: Vector, steps: int, relaxation: float, epsilon: float
 ) -> Generator[Point, None, Vector]:
-    """The paper divides a step by all ``m`` half-spaces and goes on until it arrives. The default
-    divides by the violated ones, and leaves what one pass of L steps does not mend to the cross."""
+    """The paper's: it divides a step by all ``m`` half-spaces, and goes on until it arrives."""
     m, least, idle = count_halfspaces(lp), np.inf, 0
     while True:
         for _ in range(steps):
             pull = fejer_pull(lp, x)
             if pull.farthest < epsilon:
                 return x
-            x = x + relaxation / (m if paper else pull.violated) * pull.total
+            x = x + relaxation / m * pull.total
         yield Point(x, phase="quest", takes_updates=True)
-        if not paper:
-            return x
         least, idle = (pull.farthest, 0) if pull.farthest < 0.99 * least else (least, idle + 1)
         if idle > _MAX_IDLE_PASSES:
             raise Stalled("its Quest comes no nearer to the polytope")
+
+
+def short_quest(
+    lp: ShardedProblem, x: Vector, steps: int, relaxation: float, epsilon: float
+) -> Generator[Point, None, Vector]:
+    """The default: one pass, whose steps are divided by the violated half-spaces and have
+    Nesterov's momentum. That restarts whenever a step turns against it."""
+    ahead, since_restart = x, 0
+    for _ in range(steps):
+        pull = fejer_pull(lp, ahead)
+        if pull.farthest < epsilon:
+            return ahead
+        before, x = x, ahead + relaxation / pull.violated * pull.total
+        since_restart = since_restart + 1 if pull.total @ (x - before) > 0 else 0
+        ahead = x + since_restart / (since_restart + 3) * (x - before)
+    yield Point(x, phase="quest", takes_updates=True)
+    return x

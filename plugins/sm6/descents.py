@@ -54,4 +54,6 @@ def best_descent(
         return Descent(directions[:, best], slack, endless=True)
     after = at_start[:, best] - steps[best] * rates[:, best]
     move = starts[:, best] + steps[best] * directions[:, best]
-    return Descent(move, np.maximum(after, kept), endless=False)
+    # Rounding must not take a slack below its least value. A near touching point may begin nearer
+    # than ``kept``, and stays so.
+    return Descent(move, np.maximum(after, np.minimum(at_start[:, best], kept)), endless=False)

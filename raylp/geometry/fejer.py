@@ -47,14 +47,25 @@ def count_halfspaces(lp: ShardedProblem) -> int:
 class FejerProcess:
     """Many Fejer steps at a time, in this process, on ``lower <= A x <= upper``.
 
-    ``by_all`` divides each step by the number of rows, and not of the violated ones.
+    ``by_all`` divides each step by the number of rows, and not of the violated ones, and
+    ``damping`` is added to that number. A row counts only if it is more than ``margin`` away.
     """
 
-    def __init__(self, A: Matrix, lower: Vector, upper: Vector, *, by_all: bool = False) -> None:
+    def __init__(
+        self,
+        A: Matrix,
+        lower: Vector,
+        upper: Vector,
+        *,
+        by_all: bool = False,
+        damping: int = 0,
+        margin: Vector | float = 0.0,
+    ) -> None:
         A = as_csr("A", A)
         norms = RowBlock(A.copy(), lower, upper).norms
         self._rows = checked_rows(sparse.diags_array(1 / norms) @ A)
-        self._bounds, self._by_all = (lower / norms, upper / norms), by_all
+        self._bounds = lower / norms, upper / norms, as_vector("margin", margin, len(norms))
+        self._divisor = by_all, damping
         self._columns = A.shape[1]
         self._steps = max(1, _SLICE // (A.nnz + sum(A.shape)))
 
@@ -64,5 +75,5 @@ class FejerProcess:
         current_context().poll()
         x = as_vector("x", x, self._columns).copy()
         data = *self._rows, *self._bounds
-        taken = approach(*data, x, self._steps, least_step, least_distance, self._by_all)
+        taken = approach(*data, x, self._steps, least_step, least_distance, *self._divisor)
         return x, taken < self._steps

@@ -5,7 +5,9 @@ from collections.abc import Generator
 import numpy as np
 
 from raylp.engine import ShardedProblem
-from raylp.geometry.unit_faces import UnitFaces, may_pivot
+from raylp.engine.machine import free_memory
+from raylp.geometry.unit_faces import UnitFaces
+from raylp.kernels import COMPILED
 from raylp.kernels.codes import DONE, NO_PIVOT
 from raylp.kernels.projection.surface import Projection
 from raylp.model import Point, Stalled
@@ -13,6 +15,7 @@ from raylp.model.arrays import Vector
 from raylp.simplex.phases import SLICE_WORK
 
 _CHANGES_A_FACE = 100  # far beyond any real projection, so it can only be cycling
+_BYTES_AN_ENTRY = 200  # of the copies of the matrix, and a factor without much fill
 _LARGEST_DENSE = 20_000  # entries, beyond which BLAS beats sparse pivots
 
 
@@ -28,9 +31,10 @@ class Projector:
 
     @staticmethod
     def suits(lp: ShardedProblem) -> bool:
-        """False for shards, and for a dense, tall matrix, whose Gram matrix is the quicker way."""
+        """False if a copy would not fit, and for a dense, tall matrix, whose Gram matrix is the
+        quicker way."""
         tall = lp.shape.dense and lp.rows >= lp.columns and lp.shape.entries > _LARGEST_DENSE
-        return may_pivot(lp) and not tall
+        return COMPILED and not tall and _BYTES_AN_ENTRY * lp.shape.entries < free_memory()
 
     def project(self, x: Vector, move: Vector) -> Generator[Point, None, Vector]:
         """Returns the point nearest to ``x + move``, or yields a Farkas vector."""

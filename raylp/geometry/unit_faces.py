@@ -5,19 +5,13 @@ from scipy import sparse
 
 from raylp.engine.machine import free_memory
 from raylp.engine.products import whole_program
-from raylp.engine.sharded import ShardedProblem, is_stored
+from raylp.engine.sharded import ShardedProblem
 from raylp.geometry.faces import TOUCH
-from raylp.kernels import COMPILED
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.projection.active_set import ActiveSet
 from raylp.model.arrays import Mask, Vector, with_entries
 
 _BYTES_AN_ENTRY = 64  # of the factors, with the lists in which they are made
-
-
-def may_pivot(lp: ShardedProblem) -> bool:
-    """The sparse factor needs the kernels, and a copy of the matrix that shards must not give."""
-    return COMPILED and not is_stored(lp)
 
 
 class UnitFaces:

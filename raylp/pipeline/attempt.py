@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from raylp.engine.context import CTRL_C, Declined, Stop
 from raylp.engine.products import whole_program
 from raylp.engine.sharded import ShardedProblem, is_stored, kept_with_matrix
-from raylp.model import ClusterError, InputError, Point, Status
+from raylp.model import ClusterError, InputError, Point, RaylpError, Status
 from raylp.pipeline.choice import wants_vertex, working_sets_for
 from raylp.pipeline.finish import Finisher
 from raylp.pipeline.incumbent import Incumbent
@@ -91,8 +92,16 @@ class Attempt:
             self.error, self.stop = error, kind(Status.STALLED, str(error) or "out of memory")
             traceback.clear_frames(error.__traceback__)  # they may hold a factor's memory
         self.last_step = self.monitor.end()
+        history, self._iteration.history = self._iteration.history, None
         if self.incumbent.verdict:
             return
+        # A signal may have ended the actors too.
+        is_here = self.session.scheduler is self.session.local
+        is_limit = self.stop.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+        if history and (is_limit or (is_here and self.stop.status is Status.INTERRUPTED)):
+            with context.suspend(), suppress(RaylpError, MemoryError):
+                if (best := history.best()) is not None:
+                    self.incumbent.check(history.stack.undo(Point(best)))
         kept_with_matrix(self._stack.lp).clear()  # a solver that stopped midway may be in any state
         if self.stop.status is Status.STALLED:
             context.log(self.stop.message)

@@ -14,6 +14,7 @@ from raylp.engine.worker import plugin_failure
 from raylp.geometry.artificial import least_violation
 from raylp.model import Basis, PluginError, Point, RaylpError, Stalled, codes
 from raylp.model.arrays import Vector, lean
+from raylp.pipeline.history import History
 from raylp.pipeline.progress import Monitor
 from raylp.pipeline.working_sets import Solve
 from raylp.proof.fitting import at_origin, clean_farkas, clean_ray, fit_duals
@@ -37,6 +38,8 @@ class Iteration:
     cross_over: Solve | None
     reason: str = ""
     """Why the method last gave up."""
+    history: History | None = None
+    """Of the run that is under way."""
 
     def candidates(self, stack: Stack, start: Point) -> Iterator[Candidate]:
         start = replace(start, x=lean(start.x.clip(stack.lp.lower, stack.lp.upper)))
@@ -98,7 +101,7 @@ class Iteration:
         """Yield the method's points that have claims, and always its last."""
         lp, point = stack.lp, start
         fitter = None if self.method.gives_duals else _DualFitter(lp, start.x)
-        self.reason = "it ended without a proof"
+        self.reason, self.history = "it ended without a proof", (history := History(stack))
         try:
             for new in self._points(lp, start):
                 if not new.x.dot(new.x) < _RUNAWAY**2:
@@ -111,10 +114,15 @@ class Iteration:
                 self.monitor.record(point, stack)
                 if point.y is not None or point.ray is not None or point.farkas is not None:
                     yield point
-                elif fitter:
+                    continue
+                history.add(point)
+                if fitter:
                     yield from fitter.look_at(point.x)
         except Stalled as stalled:
             self.reason = str(stalled)
+        best, self.history = history.best(), None
+        if best is not None and best is not point.x:
+            yield Point(best)
         yield from _with_fitted_duals(lp, point.x, only_if_cheap=self.method.gives_duals)
         yield Point(point.x)
 

@@ -25,7 +25,7 @@ from raylp.families.drift import Drift, drifting
 
 
 def test_a_private_ray_is_quiet_on_loopback_and_gone_afterwards():
-    command = ["raylp", "track", EXAMPLE, "--updates", "-", "--workers", "2"]
+    command = ["raylp", "track", EXAMPLE, "--updates", "-", "--workers", "2", "--method", "nslp"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, **pipes) as process:
         answer = json.loads(process.stdout.readline())

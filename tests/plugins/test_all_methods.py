@@ -77,12 +77,13 @@ def test_ipm_on_a_wide_dense_problem():
 def test_apex_uses_conjugate_gradients_on_many_sharded_columns(tmp_path, monkeypatch):
     monkeypatch.setattr("raylp_plugins.apex.multipliers.LARGEST_FACTOR", 100)
     monkeypatch.setattr("raylp_plugins.apex.multipliers.cholesky_solver", None)
+    monkeypatch.setattr("raylp.geometry.projector.free_memory", lambda: 1e3)
     raylp.write(problem := raylp.generate("sparse", 100, 250), tmp_path / "p.shards")
     assert_optimal(problem, raylp.solve(raylp.read(tmp_path / "p.shards"), "apex"), vertex=False)
 
 
 @pytest.mark.parametrize("method", ["alfamove", "nslp"])
-def test_a_walk_never_copies_all_rows_of_shards(method, tmp_path, monkeypatch):
+def test_a_walk_never_copies_all_rows_of_dense_shards(method, tmp_path, monkeypatch):
     copied, made = [], raylp.toolkit.Faces.__init__
 
     def noting(self, lower, upper, rows, x):
@@ -90,9 +91,25 @@ def test_a_walk_never_copies_all_rows_of_shards(method, tmp_path, monkeypatch):
         made(self, lower, upper, rows, x)
 
     monkeypatch.setattr(raylp.toolkit.Faces, "__init__", noting)
-    raylp.write(problem := raylp.generate("sparse", 150, 40), tmp_path / "p.shards")
+    raylp.write(problem := raylp.generate("tall", 150, 20), tmp_path / "p.shards")
     assert_optimal(problem, raylp.solve(raylp.read(tmp_path / "p.shards"), method), vertex=False)
     assert 0 < max(copied) < 75
+
+
+@pytest.mark.parametrize("method", ["alfamove", "nslp", "apex"])
+def test_sparse_shards_that_fit_get_the_sparse_factor(method, tmp_path, monkeypatch):
+    monkeypatch.setattr("raylp.geometry.steepest_walk.DenseWalk", None)
+    monkeypatch.setattr("raylp_plugins.apex.metric.Multipliers", None)
+    raylp.write(problem := raylp.generate("sparse", 150, 40), tmp_path / "p.shards")
+    assert_optimal(problem, raylp.solve(raylp.read(tmp_path / "p.shards"), method), vertex=False)
+
+
+@pytest.mark.parametrize("method", ["alfamove", "nslp"])
+def test_a_walk_refuses_sparse_shards_that_do_not_fit(method, tmp_path, monkeypatch):
+    raylp.write(raylp.generate("sparse", 3000, 3000), tmp_path / "p.shards")
+    monkeypatch.setattr("raylp.engine.machine.usable_memory", lambda: 4e6)
+    with pytest.raises(raylp.InputError, match=f"{method}.*method auto"):
+        raylp.solve(raylp.read(tmp_path / "p.shards"), method)
 
 
 def test_a_dense_walk_that_cannot_fit_is_refused(monkeypatch):

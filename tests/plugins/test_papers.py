@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 from scipy import sparse
+from support.data import collection
 from support.oracle import assert_optimal
 
 import raylp
@@ -281,3 +282,66 @@ def test_theorem_1_quest_says_that_it_cannot_catch_a_fast_one():
     assert phases == {"quest"}
     assert result.status == "stalled"
     assert "cannot catch the polytope" in result.message
+
+
+def netlib(*names):
+    return collection("netlib", keep=lambda row: row["file"].split(".")[0] in names)
+
+
+TABLE_2 = {  # Quest's published value; the rules, epsilon, eta and cutoff of its run
+    "adlittle": ("367140.28", "later", 1e-6, 850, 0.2),
+    "afiro": ("-455.961488", "later", 1e-6, 5e4, 0.1),
+    "blend": ("-3.60232513", "october", 1e-3, 40, 0),
+    "recipe": ("-266.107349", "october", 1e-5, 1000, 0.001),
+    "sc50b": ("-69.2167246", "october", 1e-8, 1e6, 0),
+}
+
+
+@pytest.mark.parametrize(("path", "row"), netlib(*TABLE_2))
+def test_the_authors_rules_give_the_apex_papers_quest(path, row):
+    published, *settings = TABLE_2[row["file"].split(".")[0]]
+    options = dict(zip(("rules", "epsilon", "eta", "cutoff"), settings, strict=True))
+    problem, values = raylp.read(path), []
+
+    def until_quest_ends(step):
+        values.append(step.objective)
+        return step.iteration == 2
+
+    options["variant"] = "paper"
+    raylp.solve(problem, "apex", options=options, presolve=False, callback=until_quest_ends)
+    assert f"{values[1]:.9g}" == published
+
+
+def test_the_authors_rules_drop_slacks_and_give_them_back():
+    problem = raylp.Problem(
+        [1, 2, 0, 0], [[1, 0, 2, 0], [0, -1, 0, -1]], [4, -2], [4, -2], sense="max"
+    )
+    points, _ = walk(problem, "apex", rules="later", eta=1.0, start=[1, 1, 0, 0])
+    assert_allclose(points[0], [1, 1, 1.5, 1])
+    assert_allclose(points[-1], [4, 2, 0, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(("path", "row"), netlib("sc50b", "sc105", "afiro"))
+def test_sm6_never_leaves_the_polytope(path, row):
+    errors = []
+    raylp.solve(
+        raylp.read(path),
+        "sm6",
+        options={"variant": "paper"},
+        callback=lambda step: step.phase == "descent" and errors.append(step.residuals.primal),
+    )
+    assert len(errors) > 5 and max(errors) < 1e-11
+
+
+@pytest.mark.parametrize("limit", [None, 700])
+def test_an_unproved_result_is_the_best_point_seen(limit):
+    class Wandering(raylp.Method):
+        gives_duals = True
+
+        def iterate(self, lp, start):
+            for k in range(1000):  # inside, better at 300, and from 600 outside
+                yield raylp.Point(np.full(2, 1.5 if k == 300 else 1.0 if k < 600 else 9.0))
+
+    problem = box([1, 2], [4, 2])
+    result = raylp.solve(problem, Wandering, max_iterations=limit, presolve=False, scale=False)
+    assert not result.status.proved and list(result.x) == [1.5, 1.5]

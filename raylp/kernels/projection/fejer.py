@@ -17,20 +17,23 @@ def approach(
     value: Doubles,
     lower: Doubles,
     upper: Doubles,
+    margin: Doubles,
     x: Doubles,
     steps: int,
     least_step: float,
     least_distance: float,
     by_all: bool,
+    damping: int,
 ) -> int:
     """Move ``x`` towards ``lower <= A x <= upper``, for checked rows of length 1. Returns the steps
     taken, which are fewer than ``steps`` if a step or every distance has become small enough.
 
-    With ``by_all`` the mean is over all rows, and not over the violated ones.
+    A row counts as violated once it is more than its ``margin`` away. The sum of the moves is
+    divided by ``damping`` plus the number of those rows, or with ``by_all`` of all rows.
     """
     m, n, taken = len(start) - 1, len(x), 0
-    if len(lower) != m or len(upper) != m:
-        raise ValueError("there must be two bounds for each row")
+    if len(lower) != m or len(upper) != m or len(margin) != m:
+        raise ValueError("there must be two bounds and a margin for each row")
     pull = np.zeros(n)
     with cython.nogil:
         while taken < steps:
@@ -40,7 +43,7 @@ def approach(
                 for p in range(start[i], start[i + 1]):
                     level += value[p] * x[index[p]]
                 excess = level - upper[i] if level > upper[i] else level - lower[i]
-                if level > upper[i] or level < lower[i]:
+                if level > upper[i] + margin[i] or level < lower[i] - margin[i]:
                     violated, farthest = violated + 1, max(farthest, abs(excess))
                     for p in range(start[i], start[i + 1]):
                         pull[index[p]] += excess * value[p]
@@ -49,7 +52,7 @@ def approach(
             squares = 0.0
             for j in range(n):
                 before = x[j]
-                x[j] -= pull[j] / (m if by_all else violated)
+                x[j] -= pull[j] / (damping + (m if by_all else violated))
                 squares += (x[j] - before) * (x[j] - before)
                 pull[j] = 0.0
             if sqrt(squares) <= least_step:
