@@ -30,9 +30,25 @@ class Raylp(ConicSolver):  # type: ignore[misc]
     """``settings`` are those of ``raylp.solve``; so are the extra arguments of CVXPY's ``solve``,
     but for ``method``, which CVXPY keeps for itself."""
 
+    BOUNDED_VARIABLES = True
+
     def __init__(self, method: MethodLike = "auto", **settings: Any) -> None:
         super().__init__()
         self._settings = {"method": method, **settings}
+
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps its compiled problem and the last result only while the solver is equal."""
+        return isinstance(other, Raylp) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> frozenset[tuple[str, object]]:
+        plain = str | int | float | None
+        return frozenset(
+            (name, value if isinstance(value, plain) else id(value))
+            for name, value in self._settings.items()
+        )
 
     def name(self) -> str:
         return "RAYLP"
@@ -48,7 +64,8 @@ class Raylp(ConicSolver):  # type: ignore[misc]
     ) -> Result:
         b, equalities = data[keys.B], data[self.DIMS].zero
         row_lower = np.where(np.arange(len(b)) < equalities, b, -np.inf)
-        problem = Problem(data[keys.C], compact(data[keys.A]), row_lower, b, lower=-np.inf)
+        bounds = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
+        problem = Problem(data[keys.C], compact(data[keys.A]), row_lower, b, *bounds)
         given = {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
         cache = {} if solver_cache is None else solver_cache
         start = cache.get(self.name()) if warm_start else None

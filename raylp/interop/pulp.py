@@ -1,4 +1,4 @@
-"""A solver object for PuLP: ``problem.solve(Raylp())``."""
+"""A solver object for PuLP: ``problem.solve(Raylp())``, or ``pulp.getSolver("RAYLP")``."""
 
 from pathlib import Path
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 from scipy import sparse
 
 from raylp.formats.files import write_lines
+from raylp.interop.last_results import solve_again
 from raylp.model import Problem, Result, Status
 from raylp.model.errors import InputError, missing_extra
 from raylp.pipeline.choice import MethodLike
-from raylp.pipeline.solve import solve
 
 try:
     import pulp
@@ -50,6 +50,14 @@ class Raylp(pulp.LpSolver):  # type: ignore[misc]
     def available(self) -> bool:
         return True
 
+    def copy(self) -> "Raylp":
+        return Raylp(**{key: value for key, value in self.toDict().items() if key != "solver"})
+
+    def toDict(self) -> dict[str, Any]:
+        return {**super().toDict(), **self._settings}
+
+    to_dict = toDict
+
     def actualSolve(self, lp: Any, **_: Any) -> Any:
         began = pulp.apis.core.clocks() if hasattr(self, "buildStats") else None  # PuLP 4
         if self.mip and lp.isMIP():
@@ -59,7 +67,7 @@ class Raylp(pulp.LpSolver):  # type: ignore[misc]
         variables = lp.variables()
         rows = lp.constraints() if callable(lp.constraints) else list(lp.constraints.values())
         problem = _problem(lp, variables, rows)
-        result = self.result = self._solve(problem, [v.varValue or 0.0 for v in variables])
+        result = self.result = self._solve(lp, problem, [v.varValue or 0.0 for v in variables])
         slacks = [-row.constant for row in rows] - problem.A @ result.x
         for j, variable in enumerate(variables):
             variable.varValue = float(result.x[j])
@@ -74,18 +82,17 @@ class Raylp(pulp.LpSolver):  # type: ignore[misc]
         solved = result.objective is not None and result.violations.primal <= 1e-6
         return self.buildStats(lp, status, solved or status == 1, start=began)
 
-    def _solve(self, problem: Problem, values: list[float]) -> Result:
+    def _solve(self, lp: Any, problem: Problem, values: list[float]) -> Result:
         own: dict[str, Any] = {
             "time_limit": self.timeLimit,
             "verbose": bool(self.msg),
-            "raise_interrupt": True,
         }
         own["start"] = values if self.optionsDict.get("warmStart") else None
         if not (path := self.optionsDict.get("logPath")):
-            return solve(problem, **own | self._settings)
+            return solve_again(lp, problem, **own | self._settings)
         lines: list[str] = []
         own["verbose"] = lines.append
-        result = solve(problem, **own | self._settings)
+        result = solve_again(lp, problem, **own | self._settings)
         write_lines(Path(path), lines)
         return result
 
@@ -108,3 +115,6 @@ def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
         "max" if lp.sense == pulp.LpMaximize else "min",
         objective.constant,
     )
+
+
+pulp.apis._all_solvers.append(Raylp)  # PuLP's list of solvers by name

@@ -1,25 +1,19 @@
 """Pyomo and linopy against HiGHS, and what all the layers owe their users."""
 
 import cvxpy
-import linopy
 import numpy as np
-import pandas as pd
 import pulp
 import pyomo.environ as pyo
 import pytest
-import scipy.optimize
 from numpy.testing import assert_allclose
 from pyomo.network import Arc, Port
+from support.layers import BEST, A, B, C, linopy_model, pulp_model
 
 import raylp
 import raylp.interop.linopy
 import raylp.interop.pyomo
 from raylp.interop.cvxpy import Raylp as CvxpySolver
 from raylp.interop.pulp import Raylp as PulpSolver
-
-RANDOM = np.random.default_rng(3)
-C, A, B = 1 + RANDOM.random(6), RANDOM.random((4, 6)), 1 + RANDOM.random(4)
-BEST = scipy.optimize.linprog(-C, A, B)
 
 
 def pyomo_model(sense=pyo.maximize):
@@ -83,17 +77,6 @@ def test_pyomo_statuses_limits_and_refusals():
         outcome(relax=True)
 
 
-def linopy_model(sense="max"):
-    model, goods, rows = linopy.Model(), pd.RangeIndex(7, name="j"), pd.RangeIndex(4, name="i")
-    x = model.add_variables(lower=0, coords=[goods], name="x", mask=pd.Series(goods > 0, goods))
-    used = x.sel(j=goods[1:])
-    entries = pd.DataFrame(A, rows, goods[1:])
-    model.add_constraints((used * entries).sum("j") <= pd.Series(B, rows), name="rows")
-    gain = (used * pd.Series(C, goods[1:])).sum()
-    model.add_objective(gain if sense == "max" else -gain, sense=sense)
-    return model
-
-
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("sense", "sign"), [("max", -1), ("min", 1)])
 def test_linopy_values_duals_and_statuses(sense, sign):
@@ -111,15 +94,6 @@ def test_linopy_values_duals_and_statuses(sense, sign):
     model.add_variables(binary=True)
     with pytest.raises(raylp.InputError, match="integer"):
         raylp.interop.linopy.solve(model)
-
-
-def pulp_model():
-    model = pulp.LpProblem("p", pulp.LpMaximize)
-    x = [model.add_variable(f"x{j}", 0) for j in range(6)]
-    model += pulp.lpDot(C.tolist(), x)
-    for row, limit in zip(A.tolist(), B.tolist(), strict=True):
-        model += pulp.lpDot(row, x) <= limit
-    return model
 
 
 def cvxpy_model():
