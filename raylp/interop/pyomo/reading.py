@@ -36,7 +36,8 @@ def read_model(model: Any, *, relax: bool) -> LinearModel:
     objectives = list(model.component_data_objects(core.Objective, active=True))
     if len(objectives) > 1:
         raise InputError(f"the model has {len(objectives)} active objectives")
-    rows = list(model.component_data_objects(core.Constraint, active=True))
+    constraints = model.component_data_objects(core.Constraint, active=True)
+    rows = [row for row in constraints if row.has_lb() or row.has_ub()]
     place, columns, values, starts, constants = ComponentMap(), [], [], [0], []
     for part, body in [(row, row.body) for row in rows] + [(o, o.expr) for o in objectives]:
         terms = generate_standard_repn(body, quadratic=False)

@@ -1,0 +1,71 @@
+"""The LP tests that ship inside Pyomo, PuLP and CVXPY, run in place."""
+
+import unittest
+
+import pyomo.environ as pyo
+import pytest
+from cvxpy.tests.solver_test_helpers import StandardTestLPs
+from pyomo.core.kernel.block import IBlock
+from pyomo.solvers.tests.models.base import all_models
+
+import raylp
+import raylp.interop.pyomo
+from raylp.interop.cvxpy import Raylp as CvxpySolver
+from raylp.interop.pulp import Raylp as PulpSolver
+
+pytestmark = [pytest.mark.ci, pytest.mark.filterwarnings("ignore")]
+PYOMO = [model for model in all_models().values() if model.capabilities <= {"linear"}]
+CVXPY = [name for name in vars(StandardTestLPs) if name.startswith("test_lp")]
+
+
+def objective(model):
+    return pyo.value(next(iter(model.component_data_objects(pyo.Objective, active=True))))
+
+
+@pytest.mark.parametrize("case", PYOMO, ids=lambda case: case.description)
+def test_pyomo(case):
+    case = case()
+    case.generate_model(["dual", "rc", "slack"])
+    case.warmstart_model()
+    _, results = case.solve("raylp", "python", {}, {}, False, False)
+    case.post_solve_test_validation(unittest.TestCase(), results)
+    if results.solver.termination_condition in ("infeasible", "unbounded"):
+        return
+    if isinstance(case.model, IBlock):
+        case.model.load_solution(results.Solution)
+    else:
+        case.model.solutions.load_from(results)
+    for row in case.model.component_data_objects(pyo.Constraint, active=True):
+        assert min(row.lslack(), row.uslack()) > -1e-9
+    if case.description == "LP_compiled":
+        return  # Pyomo cannot hand this one to HiGHS
+    # Pyomo's wheel leaves out its files of expected values, so HiGHS solves the model again.
+    twin = next(other for other in PYOMO if other.description == case.description)()
+    twin.generate_model()
+    pyo.SolverFactory("highs").solve(twin.model)
+    assert objective(case.model) == pytest.approx(objective(twin.model))
+
+
+@pytest.mark.parametrize("name", CVXPY)
+def test_cvxpy(name):
+    if name == "test_lp_7":
+        pytest.skip("it is written for the solver SDPA")
+    getattr(StandardTestLPs, name)(solver=CvxpySolver())
+
+
+def pulp_cases():
+    from pulp.tests.test_pulp import BaseSolverTest
+
+    case = type("Case", (BaseSolverTest.PuLPTest,), {"solveInst": PulpSolver})
+    return [case(name) for name in unittest.defaultTestLoader.getTestCaseNames(case)]
+
+
+@pytest.mark.parametrize("case", pulp_cases(), ids=lambda case: case._testMethodName)
+def test_pulp(case, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    try:
+        case.debug()
+    except raylp.InputError as error:
+        if "integer variables" in str(error):
+            pytest.skip("it has integer variables")
+        raise
