@@ -36,7 +36,9 @@ def test_pyomo(case):
     else:
         case.model.solutions.load_from(results)
     for row in case.model.component_data_objects(pyo.Constraint, active=True):
-        assert min(row.lslack(), row.uslack()) > -1e-9
+        value = pyo.value(row.body)
+        assert row.lb is None or value > row.lb - 1e-9
+        assert row.ub is None or value < row.ub + 1e-9
     if case.description == "LP_compiled":
         return  # Pyomo cannot hand this one to HiGHS
     # Pyomo's wheel leaves out its files of expected values, so HiGHS solves the model again.
