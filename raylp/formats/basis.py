@@ -34,12 +34,21 @@ def spaceless(name: str) -> str:
 
 
 def basis_lines(problem: Problem, basis: Basis | None) -> Iterator[str]:
-    yield from (f"HiGHS_basis_file v{_NEWEST}", "None" if basis is None else "Valid")
+    """Version 1, which has no names, where HiGHS would not know ours: it has its own for rows that
+    a file leaves unnamed, and keeps the spaces in a name."""
+    names = [*(problem.column_names or ()), *(problem.row_names or ())]
+    is_numbered = any(name == f"r{i + 1}" for i, name in enumerate(problem.row_names or ()))
+    named = not is_numbered and all(name == spaceless(name) for name in names)
+    yield f"HiGHS_basis_file v{_NEWEST}" if named else "HiGHS v1"
+    yield "None" if basis is None else "Valid"
     if basis is not None:
         sections = ("Columns", "Rows"), (problem.column_name, problem.row_name), codes(basis)
         for title, name, statuses in zip(*sections, strict=True):
             yield f"# {title} {len(statuses)}"
-            yield from (f"{spaceless(name(k))} {s}" for k, s in enumerate(statuses.tolist()))
+            if named:
+                yield from (f"{name(k)} {status}" for k, status in enumerate(statuses.tolist()))
+            else:
+                yield " ".join(map(str, statuses.tolist()))
 
 
 def write_basis(path: Path, problem: Problem, basis: Basis) -> None:

@@ -20,6 +20,7 @@ from raylp.formats.basis import (
     spaceless,
 )
 from raylp.formats.files import plain_suffix
+from raylp.formats.mps_basis import Exceptions, read_mps_basis
 from raylp.formats.mtx import read_vector
 from raylp.formats.parts import read_parts
 from raylp.formats.solutions import CSV_HEADER, HIGHS_STATUS, VERSION
@@ -30,7 +31,10 @@ from raylp.model import Basis, InputError, Problem, codes, unknown
 from raylp.model.arrays import Indices, Vector, as_vector
 
 _CSV_KINDS = "format_version", "status", "variable", "row"
-_CSV_START = re.compile(rb'"?(%b)"?\s*[,;\t]' % "|".join(CSV_HEADER).encode(), re.IGNORECASE)
+_TITLES = "|".join(CSV_HEADER).encode()
+_CSV_START = re.compile(rb'(?im)^ *"?(%b)"? *[,;\t] *"?(%b)\b' % (_TITLES, _TITLES))
+_LONGEST_PREAMBLE = 2000  # bytes of titles, or of Excel's sep= line, above a table
+_MPS_BASIS_START = re.compile(rb"(?:[ \t]*(?:\*[^\n]*)?\r?\n){0,99}NAME(?![,;\t]\S)\s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class Claim:
     row_duals: Vector | None = None
     certificate: Vector | None = None
     sense: str | None = None
-    basis: StoredBasis | None = None
+    basis: StoredBasis | Exceptions | None = None
     column_names: Sequence[str] = ()
     row_names: Sequence[str] = ()
     places: Indices | None = None
@@ -90,10 +94,12 @@ def read_claim(path: Path) -> Claim:
             return _from_json(parse_document(text, "solution", VERSION))
         if head.startswith(b"Model status"):
             return _from_highs(text)
+        if _MPS_BASIS_START.match(text.content):
+            return Claim(None, basis=read_mps_basis(text))
         if SIGNATURE.match(head) or plain_suffix(path) == ".bas":
             return Claim(None, basis=read_basis(text))
-        if _CSV_START.match(head):
-            return _from_csv(text)
+        if header := _CSV_START.search(text.content, 0, _LONGEST_PREAMBLE):
+            return _from_csv(text, header.start())
         if head.startswith(b"%") or plain_suffix(path) == ".mtx":
             return Claim(read_vector(text))
         return Claim(_numbers("the point", _words(text)))
@@ -160,32 +166,34 @@ def _stored_basis(document: dict[str, Any]) -> StoredBasis | None:
     return Statuses(columns, next(names)), Statuses(rows, next(names))
 
 
-def _records(text: Text) -> list[dict[str, str]]:
+def _records(text: Text, start: int) -> list[dict[str, str]]:
     """A solution's table as a spreadsheet may save it again."""
-    content = text.content.decode().lstrip()
+    content, above = text.content[start:].decode(), text.content.count(b"\n", 0, start)
     separator = max(",;\t", key=content.partition("\n")[0].count)
     lines = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True)
     titles, records = [title.strip().lower() for title in next(lines)], []
     if missing := [title for title in CSV_HEADER if title not in titles]:
-        raise text.error(f"is not a whole solution: it lacks the column {missing[0]!r}", 1)
+        raise text.error(f"is not a whole solution: it lacks the column {missing[0]!r}", above + 1)
     for cells in lines:
         record = dict(zip_longest(titles, cells, fillvalue=""))
         record["kind"] = record["kind"].strip().lower()
         if record["kind"] not in ("", *_CSV_KINDS):
-            raise text.error(unknown("kind", record["kind"], _CSV_KINDS), lines.line_num)
+            raise text.error(unknown("kind", record["kind"], _CSV_KINDS), above + lines.line_num)
         for title in ("value", "dual", "certificate") * bool(record["kind"]):
             word = record[title].strip()
             record[title] = word.replace(",", ".") if separator == ";" else word
             try:
                 float(record[title] or 0)
             except ValueError:
-                raise text.error(f"{quoted(word)} is not a number", lines.line_num) from None
+                raise text.error(
+                    f"{quoted(word)} is not a number", above + lines.line_num
+                ) from None
         records.append(record)
     return records
 
 
-def _from_csv(text: Text) -> Claim:
-    records = _records(text)
+def _from_csv(text: Text, start: int) -> Claim:
+    records = _records(text, start)
 
     def cells(kind: str, column: str) -> list[str]:
         return [record[column] for record in records if record["kind"] == kind]
@@ -220,7 +228,9 @@ def _from_highs(text: Text) -> Claim:
     status = words.get(content.strip().split("\n")[1].strip(), "")
     objective = re.search(r"^Objective (\S+)", primal, re.MULTILINE)
     columns, rows = fields(primal, "Columns"), fields(dual.partition("\n# Basis")[0], "Rows")
-    sparse = "\n# Columns -" in primal  # each line then ends with its column's number
+    sparse = re.search(
+        r"\n# Columns (-|0\b)", primal
+    )  # each line then ends with its column's number
     places = np.array([int(line.pop()) for line in columns], dtype=np.intp) if sparse else None
     return Claim(
         _numbers("x", [line[-1] for line in columns]),

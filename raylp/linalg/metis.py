@@ -11,6 +11,8 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -24,9 +26,16 @@ pickle.dump(runpy.run_path({path!r})["_metis"](*pickle.load(sys.stdin.buffer)), 
 """
 
 
+@cache
+def is_installed() -> bool:
+    """Its binding has no wheel for Windows, or for Linux on ARM."""
+    return find_spec("pymetis") is not None
+
+
 def nested_dissection(graph: Any, poll: Callable[[], None]) -> Any:
     """An order of elimination for a symmetric CSR pattern without a diagonal. Here and
-    below, ``None`` says that METIS's process failed, and the caller must do without."""
+    below, ``None`` says that METIS is not installed or its process failed, and the caller must do
+    without."""
     return _call((graph.indptr, graph.indices, 0, None), poll)
 
 
@@ -46,6 +55,8 @@ def _metis(start: Any, index: Any, parts: int, weights: Any) -> Any:
 
 
 def _call(task: tuple[Any, Any, int, Any], poll: Callable[[], None]) -> Any:
+    if not is_installed():
+        return None
     if len(task[1]) < _OWN_PROCESS_FROM or not sys.executable:
         return _metis(*task)
     with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as found:

@@ -9,6 +9,7 @@ import numpy as np
 from raylp.engine import Scheduler, ShardedProblem, Stop
 from raylp.engine.context import Declined
 from raylp.kernels.codes import BASIC
+from raylp.linalg import metis
 from raylp.model.arrays import StoredMatrix, Vector, sparing_copy, support
 from raylp.model.basis import codes
 from raylp.model.errors import ClusterError, OutOfRoom, RaylpError
@@ -160,6 +161,10 @@ def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
         elif why:
             yield why if session.method else f"auto chose {name}: {why}"
         yield from chosen.notes
+        if chosen.method.factorises and not (
+            metis.is_installed() or session.original.lp.shape.dense
+        ):
+            yield "pymetis is not installed, so large factors may be slower, and blocks be missed"
         if (
             session.scheduler is not session.local
             and chosen.session.scheduler is not session.scheduler

@@ -49,6 +49,7 @@ def test_an_unreachable_address_is_an_error(cli):
 @pytest.mark.parametrize(
     "path", [ROOT / "cluster.yaml", *ROOT.glob("configs/cluster-*.yaml")], ids=lambda p: p.name
 )
+@pytest.mark.skipif(not ray.__version__.startswith("2.61."), reason="the configs install Ray 2.61")
 def test_cluster_configs_fit_rays_schema(path):
     from ray.autoscaler._private.util import prepare_config, validate_config
 

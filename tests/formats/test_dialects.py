@@ -216,3 +216,40 @@ def test_a_bad_cell_of_a_csv_solution_is_named_with_its_line(cli):
     cli("solve", EXAMPLE, "-o", "s.csv")
     Path("bad.csv").write_text(Path("s.csv").read_text().replace("20.0", "#N/A", 1))
     assert "bad.csv, line 5: '#N/A' is not a number" in cli("verify", EXAMPLE, "bad.csv").err
+
+
+def test_highs_reads_our_basis_for_unnamed_rows(cli):
+    Path("p.lp").write_text(lp("3 x + 2 y", " x + y <= 8\n x - y <= 4"))
+    cli("solve", "p.lp", "--write-basis", "a.bas")
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.readModel("p.lp")
+    assert solver.readBasis("a.bas") != highspy.HighsStatus.kError
+    solver.run()
+    assert solver.getInfo().simplex_iteration_count == 0
+    assert cli("solve", "p.lp", "--start", "a.bas", "--json").json["iterations"] == 0
+
+
+def test_an_mps_basis_is_a_start(cli):
+    Path("p.lp").write_text(lp("3 x + 2 y", " a: x + y <= 8\n b: x - y <= 4\n c: x <= 9"))
+    Path("a.bas").write_text("* by Clp\nNAME  p  VALUES\n XU x a 6.0\n XU y b 2.0\nENDATA\n")
+    answer = cli("solve", "p.lp", "--start", "a.bas", "--json").json
+    assert (answer["objective"], answer["iterations"]) == (22, 0)
+    Path("a.bas").write_text("NAME\n XU x d\nENDATA\n")
+    assert "names the row 'd'" in cli("solve", "p.lp", "--start", "a.bas").err
+    Path("a.bas").write_text("NAME\n XU x\nENDATA\n")
+    assert "line 2: XU needs a column and a row" in cli("solve", "p.lp", "--start", "a.bas").err
+
+
+@pytest.mark.parametrize("above", ["sep=,\n", "Plan for May,,,,\n,,,,\n"])
+def test_a_solution_table_may_have_lines_above_it(cli, above):
+    cli("solve", EXAMPLE, "-o", "a.csv")
+    Path("a.csv").write_text(above + Path("a.csv").read_text())
+    assert cli("verify", EXAMPLE, "a.csv").code == 0
+
+
+def test_a_sparse_solution_of_zeros(cli):
+    Path("p.lp").write_text(lp("- 3 x - 2 y", " a: x + y <= 8"))
+    highs_on("p.lp").writeSolution("a.sol", 4)
+    assert cli("solve", "p.lp", "--start", "a.sol", "--json").json["objective"] == 0
+    assert cli("verify", "p.lp", "a.sol").code == 0

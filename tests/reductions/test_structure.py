@@ -170,3 +170,12 @@ def test_a_blocks_own_long_rows_do_not_hide_it():
     A.eliminate_zeros()
     blocks = find_blocks(A, 4, lambda: None, thorough=False)
     assert (blocks.linking_columns, blocks.linking_rows) == (2, 0)
+
+
+def test_without_metis_a_solve_says_what_it_loses(monkeypatch):
+    monkeypatch.setattr("raylp.linalg.metis.is_installed", lambda: False)
+    monkeypatch.setattr("raylp.linalg.metis._metis", None)
+    problem = raylp.generate("multicommodity", 30, 8)
+    result = raylp.solve(problem, "ipm", threads=2)
+    assert_optimal(problem, result)
+    assert "pymetis is not installed" in str(result.notes)

@@ -11,6 +11,7 @@ from ray._private import node, ray_constants
 from ray.cluster_utils import Cluster
 
 from raylp.engine.cluster import actors as ray_backend
+from raylp.engine.cluster.session import _ensure_token
 from raylp.engine.registry import find
 from raylp.engine.sharded import scheduler_of
 
@@ -25,6 +26,7 @@ QUICK_TO_NOTICE = {
 @contextmanager
 def loopback_cluster(*cpus, connect=True):
     """A head without CPUs and a worker node for each number of them. It calls nothing outside."""
+    _ensure_token()  # older versions of Ray make none for a test cluster
     folder = tempfile.mkdtemp(prefix="rt", dir="/tmp")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RAY_TMPDIR", folder)

@@ -9,6 +9,7 @@ import socket
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -137,6 +138,8 @@ def _private(workers: int | None) -> Iterator[None]:
         with ExitStack() as stack:
             stack.enter_context(_environment(settings))
             stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
+            # Older versions warn of how they will treat GPUs, of which we ask for none.
+            stack.enter_context(warnings.catch_warnings(action="ignore", category=FutureWarning))
             # Even with the dashboard off, its process asks cloud metadata addresses who we are.
             stack.enter_context(_replaced(node.Node, "start_api_server", lambda *_, **__: None))
             try:
