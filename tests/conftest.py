@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import sys
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ import pytest
 from raylp.cli.main import main
 
 pytest.register_assert_rewrite("support")
+if version("ray") < "2.61":  # it reads this once, on import, and the test clusters use tokens
+    os.environ["RAY_AUTH_MODE"] = "token"
 
 
 @pytest.fixture(scope="session", autouse=True)
