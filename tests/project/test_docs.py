@@ -18,7 +18,15 @@ def blocks(page, languages):
     return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh|python")], ids=lambda p: p.name)
+SLOW = "cluster.md", "usage.md"  # they start Ray several times
+WITH_CODE = [
+    pytest.param(page, id=page.name, marks=pytest.mark.ci if page.name in SLOW else ())
+    for page in PAGES
+    if blocks(page, "sh|python")
+]
+
+
+@pytest.mark.parametrize("page", WITH_CODE)
 def test_the_blocks_run(page, tmp_path):
     for name in ("examples", "configs"):
         shutil.copytree(ROOT / name, tmp_path / name)
