@@ -133,6 +133,8 @@ def _private(workers: int | None) -> Iterator[None]:
     short = len(tempfile.gettempdir()) < 20 or not os.path.isdir("/tmp")
     folder = tempfile.mkdtemp(prefix="raylp", dir=None if short else "/tmp")
     settings = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
+    # Ray would free messages once a second, and a long answer would pile up in its object store.
+    settings["RAY_free_objects_period_milliseconds"] = "0"
     try:
         _ensure_token()
         with ExitStack() as stack:
