@@ -8,11 +8,18 @@ from raylp.pipeline.choice import named_method
 from raylp.pipeline.solve import solve
 from raylp.pipeline.start import fits
 
+_FEASIBLE = 1e-6  # in the model's own units
 _RESULTS: dict[int, Result] = {}  # by the model's id, as some models overload ``==``
 
 
 def last_result(model: object) -> Result | None:
     return _RESULTS.get(id(model))
+
+
+def has_solution(result: Result) -> bool:
+    """Whether a layer should load the point: an optimum, or a feasible one at a limit."""
+    is_feasible = result.status.proved or result.violations.primal <= _FEASIBLE
+    return result.objective is not None and is_feasible
 
 
 def solve_again(model: object, problem: Problem, **settings: Any) -> Result:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from raylp.formats.files import write_lines
-from raylp.interop.last_results import last_result, solve_again
+from raylp.interop.last_results import has_solution, last_result, solve_again
 from raylp.model import Problem, Result, Status, unknown
 from raylp.model.arrays import Vector
 from raylp.model.errors import InputError, missing_extra
@@ -61,7 +61,7 @@ def solve(model: Any, *, relax: bool = False, **settings: Any) -> Result:
         _CONDITIONS.get(result.status, result.status.value)
     )
     solution = constants.Solution()
-    if result.objective is not None and (result.status.proved or result.violations.primal <= 1e-6):
+    if has_solution(result):
         solution.objective = result.objective
         solution.primal = _by_label(result.x, data.vlabels, model.shape[1])
         if result.row_duals is not None:

@@ -6,7 +6,7 @@ from typing import Any
 from scipy import sparse
 
 from raylp.formats.files import write_lines
-from raylp.interop.last_results import solve_again
+from raylp.interop.last_results import has_solution, solve_again
 from raylp.model import Problem, Result, Status
 from raylp.model.errors import InputError, missing_extra
 from raylp.pipeline.choice import MethodLike
@@ -79,8 +79,7 @@ class Raylp(pulp.LpSolver):  # type: ignore[misc]
             lp.assignStatus(status := _STATUSES.get(result.status, 0))
             return status
         status = (_STATUSES | _STOPS).get(result.status, _NUMERICAL_ERROR)
-        solved = result.objective is not None and result.violations.primal <= 1e-6
-        return self.buildStats(lp, status, solved or status == 1, start=began)
+        return self.buildStats(lp, status, has_solution(result), start=began)
 
     def _solve(self, lp: Any, problem: Problem, values: list[float]) -> Result:
         own: dict[str, Any] = {

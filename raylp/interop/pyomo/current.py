@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 
-from raylp.interop.last_results import solve_again
+from raylp.interop.last_results import has_solution, solve_again
 from raylp.interop.pyomo.reading import LinearModel, read_model, version
 from raylp.model import Result, Status
 from raylp.model.arrays import Vector
@@ -32,9 +32,7 @@ class _Loader(SolutionLoader):  # type: ignore[misc]
         self._pyomo_model, self._linear, self._result = model, linear, result
 
     def get_number_of_solutions(self) -> int:
-        result = self._result
-        is_feasible = result.status.proved or result.violations.primal <= 1e-6
-        return int(result.objective is not None and is_feasible)
+        return int(has_solution(self._result))
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         return self._by(self._linear.variables, self._result.x, vars_to_load, util.NoSolutionError)

@@ -10,7 +10,7 @@ from pyomo.common.collections import Bunch
 from pyomo.core.kernel.block import IBlock
 
 from raylp.formats.files import write_lines
-from raylp.interop.last_results import last_result, solve_again
+from raylp.interop.last_results import has_solution, last_result, solve_again
 from raylp.interop.pyomo.reading import LinearModel, read_model, version
 from raylp.model import Result, Status
 
@@ -108,7 +108,7 @@ def _results(result: Result, linear: LinearModel) -> Any:
     results.solver.message, results.solver.wallclock_time = result.message, result.seconds
     if result.status is Status.OPTIMAL:
         results.problem.lower_bound = results.problem.upper_bound = result.objective
-    elif status != "aborted" or result.violations.primal > 1e-6:
+    elif status != "aborted" or not has_solution(result):
         return results
     solution, symbols = opt.Solution(), core.SymbolMap()
     solution.status = opt.SolutionStatus("optimal" if status == "ok" else "feasible")
