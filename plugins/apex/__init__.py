@@ -6,14 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from raylp import Method, Point, Shape, ShardedProblem, option
-from raylp.toolkit import (
-    fejer_rows,
-    fetch_rows,
-    row_norms,
-    times,
-    transposed_times,
-    weighted_gram,
-)
+from raylp.toolkit import CentralPath, fejer_rows, row_norms
 
 from .authors import Rules, as_the_authors_ran_it
 from .metric import project_exactly
@@ -24,11 +17,9 @@ from .paper import apex_height, quest_and_target
 class Apex(Method):
     """Steps out along the objective and projects back on the polytope, again and again."""
 
-    stages = (
-        *(times, transposed_times, row_norms, weighted_gram, violated_gram_times),
-        *(fejer_rows, apex_height, fetch_rows),
-    )
+    stages = (*CentralPath.stages, row_norms, violated_gram_times, fejer_rows, apex_height)
     gives_duals = True
+    depends_on_cut = True
 
     @dataclass(frozen=True)
     class Options:

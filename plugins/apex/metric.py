@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from raylp import Point, ShardedProblem, Stalled
-from raylp.toolkit import Constraints, Projector
+from raylp.toolkit import COMPILED, Constraints, Projector
 
+from .blocks import BlockProjector
 from .moves import last_inside
 from .multipliers import Multipliers
 
@@ -18,8 +19,14 @@ _INSIDE = 1e-2  # of the tolerance: the rounding in a difference of two points m
 _PARALLEL = 1e-11
 
 
+def _projector(lp: ShardedProblem, start: Point) -> BlockProjector | Projector | Multipliers:
+    if lp.partitioned and COMPILED:
+        return BlockProjector(lp, start)
+    return Projector(lp, start) if Projector.suits(lp) else Multipliers(lp, start)
+
+
 def project_exactly(lp: ShardedProblem, start: Point, delta: float, eta: float) -> Iterator[Point]:
-    projector = Projector(lp, start) if Projector.suits(lp) else Multipliers(lp, start)
+    projector = _projector(lp, start)
     size = float(np.linalg.norm(lp.c))
     e_c = -lp.c / (size or 1.0)
     constraints, u = Constraints(lp), start.x

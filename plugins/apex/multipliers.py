@@ -140,10 +140,11 @@ def _solve(lp: ShardedProblem, diagonal: Vector, weights: Vector, right: Vector)
     gram = lp.run(weighted_gram, PerRow(weights))
     if lp.shape.dense or lp.columns <= _DENSE_UP_TO or gram.nnz > 0.1 * lp.columns**2:
         return cholesky_solver(to_dense(gram), diagonal)(right)
-    import qdldl
+    from scipy.sparse.linalg import splu
 
-    matrix = gram + sparse.diags_array(diagonal + 1e-15 * gram.diagonal())
-    solution: Vector = qdldl.Solver(sparse.csc_matrix(matrix)).solve(right)
+    matrix = sparse.csc_matrix(gram + sparse.diags_array(diagonal + 1e-15 * gram.diagonal()))
+    factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    solution: Vector = factor.solve(right)
     return solution
 
 

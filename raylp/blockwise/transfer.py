@@ -1,6 +1,7 @@
 """Moving a whole model's vectors to the workers and back, a few groups at a time."""
 
-from collections.abc import Callable, Iterator, Mapping
+import os
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from raylp.blockwise.certificates import Proof
 from raylp.blockwise.check import tested
 from raylp.blockwise.group import Group
 from raylp.engine import PerBlock, add, first, stage
-from raylp.formats.parts import BY_ROW, release_pages
-from raylp.model import Point, sign_of
+from raylp.formats.parts import BY_ROW, VectorFiles, release_pages
+from raylp.model import Point, Problem, sign_of
 from raylp.model.arrays import Indices, Vector
 from raylp.proof.evidence import Evidence
 
@@ -19,6 +20,18 @@ _WAVE_ENTRIES = 1_000_000  # of one vector, which bounds the driver's memory
 
 Put = Callable[[str, int, Vector], None]
 """Takes a vector's name, a first place, and the entries from there."""
+
+
+def into_memory(problem: Problem) -> tuple[Put, dict[str, Vector]]:
+    """A ``put``, and the vectors that it fills."""
+    vectors: dict[str, Vector] = {}
+
+    def put(name: str, start: int, values: Vector) -> None:
+        if name not in vectors:
+            vectors[name] = np.empty(problem.rows if name in BY_ROW else problem.columns)
+        vectors[name][start : start + len(values)] = values
+
+    return put, vectors
 
 
 def _waves(model: Distributed) -> list[range]:
@@ -55,15 +68,31 @@ def _taken(vector: Vector, numbers: Indices) -> Vector:
 
 @stage(reduce=add)
 def _answer(
-    group: Group, wave: range, names: list[str], border: Point, tol: float
+    group: Group,
+    wave: Container[int],
+    factors: dict[str, float],
+    border: Point,
+    tol: float,
+    files: VectorFiles | None,
 ) -> list[tuple[int, dict[str, Vector]]]:
-    if group.number not in wave:
+    """The vectors that have a factor. Given ``files``, a group writes its blocks' entries there,
+    and sends only those that it adopted; or nothing, if it cannot write."""
+    if group.number not in wave or (files and not os.path.isdir(files.folder)):
         return []
     point, own = group.scratch["point"], tested(group, border, tol, 0.0)[0]
     vectors = _vectors(point, own.rows[0], own.reduced_costs, group.scratch.get("certificate"))
     vectors["bounded"] = np.zeros(len(point.x))
-    vectors["bounded"][group.scratch.get("bounded", []) if "bounded" in names else []] = 1.0
-    return [(group.number, {name: vectors[name] for name in names})]
+    vectors["bounded"][group.scratch.get("bounded", []) if "bounded" in factors else []] = 1.0
+    vectors = {name: factor * vectors[name] + 0.0 for name, factor in factors.items()}
+    for name, values in vectors.items() if files else ():
+        assert files
+        span = (group.row_places if name in BY_ROW else group.column_places).own
+        try:
+            files.put(name, span.start, values[: len(span)], locked=True)
+        except OSError:
+            return []
+        vectors[name] = values[len(span) :].copy()
+    return [(group.number, vectors)]
 
 
 def _vectors(point: Point, activities: Any, reduced_costs: Any, proof: Any) -> dict[str, Any]:
@@ -72,12 +101,18 @@ def _vectors(point: Point, activities: Any, reduced_costs: Any, proof: Any) -> d
 
 
 def gather(
-    model: Distributed, evidence: Evidence, names: list[str], put: Put, proof: Proof | None = None
+    model: Distributed,
+    evidence: Evidence,
+    names: list[str],
+    put: Put,
+    proof: Proof | None = None,
+    files: VectorFiles | None = None,
 ) -> None:
     """Hand ``put`` these vectors of the point that was checked last, in the user's signs.
-    ``bounded`` marks the columns whose bounds take part in the proof."""
+    ``bounded`` marks the columns whose bounds take part in the proof. Workers that can reach
+    ``files`` write their own parts there instead, all at once."""
     root, sign = model.problem.root, sign_of(model.problem)
-    factors = dict.fromkeys(names, 1.0) | {"row_duals": sign, "reduced_costs": sign}
+    factors = {name: sign if name in ("row_duals", "reduced_costs") else 1.0 for name in names}
     own = _vectors(
         evidence.point, evidence.activities, evidence.reduced_costs, proof and proof.border
     )
@@ -85,19 +120,25 @@ def gather(
         factors[proof.kind.field] = 1 / proof.size
         own["bounded"] = 1.0 * np.isin(np.arange(len(model.columns)), proof.bounded)
     of_root = {name: np.zeros(root.rows if name in BY_ROW else root.columns) for name in names}
-    for name in names:
-        of_root[name][model.rows if name in BY_ROW else model.columns] = own[name]
-    for number, vectors in _answers(model, names, evidence.point):
+    for name, factor in factors.items():
+        of_root[name][model.rows if name in BY_ROW else model.columns] = factor * own[name] + 0.0
+    for number, vectors in _answers(model, factors, evidence.point, files):
         for name, values in vectors.items():
             places = model.places[number][name in BY_ROW]
-            put(name, places.own.start, factors[name] * values[: len(places.own)] + 0.0)
-            of_root[name][places.adopted] = values[len(places.own) :]
+            if sent := len(values) - len(places.adopted):
+                put(name, places.own.start, values[:sent])
+            of_root[name][places.adopted] = values[sent:]
     for name in names:
-        put(name, 0, factors[name] * of_root[name] + 0.0)
+        put(name, 0, of_root[name])
 
 
 def _answers(
-    model: Distributed, names: list[str], border: Point
+    model: Distributed, factors: dict[str, float], border: Point, files: VectorFiles | None
 ) -> Iterator[tuple[int, dict[str, Vector]]]:
+    lp, written = model.lp, {}
+    if files:
+        written = dict(lp.run(_answer, range(lp.blocks), factors, border, lp.tol, files))
+        yield from written.items()
     for wave in _waves(model):
-        yield from model.lp.run(_answer, wave, names, border, model.lp.tol)
+        if left := set(wave) - written.keys():
+            yield from lp.run(_answer, left, factors, border, lp.tol, None)

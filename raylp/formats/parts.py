@@ -3,10 +3,12 @@ and mapped into memory when read."""
 
 import json
 import mmap
-from collections.abc import Iterator
+import os
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,25 +27,43 @@ _FILES = {MANIFEST, "layout.npy", *(f"{name}.npy" for name in BY_ROW + _BY_COLUM
 _KIND = "an answer in parts"
 
 
+class VectorFiles(NamedTuple):
+    """The files of a folder that is being written, and where in each its entries begin. The
+    folder's name is random, so a worker that finds it shares the driver's file system."""
+
+    folder: Path
+    offsets: dict[str, int]
+
+    def put(self, name: str, start: int, values: Vector, *, locked: bool = False) -> None:
+        """Not through a map, whose pages would count as this process's memory. The lock makes a
+        network file system keep apart what several machines write to one page."""
+        place, data = self.offsets[name] + 8 * start, np.ascontiguousarray(values, "<f8").data
+        with (self.folder / f"{name}.npy").open("r+b") as file:
+            file.seek(place)
+            if locked and sys.platform != "win32" and data.nbytes:
+                os.lockf(file.fileno(), os.F_LOCK, data.nbytes)
+            file.write(data)
+
+
 class PartsWriter:
     """``facts`` go in the manifest."""
 
     def __init__(self, folder: Path, layout: Layout) -> None:
-        self._folder, self._layout, self._offsets = folder, layout, dict[str, int]()
+        self._folder, self._layout, self._offsets = folder.absolute(), layout, dict[str, int]()
         self.facts: dict[str, Any] = {}
 
-    def put(self, name: str, start: int, values: Vector) -> None:
-        """Not through a map, whose pages would count as this process's memory."""
-        path = self._folder / f"{name}.npy"
-        if name not in self._offsets:
+    def files(self, names: Iterable[str]) -> VectorFiles:
+        """Begins those that are new."""
+        for name in (name for name in names if name not in self._offsets):
             size = int(self._layout[name in BY_ROW][-1])
-            with path.open("wb") as file:
+            with (self._folder / f"{name}.npy").open("wb") as file:
                 header = {"descr": "<f8", "fortran_order": False, "shape": (size,)}
                 np.lib.format.write_array_header_1_0(file, header)
                 self._offsets[name] = file.tell()
-        with path.open("r+b") as file:
-            file.seek(self._offsets[name] + 8 * start)
-            file.write(np.ascontiguousarray(values, "<f8").data)
+        return VectorFiles(self._folder, self._offsets)
+
+    def put(self, name: str, start: int, values: Vector) -> None:
+        self.files([name]).put(name, start, values)
 
     def finish(self) -> None:
         np.save(self._folder / "layout.npy", np.array(self._layout, "<i8"))

@@ -8,8 +8,8 @@ import numpy as np
 
 from raylp.blockwise.border import Distributed
 from raylp.blockwise.certificates import FARKAS, Proof
-from raylp.blockwise.transfer import Put, gather
-from raylp.formats.parts import BY_ROW, parts_writer, read_parts
+from raylp.blockwise.transfer import Put, gather, into_memory
+from raylp.formats.parts import BY_ROW, PartsWriter, parts_writer, read_parts
 from raylp.formats.solutions import document
 from raylp.model import Certificate, Result, Status
 from raylp.model.arrays import Indices, Vector
@@ -30,14 +30,8 @@ class BlockAnswer:
         self._blocks: set[int] = set()
 
     def in_memory(self) -> Result:
-        problem, vectors = self._model.problem, dict[str, Vector]()
-
-        def put(name: str, start: int, values: Vector) -> None:
-            if name not in vectors:
-                vectors[name] = np.empty(problem.rows if name in BY_ROW else problem.columns)
-            vectors[name][start : start + len(values)] = values
-
-        self._gather(put, None)
+        put, vectors = into_memory(self._model.problem)
+        self._gather(put)
         return self._with_vectors(vectors)
 
     def in_folder(self, folder: Path | None) -> Result:
@@ -46,11 +40,12 @@ class BlockAnswer:
             with tempfile.TemporaryDirectory(prefix="raylp", ignore_cleanup_errors=True) as name:
                 return self.in_folder(Path(name, "answer.parts"))
         with parts_writer(folder, self._model.problem.layout) as writer:
-            self._gather(writer.put, _MOST_LISTED)
+            self._gather(writer.put, writer)
             writer.facts = document(self._model.problem, self._result, vectors=False)
         return self._with_vectors(read_parts(folder)[1])
 
-    def _gather(self, put: Put, most_listed: int | None) -> None:
+    def _gather(self, put: Put, writer: PartsWriter | None = None) -> None:
+        most_listed = _MOST_LISTED if writer else None
         proof, names = self._proof, ["x", "row_activities"]
         names += ["row_duals", "reduced_costs"] * (self._result.status is Status.OPTIMAL)
         of_proof = [proof.kind.field] + ["bounded"] * (proof.kind == FARKAS) if proof else []
@@ -63,7 +58,9 @@ class BlockAnswer:
                     start + np.flatnonzero(values), most_listed, by_row=name in BY_ROW
                 )
 
-        gather(self._model, self._evidence, names + of_proof, note, proof)
+        # The support of a proof is listed here, so its vectors must pass through the driver.
+        files = writer.files(names) if writer and not proof else None
+        gather(self._model, self._evidence, names + of_proof, note, proof, files)
         if proof:
             rows, columns = (tuple(numbers.tolist()) for numbers in self._listed.values())
             blocks = tuple(sorted(self._blocks))

@@ -12,7 +12,7 @@ from raylp.blockwise.border import Distributed
 from raylp.blockwise.certificates import FARKAS, RAY, Proof, Prover
 from raylp.blockwise.check import Checked, check, take_point
 from raylp.blockwise.group import Group
-from raylp.blockwise.transfer import gather, scatter
+from raylp.blockwise.transfer import gather, into_memory, scatter
 from raylp.engine import Method, first, stage
 from raylp.engine.method import points_of
 from raylp.engine.worker import plugin_failure
@@ -144,13 +144,9 @@ class _BlockProgress(Progress):
     @cached_property
     def x(self) -> Vector:
         model = self._monitor.attempt.model
-        x = np.empty(model.problem.columns)
-
-        def put(name: str, start: int, values: Vector) -> None:
-            x[start : start + len(values)] = values
-
+        put, vectors = into_memory(model.problem)
         gather(model, self._checked.evidence, ["x"], put)
-        return x
+        return vectors["x"]
 
     @property
     def figure(self) -> None:

@@ -1,4 +1,4 @@
-"""The checkpoint of a model in blocks: a folder of parts, which passes through the driver."""
+"""The checkpoint of a model in blocks: a folder of parts."""
 
 from pathlib import Path
 
@@ -35,7 +35,7 @@ class BlockCheckpointer:
         evidence = attempt.checked.evidence
         with parts_writer(self._folder, self._layout) as writer:
             names = ["x"] if evidence.point.y is None else ["x", "row_duals"]
-            gather(attempt.model, evidence, names, writer.put)
+            gather(attempt.model, evidence, names, writer.put, files=writer.files(names))
             writer.facts = {
                 "fingerprint": self._fingerprint,
                 "iterations": attempt.monitor.iterations,

@@ -155,7 +155,9 @@ class BlockSolve:
         if problem is None:
             made = made or self._made()
             is_small = self._is_small(made.lp.shape.entries)
-            problem = made.whole() if is_small else made.with_stored_rows(partitioned=partitioned)
+            uses_blocks = partitioned and job.method and job.method.depends_on_cut
+            is_whole = is_small and (self._wants_vertex() or not uses_blocks)
+            problem = made.whole() if is_whole else made.with_stored_rows(partitioned=partitioned)
         scheduler.clear()
         actors = scheduler.backend if scheduler.backend.name == "ray" else None
         result = self._solve_whole(problem, job, actors)

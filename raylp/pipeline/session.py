@@ -181,7 +181,8 @@ class Session:
         if shape.dense or isinstance(program.A, StoredMatrix) or shape.entries < _BLOCKS_FROM:
             return
         working_sets = working_sets_for(self.method, shape, self.settings.screen)[0]
-        if not COMPILED or working_sets or (self.method and not self.method.depends_on_cut):
+        can_use = not self.method or (self.method.depends_on_cut and not self.method.as_published)
+        if not COMPILED or working_sets or not can_use:
             return
         on_ray, least = backend.name == "ray", _THREADS_FROM if self.method else AUTO_THREADS_FROM
         if not on_ray and (backend.size < 2 or shape.entries < least or worth_dualising(program)):

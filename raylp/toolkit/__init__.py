@@ -19,6 +19,7 @@ from raylp.geometry.projector import Projector
 from raylp.geometry.ratio import longest_steps, ratio_test
 from raylp.geometry.steepest_walk import steepest_walk
 from raylp.geometry.surroundings import Surroundings, survey
+from raylp.interior.central_path import CentralPath
 from raylp.kernels import COMPILED
 from raylp.linalg.gram import cholesky_solver, weighted_gram
 from raylp.linalg.ldl import QuasiDefinite
@@ -28,6 +29,7 @@ from raylp.simplex.solver import SimplexSolver, simplex_path
 __all__ = [
     "COMPILED",
     "Border",
+    "CentralPath",
     "Cone",
     "Constraints",
     "Face",

@@ -12,6 +12,7 @@ from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
 from raylp.blockwise import transfer
+from raylp.formats.parts import VectorFiles
 from raylp.model import block_problem
 from raylp.pipeline import block_solve
 
@@ -85,6 +86,22 @@ def test_large_models_are_stored_and_verified_in_parts(as_if_large, cli, family,
     stored[abs(stored).argmax()] *= -1
     stored.flush()
     assert cli("verify", "plan.shards", "answer.parts").code == 5
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_workers_write_the_answer_where_they_reach_its_folder(as_if_large, monkeypatch, shared):
+    (problem, whole), through_driver = generated("energy", 48, 2), []
+    put = VectorFiles.put
+
+    def watched(files, name, start, values, *, locked=False):
+        if locked and not shared:
+            raise OSError("read-only on this node")
+        through_driver.extend([start] * (not locked))
+        put(files, name, start, values, locked=locked)
+
+    monkeypatch.setattr(VectorFiles, "put", watched)
+    assert_optimal(whole, raylp.solve(problem, threads=3, store="answer.parts"), vertex=False)
+    assert any(through_driver) != shared  # the root's part begins at 0
 
 
 def test_hours_that_one_group_holds_need_no_border(as_if_large):

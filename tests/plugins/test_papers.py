@@ -214,7 +214,7 @@ def test_sm6_factors_nothing_in_its_iterations(monkeypatch):
                 monkeypatch.setattr(module, name, forbidden)
         for name in ("dpotrf", "dgeqp3", "dgeqrf", "dgetrf", "dgesv", "dtrtri"):
             monkeypatch.setattr(scipy.linalg.lapack, name, forbidden)
-        monkeypatch.setattr("qdldl.Solver", forbidden)
+        monkeypatch.setattr(raylp.toolkit.QuasiDefinite, "factor", forbidden)
         monkeypatch.setattr("scipy.sparse.linalg.splu", forbidden)
 
     problem = raylp.generate("equalities", 200, 20)

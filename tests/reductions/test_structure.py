@@ -142,8 +142,8 @@ def test_nearly_as_many_features_as_samples_need_no_sparse_factor(monkeypatch):
     def refuse(*args):
         raise AssertionError("the slacks were not divided out")
 
-    monkeypatch.setattr("raylp_plugins.ipm.systems.Sparse", refuse)
-    monkeypatch.setattr("raylp_plugins.ipm.systems.Wide", refuse)
+    monkeypatch.setattr("raylp.interior.systems.Sparse", refuse)
+    monkeypatch.setattr("raylp.interior.systems.Wide", refuse)
     problem = raylp.generate("quantile", 120, 50)
     assert_optimal(problem, raylp.solve(problem, "ipm"))
 

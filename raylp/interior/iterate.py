@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from raylp import Vector
-
-from .passes import Bounds
+from raylp.kernels.interior import Bounds
+from raylp.model.arrays import Vector
 
 _PART_ENTRIES = 30_000  # a pass over fewer is not worth a thread
 _MAX_PARTS = 32
@@ -83,7 +82,7 @@ class Iterate:
     _unsolved: Vector
 
     def __init__(self, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
-        self.c, n, size = c, len(c), len(lower)
+        self._costs, n, size = c, len(c), len(lower)
         fixed, below, above = lower == upper, lower > -np.inf, upper < np.inf
         boxed = np.flatnonzero(below & above & ~fixed)
         sign = np.append(np.where(below, 1, -1 * above) * ~fixed, np.full(len(boxed), -1))
@@ -100,6 +99,18 @@ class Iterate:
         )
         self._free, self._fixed = np.flatnonzero(~below & ~above), np.flatnonzero(fixed)
         self._row_bounds = lower[n:].copy(), upper[n:].copy()
+        self._proximal, self._centre = 0.0, _NOTHING
+
+    def add_proximal_term(self, weight: float) -> None:
+        """Add ``weight / 2`` times the squared distance from the present point to the costs."""
+        self._proximal, self._centre = weight, self.v[: self.n].copy()
+
+    @property
+    def c(self) -> Vector:
+        """The objective's gradient."""
+        if not self._proximal:
+            return self._costs
+        return self._costs + self._proximal * (self.v[: self.n] - self._centre)
 
     @property
     def point(self) -> Vector:
@@ -112,13 +123,13 @@ class Iterate:
 
     def residuals(self, products: Vector) -> Residuals:
         """``products`` is ``A.T y`` and then ``A x``, and is overwritten."""
-        n, fixed, dual = self.n, self._fixed, products
+        n, c, fixed, dual = self.n, self.c, self._fixed, products
         self._primal_residual, self._dual_residual = self.v[n:] - products[n:], dual
-        np.subtract(self.c, products[:n], out=dual[:n])
+        np.subtract(c, products[:n], out=dual[:n])
         dual[n:] = self.y
         of_fixed, dual[fixed] = float(dual[fixed] @ self.v[fixed]), 0.0
         complementarity, of_bounds, bounds = self._over_bounds(self._bounds.residuals, dual)
-        objectives = float(self.c @ self.v[:n]), of_fixed + sum(of_bounds)
+        objectives = float(c @ self.v[:n]), of_fixed + sum(of_bounds)
         norms = max(_norm(self._primal_residual), *bounds), _norm(dual)
         size = max(_norm(self.v), _norm(self.y))
         return Residuals(sum(complementarity), self._pairs, *objectives, *norms, size)
@@ -131,6 +142,8 @@ class Iterate:
             self._over_bounds(self._bounds.add_barrier, diagonal)
             # A free variable is weighed as if it had a bound about as far off as its own size.
             diagonal[self._free] += min(mu, 1.0) / (100 + abs(self.v[self._free])) ** 2
+        if self._proximal:
+            diagonal[: self.n] += self._proximal
         diagonal[self._fixed] = _FIXED_DIAGONAL
         self._e = 1 / diagonal[self.n :]
         diagonal[self.n :] = self._e + regularisation

@@ -8,10 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from raylp import Point, Stalled
-
-from .iterate import Iterate, Residuals, StepLengths
-from .pieces import Pieces, factor, fit_slacks, measure, shift, take_least_squares
+from raylp.interior.iterate import Iterate, Residuals, StepLengths
+from raylp.interior.pieces import Pieces, factor, fit_slacks, measure, shift, take_least_squares
+from raylp.model import Point, Stalled
 
 _START_REGULARISATION = 1e-9
 _NOTICEABLE_REGULARISATION = 1e-12

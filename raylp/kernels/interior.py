@@ -1,7 +1,6 @@
-"""The iterate's bounds, and each formula of an iteration as one pass over a part of them.
+"""An interior point's bounds, and each formula of an iteration as a pass over some of them.
 
-It is compiled, with the C types in ``passes.pxd``. Interpreted, a loop runs once, for the whole
-part as a slice, which is why no formula has a branch.
+Interpreted, a loop runs once, for the whole part as a slice, which is why no formula has a branch.
 
 A direction's ``ds`` and ``dz`` are worked out again by each pass that needs them. That takes no
 longer than reading them would, and on a large model they would be a quarter of the memory.

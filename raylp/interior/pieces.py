@@ -12,23 +12,22 @@ from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from raylp import (
+from raylp.engine import (
     PerBlock,
     PerRow,
-    Point,
     RowBlock,
     ShardedProblem,
-    Vector,
     add,
     first,
     maximum,
     minimum,
     stage,
 )
-from raylp.toolkit import Border, Indices, Parts, to_dense
-
-from .iterate import Iterate, Residuals, StepLengths, soft_nodes
-from .systems import NOTHING, BorderSystem, System, block_system
+from raylp.engine.border import Border, Parts
+from raylp.interior.iterate import Iterate, Residuals, StepLengths, soft_nodes
+from raylp.interior.systems import NOTHING, BorderSystem, System, block_system
+from raylp.model import Point
+from raylp.model.arrays import Indices, Vector, to_dense
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -8,18 +8,14 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from raylp import PerRow, ShardedProblem, Stalled, Vector
-from raylp.toolkit import (
-    COMPILED,
-    Parts,
-    QuasiDefinite,
-    cholesky_solver,
-    fetch_rows,
-    times,
-    to_dense,
-    transposed_times,
-    weighted_gram,
-)
+from raylp.engine import PerRow, ShardedProblem
+from raylp.engine.border import Parts
+from raylp.engine.products import fetch_rows, times, transposed_times
+from raylp.kernels import COMPILED
+from raylp.linalg.gram import cholesky_solver, weighted_gram
+from raylp.linalg.ldl import QuasiDefinite
+from raylp.model import Stalled
+from raylp.model.arrays import Vector, to_dense
 
 _FILLED = 0.15  # of a matrix, from which BLAS on all of it beats sparse arithmetic
 _FEW_ROWS = 2000  # whose dense normal equations are cheap

@@ -1,0 +1,1 @@
+"""The interior-point path, on a whole problem or on its blocks. `ipm` and `apex` share it."""
