@@ -15,6 +15,7 @@ from benchmarks import (
     papers,
     regression,
     sparse,
+    stages,
     structured,
     tracking,
 )
@@ -33,6 +34,7 @@ SUITES = {
         cluster,
         block_models,
         papers,
+        stages,
         limits,
         regression,
     )

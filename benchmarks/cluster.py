@@ -13,7 +13,6 @@ import numpy as np
 import raylp
 from benchmarks.measure import apart, header, line, megabytes, proved, timed
 from raylp.engine.launch import Placement, keep_ray, open_ray
-from raylp.engine.registry import find
 from raylp.engine.scheduler import Scheduler
 from raylp.families.catalogue import blueprint
 from raylp.formats.shards import write_slabs
@@ -31,22 +30,6 @@ def sharded(args: Namespace) -> None:
     peak, size = megabytes("VmHWM"), 8e-6 * rows * columns
     header("matrix MB", "s, with start-up and loading", "rounds", "driver's peak MB", "share")
     line(round(size), seconds, result.rounds, round(peak), peak / size)
-
-
-def two_actors(args: Namespace) -> None:
-    """Paper-variant AlFaMove on the cube with n = 18, from the paper's start"""
-    n = 18
-    problem, start = raylp.generate("cube", None, n), 200.0 * (np.arange(n) >= n // 2)
-    method = find("alfamove")({"variant": "paper"})
-    times: dict[int, list[float]] = {1: [], 2: []}
-    with keep_ray(2, None):
-        for workers in (1, 2) * min(args.repeats, 3):
-            result = proved(
-                problem, method, start=start, workers=workers, scale=False, presolve=False
-            )
-            times[workers].append(result.seconds - result.timings["start-up"])
-    header("one actor, s", "two actors, s", "speedup")
-    line(median(times[1]), median(times[2]), median(times[1]) / median(times[2]))
 
 
 @raylp.stage(reduce=raylp.first)
@@ -115,4 +98,4 @@ def blocks(args: Namespace) -> None:
             line(f"{family} {rows:,}", one, two, threads, one / two, two / threads, 1e3 * step)
 
 
-SUITES = (sharded, two_actors, rounds, blocks)
+SUITES = (sharded, rounds, blocks)

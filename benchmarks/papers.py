@@ -8,7 +8,6 @@ from raylp_plugins.sm6 import centred
 from scipy import sparse
 
 import raylp
-from benchmarks.cluster import two_actors
 from benchmarks.measure import header, line, listed, violation
 
 _KLEE_MINTY = {5: (9e-13, 0.2), 6: (2e-13, 2), 7: (8e-12, 13), 8: (8e-12, 126), 9: (2e-11, 1445)}
@@ -59,14 +58,6 @@ def klee_minty(args: Namespace) -> None:
             figures = result.iterations, abs(result.objective / 5**n - 1), result.seconds
             cells += ("time limit", "", "") if result.status == "time_limit" else figures
         line(n, *cells, 2 * n - 1, *published)
-
-
-def alfamove_paper(args: Namespace) -> None:
-    """AlFaMove's Table 2, and its speedup experiment on two actors"""
-    klee_minty(args)
-    print()
-    two_actors(args)
-    print("\nPublished: an efficiency of 0.61 (n = 16) and 0.50 (n = 20) on 20 nodes.")
 
 
 def apex_paper(args: Namespace) -> None:
@@ -188,4 +179,4 @@ def shares(args: Namespace) -> None:
     line("sm6", "one of Murty's directions wins", len(wins), sum(wins))
 
 
-SUITES = (klee_minty, alfamove_paper, apex_paper, nslp_paper, sm6_paper, shares)
+SUITES = (klee_minty, apex_paper, nslp_paper, sm6_paper, shares)

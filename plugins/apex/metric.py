@@ -7,9 +7,9 @@ import numpy as np
 from raylp import Point, ShardedProblem, Stalled
 from raylp.toolkit import COMPILED, Constraints, Projector
 
-from .blocks import BlockProjector
 from .moves import last_inside
 from .multipliers import Multipliers
+from .path import PathProjector
 
 _STEPS = 200
 _GROWTH = 10.0  # of delta in each step: a longer step looks past more faces
@@ -17,12 +17,16 @@ _LONGEST = 1e17  # step, at which its rounding is as large as a scaled problem
 _ROUNDING = 1e-15
 _INSIDE = 1e-2  # of the tolerance: the rounding in a difference of two points must not stop a move
 _PARALLEL = 1e-11
+_PATH_FROM_ENTRIES = 10_000  # on Netlib, pivots from a cold start are several times slower there
 
 
-def _projector(lp: ShardedProblem, start: Point) -> BlockProjector | Projector | Multipliers:
+def _projector(lp: ShardedProblem, start: Point) -> PathProjector | Projector | Multipliers:
     if lp.partitioned and COMPILED:
-        return BlockProjector(lp, start)
-    return Projector(lp, start) if Projector.suits(lp) else Multipliers(lp, start)
+        return PathProjector(lp, start)
+    if not Projector.suits(lp):
+        return Multipliers(lp, start)
+    is_far = start.y is None and not lp.shape.dense and lp.shape.entries >= _PATH_FROM_ENTRIES
+    return PathProjector(lp, start) if is_far else Projector(lp, start)
 
 
 def project_exactly(lp: ShardedProblem, start: Point, delta: float, eta: float) -> Iterator[Point]:

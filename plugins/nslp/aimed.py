@@ -3,7 +3,7 @@
 import numpy as np
 
 from raylp import Point, ShardedProblem
-from raylp.toolkit import Path, steepest_walk
+from raylp.toolkit import Path, Projector, steepest_walk
 
 _FINEST = 1e-11
 _SHRINK = 1e-5  # of the spacing; each cut costs most of the support, so few and deep ones are best
@@ -28,6 +28,12 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
             walk.refactor()
             yield Point(walk.onto_faces(), walk.duals(), step=0)
             if walk.spacing <= _FINEST and not flat:
+                if Projector.suits(
+                    lp
+                ):  # rounding may have carried it past a face that is no support
+                    last = Point(walk.onto_faces(), walk.duals())
+                    inside = yield from Projector(lp, last).project(last.x, 0 * last.x)
+                    yield Point(inside, last.y, step=0)
                 return
             flat = 0.0
         walk.place(vertex if distance <= reach else x + reach / distance * (vertex - x))

@@ -1,11 +1,26 @@
 """The cross, and the paper's Targeting phase."""
 
+from typing import Any
+
 import numpy as np
 
 from raylp import Point, RowBlock, ShardedProblem, Stalled, Vector, add, maximum, minimum, stage
 from raylp.toolkit import Path
 
+from .passes import narrow_arms
+
 _MAX_IDLE_MOVES = 1000  # the paper's loop is endless, and can go round in circles
+
+
+def _flat_rows(block: RowBlock) -> tuple[Any, Any, Vector]:
+    A = block.A
+    if block.dense:
+        return (
+            A.shape[1] * np.arange(block.rows + 1, dtype=np.int64),
+            np.zeros(0, np.int32),
+            A.ravel(),
+        )
+    return A.indptr.astype(np.int64), A.indices.astype(np.int32, copy=False), A.data
 
 
 @stage(reduce=(maximum, minimum, add))
@@ -13,24 +28,10 @@ def arm_reach(block: RowBlock, x: Vector, margin: float) -> tuple[Vector, Vector
     """For each axis j the least and greatest t with x + t e_j inside; the rows that x violates"""
     values, slack = block.A @ x, margin * block.norms
     above, below = block.row_upper + slack - values, block.row_lower - slack - values
-    violated = (above < 0) | (below > 0)
-    if block.dense:
-        A = block.A
-        ends = above[:, None] / A, below[:, None] / A
-        least = np.where(A == 0, -np.inf, np.minimum(*ends)).max(axis=0, initial=-np.inf)
-        greatest = np.where(A == 0, np.inf, np.maximum(*ends)).min(axis=0, initial=np.inf)
-        mendable = np.count_nonzero(A[violated], axis=0)
-    else:
-        used = block.A.data != 0
-        rows = np.arange(block.rows).repeat(np.diff(block.A.indptr))[used]
-        columns, entries = block.A.indices[used], block.A.data[used]
-        ends = above[rows] / entries, below[rows] / entries
-        least, greatest = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-        np.maximum.at(least, columns, np.minimum(*ends))
-        np.minimum.at(greatest, columns, np.maximum(*ends))
-        mendable = np.bincount(columns[violated[rows]], minlength=len(x))
-    count = int(np.count_nonzero(violated))
-    least[mendable < count] = np.inf  # no move along this axis mends a row that lacks it
+    least, greatest, mended = np.full(len(x), -np.inf), np.full(len(x), np.inf), np.zeros(len(x))
+    narrow_arms(*block.kept(_flat_rows), below, above, least, greatest, mended)
+    count = int(np.count_nonzero((above < 0) | (below > 0)))
+    least[mended < count] = np.inf  # no move along this axis mends a row that lacks it
     return least, greatest, count
 
 

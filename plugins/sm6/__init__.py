@@ -9,15 +9,17 @@ import numpy as np
 from raylp import Method, Point, Shape, ShardedProblem, Stalled, option
 from raylp.toolkit import Path, fetch_rows, row_norms, times, transposed_times
 
+from .axes import MAX_ENTRIES
+from .by_rows import weighted_squares
 from .centred import centre_and_descend
 from .paper import chords_and_descents
-from .polytope import Polytope, curvature, largest_ball
+from .polytope import Polytope, curvature, largest_ball, works_by_rows
 
 
 class Sm6(Method):
     """Centres a ball in the polytope, takes several descent steps from it, and keeps the best."""
 
-    stages = (times, transposed_times, curvature, fetch_rows, row_norms)
+    stages = (times, transposed_times, curvature, weighted_squares, fetch_rows, row_norms)
     gives_duals = True
 
     @dataclass(frozen=True)
@@ -58,6 +60,12 @@ class Sm6(Method):
         return self.options.variant == "default"
 
     def memory(self, shape: Shape) -> float:
+        if works_by_rows(shape, shape.columns - shape.rows):
+            return (
+                16.0 * min(shape.rows**2, MAX_ENTRIES)
+                + 100.0 * shape.entries
+                + 2000.0 * (shape.rows + shape.columns)
+            )
         return 48.0 * shape.columns**2
 
 

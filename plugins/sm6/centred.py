@@ -5,6 +5,7 @@ import numpy as np
 from raylp import Point, Vector
 from raylp.toolkit import Path
 
+from .by_rows import RowMetric
 from .conjugate import Metric
 from .descents import best_descent, touching
 from .polytope import Polytope
@@ -21,7 +22,7 @@ def centre_and_descend(polytope: Polytope, epsilon: float, tangent: bool = True)
     if np.linalg.norm(polytope.along_hull(c)) <= 1e-12 * np.linalg.norm(c):
         yield Point(polytope.x, polytope.duals(0 * polytope.slack), step=0)
         return
-    metric, before, idle = Metric(polytope), polytope.x, 0
+    metric, before, idle = (RowMetric if polytope.by_rows else Metric)(polytope), polytope.x, 0
     price = 0.0
     for _ in range(_ITERATIONS * (1 if tangent else _WITHOUT_TANGENT)):
         price, z = _centre(metric, price, 0.1)
@@ -36,7 +37,7 @@ def centre_and_descend(polytope: Polytope, epsilon: float, tangent: bool = True)
 
         # The line through the last two centres, and its limit: the tangent of their path.
         centre, radius = polytope.x, polytope.slack.min(initial=1e30)
-        others = [centre - before, *([metric.solve(-c, 1e-3, level=False).d] if tangent else [])]
+        others = [centre - before, *([metric.tangent()] if tangent else [])]
         inward = touching(polytope, _TOUCHING, _MOST_TOUCHING)
         descent = best_descent(polytope, inward, others, epsilon, epsilon * radius)
         if descent.endless or abs(descent.move).max() > 1e8:
@@ -50,7 +51,7 @@ def centre_and_descend(polytope: Polytope, epsilon: float, tangent: bool = True)
         polytope.slack = epsilon * polytope.slack + share * descent.slack
 
 
-def _centre(metric: Metric, price: float, accuracy: float) -> tuple[float, Vector]:
+def _centre(metric: Metric | RowMetric, price: float, accuracy: float) -> tuple[float, Vector]:
     """Damped Newton steps on ``sum(proximal_weight * slack - log(slack))`` at a fixed objective.
 
     Returns the plane's multiplier and the sides': ``price * c + combine(z)`` vanishes.
@@ -60,7 +61,7 @@ def _centre(metric: Metric, price: float, accuracy: float) -> tuple[float, Vecto
         slack = polytope.slack
         forces = 1 / slack - proximal_weight
         right = -(polytope.combine(forces) + price * polytope.c)
-        d, rates, change = metric.solve(right, 1e-2, level=True)
+        d, rates, change = metric.solve(right, 1e-2)
         price, relative = price + change, rates / slack
         length = _line_search(relative, proximal_weight.dot(rates))
         polytope.x, polytope.slack = polytope.x + length * d, slack - length * rates

@@ -51,10 +51,11 @@ def run(args: Namespace) -> int:
             timings.append(time_solve(problem, method, settings, count, start))
             if timings[-1].status == Status.INTERRUPTED:
                 raise KeyboardInterrupt
-    if any(timing.status == Status.TIME_LIMIT for timing in timings):
-        complain("warning", "a time limit makes all runs equally long; use --max-iterations")
+    if by_round := any(timing.status == Status.TIME_LIMIT for timing in timings):
+        complain("warning", "a time limit makes all runs equally long, so rounds are compared")
     model, base = fit_model(timings), timings[0]
-    speedups = [base.workers * base.seconds / timing.seconds for timing in timings]
+    times = [timing.round if by_round else timing.seconds for timing in timings]
+    speedups = [base.workers * times[0] / seconds for seconds in times]
     best = model.best_workers
     prediction = {"best_workers": best, "speedup": model.round(1) / model.round(best)}
     if args.json:

@@ -56,8 +56,10 @@ class Rows(NamedTuple):
 
 def rows_of(block: RowBlock, positions: Indices | None = None) -> Rows:
     """Some of a block's rows, or all."""
-    rows = Rows(block.start + np.arange(block.rows), block.A, block.row_lower, block.row_upper)
-    return rows if positions is None else rows.take(positions)
+    data = block.A, block.row_lower, block.row_upper
+    if positions is None:
+        return Rows(block.start + np.arange(block.rows), *data)
+    return Rows(block.start + positions, *(part[positions] for part in data))
 
 
 def join_rows(left: Rows, right: Rows) -> Rows:

@@ -18,6 +18,7 @@ FAMILIES: dict[str, Callable[[int, int, Random], Blueprint]] = {
     "chebyshev": inequalities.chebyshev,
     "sparse": inequalities.sparse_planted,
     "cube": inequalities.cube,
+    "dense-cube": inequalities.dense_cube,
     "klee-minty": inequalities.klee_minty,
     "grid": inequalities.grid,
     "duplicated": inequalities.duplicated,

@@ -120,6 +120,17 @@ def cube(rows: int, columns: int, random: Random) -> Blueprint:
     return Problem(np.arange(1, columns + 1), sense="max"), iter([at_most(A, b)])
 
 
+def dense_cube(rows: int, columns: int, random: Random) -> Blueprint:
+    """the same with its bounds as rows, stored densely, as in the apex paper's Figure 2"""
+    if rows <= 2 * columns:
+        raise InputError("dense-cube needs at least 2 * columns + 1 rows")
+    outline, (slab,) = cube(rows - columns, columns, random)
+    A = sparse.vstack((-sparse.eye_array(columns), slab.A), format="csr")
+    b = np.append(np.zeros(columns), slab.row_upper)
+    parts = (slice(part.start, part.stop) for part in row_ranges(rows, columns))
+    return outline.replace(lower=-np.inf), (at_most(A[part].toarray(), b[part]) for part in parts)
+
+
 def klee_minty(rows: int, columns: int, random: Random) -> Blueprint:
     """the Klee-Minty cube, with as many rows as columns"""
     if columns > 28:

@@ -9,6 +9,7 @@ from raylp.engine import current_context
 from raylp.engine.products import Rows
 from raylp.geometry.cone import Cone, Face
 from raylp.geometry.ratio import PARALLEL
+from raylp.kernels.projection.sides import first_side, use_up
 from raylp.model import Stalled
 from raylp.model.arrays import Indices, Mask, Vector, is_dense, with_entries
 
@@ -52,8 +53,7 @@ class Faces:
         self.slack[slack < 1e-14 * abs(self._levels)] = 0.0
 
     def advance(self, rates: Vector, length: float) -> None:
-        self.slack -= length * rates
-        np.maximum(self.slack, 0.0, out=self.slack)
+        use_up(self.slack, np.ascontiguousarray(rates, np.float64), length)
 
     def rates(self, d: Vector) -> Vector:
         """How fast a move along ``d`` uses up each side's slack."""
@@ -68,13 +68,9 @@ class Faces:
 
         Of sides that the point touches, that is the one approached most steeply.
         """
-        urgency = rates / (self.slack + TOUCH)
-        side = int(urgency.argmax())
-        if rates[side] <= PARALLEL:
-            urgency[rates <= PARALLEL] = 0.0
-            side = int(urgency.argmax())
-        if urgency[side] <= 0:
-            return side, np.inf
+        side = first_side(np.ascontiguousarray(rates, np.float64), self.slack, TOUCH, PARALLEL)
+        if side < 0:
+            return 0, np.inf
         slack = self.slack[side]
         return side, float(slack / rates[side]) if slack > TOUCH else 0.0
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from raylp.engine import RowBlock, ShardedProblem, add, current_context, maximum, stage
 from raylp.kernels import COMPILED
 from raylp.kernels.arrays import checked_rows
-from raylp.kernels.projection.fejer import approach
+from raylp.kernels.projection.fejer import approach, dense_pull
 from raylp.model.arrays import Matrix, Vector, as_csr, as_vector
 
 _SLICE = 4_000_000 if COMPILED else 20_000  # entries visited in about a hundredth of a second
@@ -25,6 +25,9 @@ class Pull(NamedTuple):
 @stage(reduce=(add, add, maximum))
 def fejer_rows(block: RowBlock, x: Vector) -> Pull:
     """-A.T @ (violation / |a_i|^2), the number of violated rows and the largest distance"""
+    if COMPILED and block.dense and block.A.flags.c_contiguous:
+        data = block.A, block.norms, block.row_lower, block.row_upper
+        return Pull(*dense_pull(*data, np.ascontiguousarray(x, np.float64)))
     distance = block.excess(block.A @ x) / block.norms
     total = -(block.AT @ (distance / block.norms))
     return Pull(total, int(np.count_nonzero(distance)), abs(distance).max(initial=0.0))

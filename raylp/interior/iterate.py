@@ -110,7 +110,7 @@ class Iterate:
         """The objective's gradient."""
         if not self._proximal:
             return self._costs
-        return self._costs + self._proximal * (self.v[: self.n] - self._centre)
+        return np.asarray(self._costs + self._proximal * (self.v[: self.n] - self._centre))
 
     @property
     def point(self) -> Vector:

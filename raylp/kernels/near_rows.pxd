@@ -1,5 +1,5 @@
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from .primitives cimport Doubles, GivenDoubles, GivenInts, Ints
 
 cdef int REMEMBERED
@@ -8,12 +8,11 @@ cdef double SAFETY
 @cython.final
 cdef class NearRows:
     cdef long m, n, latest
-    cdef readonly long reads
+    cdef readonly long reads, normed
     cdef bint is_dense
     cdef GivenInts start, index
-    cdef readonly GivenDoubles norm
     cdef GivenDoubles entries
-    cdef readonly Doubles value
+    cdef readonly Doubles value, norm
     cdef Doubles reach
     cdef double[:, ::1] points
     cdef Ints read_at, found
@@ -22,5 +21,12 @@ cdef class NearRows:
     cpdef object outside(self, object x, object lower, object upper)
     @cython.locals(squares=double, size=double, k=long, j=long)
     cdef void _move_to(self, GivenDoubles x) noexcept nogil
-    @cython.locals(j=long, at=long, first=double, second=double, third=double, fourth=double)
-    cdef double _activity(self, long i, GivenDoubles x) noexcept nogil
+    @cython.locals(point=GivenDoubles, low=GivenDoubles, high=GivenDoubles, passed=GivenInts, rows=Ints,
+                   distances=Doubles, count=long, following=long, window=long, i=long, at=int,
+                   value=double, excess=double, worst=double)
+    cpdef tuple worst_of_every(self, long width, long period, object x, object lower, object upper,
+                               object known)
+    @cython.locals(squares=double, value=double)
+    cdef inline double _read(self, long i, const double[::1] x) noexcept nogil
+    @cython.locals(j=long, first=double, second=double, third=double, fourth=double)
+    cdef inline double _sum(self, Py_ssize_t at, GivenDoubles x, Py_ssize_t first_x) noexcept nogil

@@ -11,9 +11,10 @@ from typing import Any
 import cython
 import numpy as np
 
-from .arrays import checked_rows, checked_vector, ints
+from .arrays import checked_numbers, checked_rows, checked_vector, ints
 
 if not cython.compiled:
+    from math import inf as INFINITY
     from math import sqrt
 
     from .primitives import Doubles
@@ -23,19 +24,20 @@ SAFETY = 1e-12  # of the sizes in the argument, which is above the rounding of a
 
 
 class NearRows:
-    """``value`` is each row's activity at the point numbered ``read_at``, or that is -1."""
+    """``value`` is each row's activity at the point numbered ``read_at``, or that is -1. A row's
+    ``norm`` is taken when it is first read, in the same pass; that of an empty row is 1."""
 
-    def __init__(self, A: Any, norms: Any) -> None:
+    def __init__(self, A: Any) -> None:
         self.m, self.n = A.shape
         self.is_dense = isinstance(A, np.ndarray)
         if self.is_dense:
             self.entries = checked_vector(A.reshape(-1), self.m * self.n)
         else:
             self.start, self.index, self.entries = checked_rows(A)
-        self.norm, self.value = checked_vector(norms, self.m), np.zeros(self.m)
+        self.norm, self.value = np.zeros(self.m), np.zeros(self.m)
         self.read_at, self.found = ints(self.m, -1), ints(self.m)
         self.points, self.reach = np.zeros((REMEMBERED, self.n)), np.zeros(REMEMBERED)
-        self.latest, self.reads = 0, 0
+        self.latest = self.reads = self.normed = 0
 
     def outside(self, x: Any, lower: Any, upper: Any) -> Any:
         """The rows that ``x`` violates. ``value`` is up to date for these."""
@@ -49,13 +51,69 @@ class NearRows:
                     change = self.norm[i] * self.reach[at]
                     if low[i] <= self.value[i] - change and self.value[i] + change <= high[i]:
                         continue
-                value = self.value[i] = self._activity(i, point)
-                self.read_at[i] = self.latest
-                self.reads += 1
+                value = self._read(i, point)
                 if not low[i] <= value <= high[i]:
                     self.found[count] = i
                     count += 1
         return np.array(self.found[:count], np.intp)
+
+    def worst_of_every(
+        self, width: int, period: int, x: Any, lower: Any, upper: Any, known: Any
+    ) -> tuple[Any, Any]:
+        """Of the first ``width`` rows in every ``period``, the one that ``x`` violates most, and
+        its signed distance. The ascending rows ``known`` are passed over. A negative distance may
+        be that from an earlier point."""
+        if not 0 < width <= period:
+            raise ValueError("a window must lie within its period")
+        point, passed = (
+            checked_vector(x, self.n),
+            np.append(checked_numbers(known, self.m), ints(1, -1)),
+        )
+        low, high = checked_vector(lower, self.m), checked_vector(upper, self.m)
+        count, following = (self.m + period - 1) // period, 0
+        rows, distances = ints(count), np.zeros(count)
+        with cython.nogil:
+            self._move_to(point)
+            for i in range(0 if self.latest else self.m):  # the oldest points now make way
+                self.read_at[i] = -1
+            for window in range(count):
+                rows[window], worst = window * period, -INFINITY
+                for i in range(window * period, min(window * period + width, self.m)):
+                    while 0 <= passed[following] < i:
+                        following += 1
+                    if passed[following] == i:
+                        continue
+                    at, excess = (
+                        self.read_at[i],
+                        max(self.value[i] - high[i], low[i] - self.value[i]),
+                    )
+                    if at < 0 or excess > self.norm[i] * (max(worst, 0.0) - self.reach[at]):
+                        value = self._read(i, point)
+                        excess = max(value - high[i], low[i] - value)
+                    if excess > worst * self.norm[i]:
+                        rows[window], worst = i, excess / self.norm[i]
+                distances[window] = worst
+        return np.array(rows, np.intp), np.asarray(distances)
+
+    def _read(self, i: int, x: Doubles) -> float:
+        if self.norm[i] == 0:
+            if self.is_dense:
+                squares = self._sum(i * self.n, self.entries, i * self.n)
+            else:
+                squares = 0.0
+                for p in range(self.start[i], self.start[i + 1]):
+                    squares += self.entries[p] * self.entries[p]
+            self.norm[i] = sqrt(squares) if squares > 0 else 1.0
+            self.normed += 1
+        if self.is_dense:
+            value = self._sum(i * self.n, x, 0)
+        else:
+            value = 0.0
+            for p in range(self.start[i], self.start[i + 1]):
+                value += self.entries[p] * x[self.index[p]]
+        self.value[i], self.read_at[i] = value, self.latest
+        self.reads += 1
+        return value
 
     def _move_to(self, x: Doubles) -> None:
         self.latest = (self.latest + 1) % REMEMBERED
@@ -68,18 +126,14 @@ class NearRows:
         for j in range(self.n):
             self.points[self.latest, j] = x[j]
 
-    def _activity(self, i: int, x: Doubles) -> float:
+    def _sum(self, at: int, x: Doubles, first_x: int) -> float:
+        """The product of a dense row and ``n`` entries of ``x``."""
         first = second = third = fourth = 0.0
-        if not self.is_dense:
-            for p in range(self.start[i], self.start[i + 1]):
-                first += self.entries[p] * x[self.index[p]]
-            return first
-        at = i * self.n
         for j in range(0, self.n - 3, 4):  # four sums need not wait for one another
-            first += self.entries[at + j] * x[j]
-            second += self.entries[at + j + 1] * x[j + 1]
-            third += self.entries[at + j + 2] * x[j + 2]
-            fourth += self.entries[at + j + 3] * x[j + 3]
+            first += self.entries[at + j] * x[first_x + j]
+            second += self.entries[at + j + 1] * x[first_x + j + 1]
+            third += self.entries[at + j + 2] * x[first_x + j + 2]
+            fourth += self.entries[at + j + 3] * x[first_x + j + 3]
         for j in range(self.n - self.n % 4, self.n):
-            first += self.entries[at + j] * x[j]
+            first += self.entries[at + j] * x[first_x + j]
         return (first + second) + (third + fourth)

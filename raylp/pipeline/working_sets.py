@@ -15,7 +15,7 @@ from raylp.pipeline.incumbent import Incumbent
 from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import ROUNDING
 from raylp.reductions.components import Component
-from raylp.reductions.scanning import candidates
+from raylp.reductions.scanning import Candidates, candidates
 from raylp.reductions.screening import WorkingRows, first_set, worth_keeping
 from raylp.reductions.sifting import Pool, WorkingColumns
 from raylp.reductions.stack import Candidate, Stack
@@ -26,6 +26,8 @@ Solve = Callable[[Stack, Point], Iterator[Candidate]]
 _FIRST_TOL = 3e-2  # accuracy on the first set of rows, which is far from the last one
 _TOL_DECAY = 0.6  # from one set to the next
 _NEWEST_WEIGHT = 0.6  # of the last answer in the running mean
+_SAMPLED_A_COLUMN = 2000  # rows of the first scans, which then cost about as much as a set's solve
+_ENOUGH_A_COLUMN, _SAMPLE_GROWTH = 2, 20
 _TIGHTENING = 0.03  # of the tolerance, when the set's answer fails on the whole problem
 _MAX_TIGHTENINGS = 3
 _ROW_PRUNING_ROUNDS, _COLUMN_PRUNING_ROUNDS = 25, 40  # after these a set only grows, so it must end
@@ -95,6 +97,7 @@ class RowPricer(Pricer):
         self._loose_tol = _FIRST_TOL if start.y is None and first is None else 0.0
         self._mean: Vector | None = None
         self._tightenings = 0
+        self._share = min(1.0, _SAMPLED_A_COLUMN * lp.columns / lp.rows) if self._loose_tol else 1.0
 
     def working_set(self) -> tuple[WorkingRows, float]:
         self._working = WorkingRows.of(self._lp, self._numbers)
@@ -115,7 +118,9 @@ class RowPricer(Pricer):
         if point.basis:  # pivots are exact whatever was asked
             self._loose_tol = 0.0
         probe = self._running_mean(point.x) if ray is None else ray
-        found = candidates(lp, probe, self._numbers, is_ray=ray is not None)
+        found = (
+            self._scan(probe) if ray is None else candidates(lp, ray, self._numbers, is_ray=True)
+        )
         size, optimal = float(np.linalg.norm(probe)) / np.sqrt(n), answer.verdict is Status.OPTIMAL
         allowed = ROUNDING * size if isinstance(point, VertexPoint) else 0.1 * lp.tol * (1 + size)
         whole = working.undo(point)
@@ -142,6 +147,14 @@ class RowPricer(Pricer):
             return None
         self.note += ", and then all"
         return self._first_start
+
+    def _scan(self, x: Vector) -> Candidates:
+        """While a sample of the rows has violated ones enough, the others need not be read."""
+        while True:
+            found = candidates(self._lp, x, self._numbers, share=self._share)
+            if self._share == 1 or found.violated > _ENOUGH_A_COLUMN * len(x):
+                return found
+            self._share = min(1.0, _SAMPLE_GROWTH * self._share)
 
     def _running_mean(self, x: Vector) -> Vector:
         """Rough answers scatter around the optimum, so their mean is nearer to it."""

@@ -6,28 +6,38 @@ import numpy as np
 
 from raylp.engine import ShardedProblem, concatenate, stage
 from raylp.engine.block import RowBlock, activity
-from raylp.model.arrays import Indices, Vector
+from raylp.kernels import COMPILED
+from raylp.kernels.near_rows import NearRows
+from raylp.model.arrays import Indices, Vector, read_only
 
 _CANDIDATES = 32  # for each column
 
 
+def _near_rows(block: RowBlock) -> NearRows:
+    return NearRows(block.A)
+
+
 @stage(reduce=(concatenate, concatenate))
 def scan(
-    block: RowBlock, x: Vector, is_ray: bool, known: Indices, width: int
+    block: RowBlock, x: Vector, is_ray: bool, known: Indices, width: int, period: int
 ) -> tuple[Indices, Vector]:
-    """The worst row of every `width`, and its signed distance. Rows in `known` are passed over."""
+    """The worst of `width` rows in every `period`, but for those `known`, and its distance"""
+    known = known[slice(*known.searchsorted([block.start, block.start + block.rows]))] - block.start
+    if COMPILED and not is_ray and (not block.dense or block.A.flags.c_contiguous):
+        rows, bounds = block.kept(_near_rows), (block.row_lower, block.row_upper)
+        worst, distances = rows.worst_of_every(width, period, x, *bounds, known)
+        if rows.normed == block.rows:
+            block.norms = read_only(np.asarray(rows.norm))
+        return block.start + worst, distances
     distance = activity(block, x)
     if is_ray:
         outward = np.where(distance > 0, block.row_upper, block.row_lower)
         distance = np.where(np.isinf(outward), -np.inf, abs(distance))
-    elif block.row_lower.max(initial=-np.inf) == -np.inf:
-        distance = distance - block.row_upper
     else:
         distance = np.maximum(distance - block.row_upper, block.row_lower - distance)
     distance /= block.norms
-    inside = slice(*known.searchsorted([block.start, block.start + block.rows]))
-    distance[known[inside] - block.start] = -np.inf
-    worst = _highest_of_every(width, distance)
+    distance[known] = -np.inf
+    worst = _highest_of_every(period, distance)
     return block.start + worst, distance[worst]
 
 
@@ -56,10 +66,11 @@ class Candidates(NamedTuple):
 
 
 def candidates(
-    lp: ShardedProblem, x: Vector, known: Indices, *, is_ray: bool = False
+    lp: ShardedProblem, x: Vector, known: Indices, *, is_ray: bool = False, share: float = 1.0
 ) -> Candidates:
-    width = max(1, lp.rows // (_CANDIDATES * lp.columns + 64))
-    numbers, scores = lp.run(scan, x, is_ray, known, width)
+    """From about this ``share`` of the rows, spread evenly."""
+    period = max(1, lp.rows // (_CANDIDATES * lp.columns + 64))
+    numbers, scores = lp.run(scan, x, is_ray, known, max(1, int(share * period)), period)
     order = np.argsort(scores)
     ranked = scores[order]
     # Copies of a row score alike, and one will do. But at a point such as the origin different

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from raylp.engine import RowBlock
 from raylp.kernels.codes import BASIC
 from raylp.kernels.near_rows import NearRows
 from raylp.model import Point, Program, codes
@@ -25,9 +24,7 @@ class KeptRows:
     def __init__(self, program: Program, start: Point) -> None:
         assert start.basis
         self.whole = program.A
-        self._rows = NearRows(
-            program.A, RowBlock(program.A, program.row_lower, program.row_upper).norms
-        )
+        self._rows = NearRows(program.A)
         self._rows.outside(start.x, program.row_lower, program.row_upper)
         self.choose(program, np.flatnonzero(codes(start.basis)[1] != BASIC))
 

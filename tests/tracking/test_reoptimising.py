@@ -124,7 +124,7 @@ def test_an_update_of_a_tall_problem_reads_few_rows():
 def test_no_violated_row_is_passed_over(store):
     random = np.random.default_rng(0)
     A, x = random.normal(size=(300, 7)), np.zeros(7)
-    rows = NearRows(store(A), np.linalg.norm(A, axis=1))
+    rows = NearRows(store(A))
     for step in range(200):  # three times the points that it remembers
         x = 0.9 * x + random.normal(size=7) * 0.3 ** (step % 5)
         lower, upper = -np.arange(300) / 10 - random.random(), 3 + random.random(300)

@@ -3,11 +3,18 @@ from ..primitives cimport Doubles
 # SciPy's BLAS, bound when a kernel is imported, so that building needs no SciPy.
 cdef extern from *:
     """
+    #include <string.h>
     static void (*raylp_dgemm)(char*, char*, int*, int*, int*, double*, double*, int*, double*,
                                int*, double*, double*, int*);
     static void (*raylp_dgemv)(char*, int*, int*, double*, double*, int*, double*, int*, double*,
                                double*, int*);
     static void raylp_bind(PyObject *gemm, PyObject *gemv) {
+        /* A capsule's name is its function's signature. */
+        const char *narrow = "void (char *, char *, int *,", *name = PyCapsule_GetName(gemm);
+        if (!name || strncmp(name, narrow, strlen(narrow))) {
+            PyErr_SetString(PyExc_ImportError, "raylp needs a SciPy whose BLAS has 32-bit indices");
+            return;
+        }
         *(void**) &raylp_dgemm = PyCapsule_GetPointer(gemm, PyCapsule_GetName(gemm));
         *(void**) &raylp_dgemv = PyCapsule_GetPointer(gemv, PyCapsule_GetName(gemv));
     }

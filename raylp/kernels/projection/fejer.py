@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import cython
 import numpy as np
 
@@ -9,6 +11,35 @@ if not cython.compiled:
     from math import sqrt
 
     from ..primitives import Doubles, Ints
+
+
+def dense_pull(
+    A: Any, norms: Doubles, lower: Doubles, upper: Doubles, x: Doubles
+) -> tuple[Any, int, float]:
+    """The sum of the moves from ``x`` to each violated row, their number and the longest. A row is
+    added while it is still in the cache, so the matrix is read once."""
+    m, n, violated, farthest = A.shape[0], A.shape[1], 0, 0.0
+    if not (m == len(norms) == len(lower) == len(upper) and n == len(x)):
+        raise ValueError("the vectors do not fit the matrix")
+    total = np.zeros(n)
+    with cython.nogil:
+        for i in range(m):
+            first = second = third = fourth = 0.0
+            for j in range(0, n - 3, 4):  # four sums need not wait for one another
+                first += A[i, j] * x[j]
+                second += A[i, j + 1] * x[j + 1]
+                third += A[i, j + 2] * x[j + 2]
+                fourth += A[i, j + 3] * x[j + 3]
+            for j in range(n - n % 4, n):
+                first += A[i, j] * x[j]
+            level = (first + second) + (third + fourth)
+            distance = (level - min(max(level, lower[i]), upper[i])) / norms[i]
+            if distance != 0:
+                violated, farthest = violated + 1, max(farthest, abs(distance))
+                weight = distance / norms[i]
+                for j in range(n):
+                    total[j] -= weight * A[i, j]
+    return np.asarray(total), violated, farthest
 
 
 def approach(

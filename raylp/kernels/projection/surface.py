@@ -20,7 +20,7 @@ TOUCH = 1e-11  # a point this near to a face lies on it
 PARALLEL = 1e-11  # a unit direction that nears a face more slowly than this runs along it
 DOUBTFUL = 1e-6  # so slow a rate is believed only of a direction that has just been refined
 SHRUNK = 0.03  # the direction comes from cancellation, so its error is cleared as it shrinks
-INSIDE = 1e-11  # a violation that is rounding, relative to the size of the values
+INSIDE = 1e-13  # a violation that is rounding, relative to the size of the values
 
 
 class Descent:

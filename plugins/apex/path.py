@@ -1,9 +1,9 @@
-"""The metric projection on a model's blocks, by Newton steps along its central path.
+"""The metric projection of a large sparse model, by Newton steps along its central path.
 
 The point nearest to ``x - t c`` minimises ``c.w + |w - x|^2 / (2 t)``. Its Newton system is that of
-an interior-point method with ``1 / t`` added to the diagonal, so each block is factored on its
-worker. Newton steps on the squared violations have the same system, but a projection from afar
-takes them in their thousands.
+an interior-point method with ``1 / t`` added to the diagonal, so each of a model's blocks is
+factored on its worker. Newton steps on the squared violations have the same system, but a
+projection from afar takes them in their thousands.
 """
 
 from collections.abc import Generator
@@ -17,7 +17,7 @@ _MAX_STEPS = 300
 _STEPS_WITHIN_TOL = 3  # each gains a digit or more, which a move along the result needs
 
 
-class BlockProjector:
+class PathProjector:
     """Each projection starts from the multipliers of the one before."""
 
     def __init__(self, lp: ShardedProblem, start: Point) -> None:
