@@ -13,6 +13,7 @@ from benchmarks import (
     limits,
     netlib,
     papers,
+    picture,
     regression,
     sparse,
     stages,
@@ -37,6 +38,7 @@ SUITES = {
         stages,
         limits,
         regression,
+        picture,
     )
     for suite in module.SUITES
 }

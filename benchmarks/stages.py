@@ -16,7 +16,7 @@ from raylp.engine.registry import find
 from raylp.engine.scheduler import Scheduler
 
 _METHODS = "alfamove", "apex", "nslp", "sm6"
-_ROUND_SECONDS = 3.0  # for which a paper variant that would not end is timed
+_ROUND_SECONDS = 5.0  # for which a paper variant that would not end is timed
 
 
 class Timed(NamedTuple):
@@ -68,14 +68,16 @@ def _sharded(problem: raylp.Problem, folder: str) -> raylp.Problem:
 
 
 def apex_blocks(args: Namespace) -> None:
-    """apex on the shards of four models with blocks, beside ipm"""
+    """apex on the shards of models with blocks, beside ipm"""
     titles = "status", "one actor, s", "two actors", "speedup", "share in stages", "over ipm's time"
     header("problem", *titles)
     names, laps = ("stormG2_125", "pltexpA4_6", "env_1200"), min(args.repeats, 3)
     models = {
         name: raylp.read(next((data_folder(args) / "real").glob(f"{name}.*"))) for name in names
     }
-    models["two-stage 600"] = raylp.generate("two-stage", 600, 15, args.seed)
+    models |= {
+        f"two-stage {k:,}": raylp.generate("two-stage", k, 15, args.seed) for k in (600, 3000)
+    }
     with keep_ray(2, None), tempfile.TemporaryDirectory() as folder:
         for name, whole in models.items():
             problem = _sharded(whole, folder)
@@ -117,15 +119,15 @@ def paper_speedups(args: Namespace) -> None:
         "share in stages",
     )
     n, random = 18, np.random.default_rng(args.seed)
-    A = random.standard_normal((40_000, 1000))
+    A = random.standard_normal((12_000, 4000))
     b = random.uniform(1, 2, len(A)) * np.linalg.norm(A, axis=1)
-    tall = raylp.Problem(random.standard_normal(A.shape[1]), A, None, b, -np.inf)
+    dense = raylp.Problem(random.standard_normal(A.shape[1]), A, None, b, -np.inf)
     corner = 200.0 * (np.arange(n) >= n // 2)
     runs = {
         "alfamove": (f"its cube, n = {n}", raylp.generate("cube", None, n), corner),
         "apex": ("its Figure 2, 10,002 x 5,000", raylp.generate("dense-cube", 10_002, 5000), None),
-        "nslp": ("random, 40,000 x 1,000", tall, None),
-        "sm6": ("random, 40,000 x 1,000", tall, None),
+        "nslp": ("random, 12,000 x 4,000", dense, None),
+        "sm6": ("random, 12,000 x 4,000", dense, None),
     }
     with keep_ray(2, None):
         for name in args.only or _METHODS:

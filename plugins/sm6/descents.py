@@ -18,8 +18,8 @@ class Descent(NamedTuple):
 def touching(polytope: Polytope, within: float, most: int | None = None) -> Vector:
     """The inward normals, along the hull, of the sides that the ball touches."""
     slack = polytope.slack
-    nearest = np.argsort(slack, kind="stable")[:most]
-    sides = nearest[slack[nearest] <= (1 + within) * slack.min(initial=np.inf)]
+    near = np.flatnonzero(slack <= (1 + within) * slack.min(initial=np.inf))
+    sides = near[np.argsort(slack[near], kind="stable")[:most]]
     return -polytope.along_hull(polytope.normals(sides))
 
 
@@ -34,6 +34,8 @@ def best_descent(
     squares = np.einsum("ij,ij->j", inward, inward)
     inward, squares = inward[:, squares > 1e-18], squares[squares > 1e-18]
     gptc = -(c[:, None] - inward * (c @ inward / squares))
+    # The difference of two near centres may be mostly rounding, which leads off the hull.
+    others = [polytope.along_hull(polytope.along_hull(d)) for d in others]
     directions = np.column_stack((gptc, gptc.sum(axis=1), -c, *others))
     starts = np.zeros_like(directions)
     starts[:, : len(squares)] = -(1 - epsilon) * radius * inward / np.sqrt(squares)

@@ -9,11 +9,9 @@ from typing import Any
 from raylp.cli.output import complain
 from raylp.cli.progress import reading
 from raylp.engine import Method, registry
-from raylp.formats.basis import basis_for
-from raylp.formats.claims import in_order_of, read_claim
-from raylp.formats.mps_basis import Exceptions
+from raylp.formats.claims import basis_of, in_order_of, read_claim
 from raylp.formats.problems import read
-from raylp.model import Basis, InputError, Point, Problem
+from raylp.model import InputError, Point, Problem
 from raylp.model.block_problem import BlockProblem
 from raylp.pipeline.choice import named_method
 from raylp.pipeline.settings import Settings
@@ -126,10 +124,7 @@ def load_start(path: Path, problem: Problem) -> Point:
     claim = read_claim(path)
     try:
         claim = in_order_of(problem, claim)
-        if isinstance(stored := claim.basis, Exceptions):
-            basis: Basis | None = stored.basis_for(problem)
-        else:
-            basis = basis_for(problem, stored) if stored else None
+        basis = basis_of(problem, claim)
         if claim.x is None and basis is None:
             raise InputError("holds no point")
         if isinstance(problem, BlockProblem) and basis is None and claim.x is not None:

@@ -15,6 +15,8 @@ def assemble(text: Text, *data: Any, **details: Any) -> Problem:
         problem = Problem(*data, **details)
     except InputError as error:
         raise text.error(error.cause) from None
+    if not problem.columns:
+        raise text.error("the problem has no variables")
     problem.warnings = tuple(dict.fromkeys(text.warnings))
     return problem
 

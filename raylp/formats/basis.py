@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,16 +34,26 @@ def spaceless(name: str) -> str:
     return CONTROL.sub("_", "_".join(name.split()))
 
 
+def highs_row_name(problem: Problem, row: int) -> str:
+    """HiGHS has a name of its own for a row that its file leaves unnamed."""
+    name = problem.row_name(row)
+    return f"HiGHS_R{row}" if (problem._names_in_file or {}).get(name) == "" else name
+
+
 def basis_lines(problem: Problem, basis: Basis | None) -> Iterator[str]:
-    """Version 1, which has no names, where HiGHS would not know ours: it has its own for rows that
-    a file leaves unnamed, and keeps the spaces in a name."""
+    """Version 1, which has no names, where HiGHS could not match them: if one has a space, or
+    repeats in the file."""
     names = [*(problem.column_names or ()), *(problem.row_names or ())]
-    is_numbered = any(name == f"r{i + 1}" for i, name in enumerate(problem.row_names or ()))
-    named = not is_numbered and all(name == spaceless(name) for name in names)
+    repeats = any((problem._names_in_file or {}).values())
+    named = not repeats and all(name == spaceless(name) for name in names)
     yield f"HiGHS_basis_file v{_NEWEST}" if named else "HiGHS v1"
     yield "None" if basis is None else "Valid"
     if basis is not None:
-        sections = ("Columns", "Rows"), (problem.column_name, problem.row_name), codes(basis)
+        spellings: tuple[Callable[[int], str], ...] = (
+            problem.column_name,
+            partial(highs_row_name, problem),
+        )
+        sections = ("Columns", "Rows"), spellings, codes(basis)
         for title, name, statuses in zip(*sections, strict=True):
             yield f"# {title} {len(statuses)}"
             if named:

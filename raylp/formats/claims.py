@@ -15,6 +15,7 @@ from raylp.formats.basis import (
     SIGNATURE,
     Statuses,
     StoredBasis,
+    basis_for,
     order_by_name,
     read_basis,
     spaceless,
@@ -70,6 +71,12 @@ def in_order_of(problem: Problem, claim: Claim) -> Claim:
         row_duals=ordered(claim.row_duals, rows),
         certificate=ordered(claim.certificate, rows if claim.status == "infeasible" else columns),
     )
+
+
+def basis_of(problem: Problem, claim: Claim) -> Basis | None:
+    if isinstance(stored := claim.basis, Exceptions):
+        return stored.basis_for(problem)
+    return basis_for(problem, stored) if stored else None
 
 
 def _with_zeros(problem: Problem, claim: Claim) -> Vector:

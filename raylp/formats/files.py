@@ -43,12 +43,25 @@ def atomic_writer(path: Path) -> Iterator[IO[bytes]]:
             if not in_place:
                 os.fsync(file.fileno())
         if not in_place:
-            temporary.replace(target)
+            _put_in_place(temporary, target)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror or error}", path) from error
     finally:
         if not in_place:
             temporary.unlink(missing_ok=True)
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    """Windows cannot replace a file that another program has open. The work is kept beside it."""
+    try:
+        temporary.replace(target)
+    except PermissionError:
+        spare = target.with_name(f"{secrets.token_hex(2)}-{target.name}")
+        temporary.rename(spare)
+        cause = (
+            f"cannot be replaced, perhaps as it is open elsewhere; {spare.name} was written instead"
+        )
+        raise InputError(cause, target) from None
 
 
 @contextmanager

@@ -42,6 +42,7 @@ class _Reader:
         self.columns: dict[str, int] = {}
         self.rows: list[_Row] = []
         self.row_names: dict[str, int] = {}
+        self.names_in_file: dict[str, str] = {}
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
         self.tokens: list[Token] = []
@@ -93,6 +94,7 @@ class _Reader:
             if name in self.row_names:
                 given, name = name, self._spare_name(f"{name}_{len(self.rows) + 1}")
                 self.text.warn(f"row {quoted(given)} repeats, so this one is {quoted(name)}", line)
+                self.names_in_file[name] = given
             self.row_names[name] = len(self.rows)
         left = self._sum()
         relation = self._relation()
@@ -234,12 +236,13 @@ class _Reader:
         row_names = [
             labels.get(row) or self._spare_name(f"r{row + 1}") for row in range(len(self.rows))
         ]
+        self.names_in_file |= {name: "" for row, name in enumerate(row_names) if row not in labels}
         row_names = self._join_ranges(row_names)
         pointers = np.cumsum([0] + [len(row.terms) for row in self.rows])
         indices = np.array([column for row in self.rows for column in row.terms], dtype=np.intp)
         values = np.array([value for row in self.rows for value in row.terms.values()])
         title = _PROBLEM_NAME.search(self.text.content, 0, 4096)
-        return assemble(
+        problem = assemble(
             self.text,
             c,
             sparse.csr_array((values, indices, pointers), shape=(len(self.rows), n)),
@@ -250,6 +253,8 @@ class _Reader:
             row_names=row_names,
             column_names=names,
         )
+        problem._names_in_file = self.names_in_file
+        return problem
 
     def _join_ranges(self, names: list[str]) -> list[str]:
         """Our writer splits a range in two rows, and a comment says so. Returns the other names."""

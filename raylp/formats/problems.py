@@ -89,6 +89,8 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
     """
     path = Path(path)
     ensure_writable(path)
+    if not (isinstance(problem, BlockProblem) or problem.columns):
+        raise InputError("cannot be written: the problem has no variables", path)
     if path.suffix.lower() == ".shards":
         if isinstance(problem, BlockProblem):
             block_shards.write_block_shards(problem, path)

@@ -6,12 +6,13 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from raylp.formats.basis import CONTROL, basis_lines, spaceless
+from raylp.formats.basis import CONTROL, basis_lines, highs_row_name, spaceless
 from raylp.formats.files import ensure_writable, plain_suffix, write_lines
 from raylp.model import InputError, Problem, Result, Status, unknown
 from raylp.model.arrays import StoredMatrix, Vector
@@ -157,7 +158,7 @@ def _highs_lines(problem: Problem, result: Result) -> Iterator[str]:
     def section(columns: Vector, rows: Vector) -> Iterator[str]:
         for title, name, values in (
             ("Columns", problem.column_name, columns),
-            ("Rows", problem.row_name, rows),
+            ("Rows", partial(highs_row_name, problem), rows),
         ):
             yield f"# {title} {len(values)}"
             for at, value in enumerate(values.tolist()):

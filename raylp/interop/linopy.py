@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from raylp.formats.files import write_lines
+from raylp.formats.basis import write_basis
+from raylp.formats.claims import basis_of, read_claim
 from raylp.interop.last_results import has_solution, last_result, solve_again
 from raylp.model import Problem, Result, Status, unknown
 from raylp.model.arrays import Vector
@@ -95,15 +96,16 @@ def _solve_by_name(model: Any, options: dict[str, Any]) -> tuple[str, str]:
         model.constraints.sanitize_zeros()
     if settings.pop("sanitize_infinities", True):
         model.constraints.sanitize_infinities()
-    log, lines = settings.pop("log_fn", None), list[str]()
+    files = {name: settings.pop(name, None) for name in ("log_fn", "warmstart_fn", "basis_fn")}
     settings.setdefault("verbose", settings.pop("log_to_console", False))
     for name in settings.keys() - _SETTINGS:
         raise InputError(unknown("option of raylp", name, sorted(_SETTINGS)))
-    if log:
-        settings["verbose"] = lines.append
-    solve(model, **settings)
-    if log:
-        write_lines(Path(log), lines)
+    if files["warmstart_fn"]:
+        stored = read_claim(Path(files["warmstart_fn"]))
+        settings.setdefault("start", basis_of(_problem(model)[0], stored))
+    result = solve(model, log_file=files["log_fn"], **settings)
+    if files["basis_fn"] and result.basis:
+        write_basis(Path(files["basis_fn"]), _problem(model)[0], result.basis)
     return model.status, model.termination_condition
 
 

@@ -1,11 +1,9 @@
 """A solver object for PuLP: ``problem.solve(Raylp())``, or ``pulp.getSolver("RAYLP")``."""
 
-from pathlib import Path
 from typing import Any
 
 from scipy import sparse
 
-from raylp.formats.files import write_lines
 from raylp.interop.last_results import has_solution, solve_again
 from raylp.model import Problem, Result, Status
 from raylp.model.errors import InputError, missing_extra
@@ -82,18 +80,9 @@ class Raylp(pulp.LpSolver):  # type: ignore[misc]
         return self.buildStats(lp, status, has_solution(result), start=began)
 
     def _solve(self, lp: Any, problem: Problem, values: list[float]) -> Result:
-        own: dict[str, Any] = {
-            "time_limit": self.timeLimit,
-            "verbose": bool(self.msg),
-        }
-        own["start"] = values if self.optionsDict.get("warmStart") else None
-        if not (path := self.optionsDict.get("logPath")):
-            return solve_again(lp, problem, **own | self._settings)
-        lines: list[str] = []
-        own["verbose"] = lines.append
-        result = solve_again(lp, problem, **own | self._settings)
-        write_lines(Path(path), lines)
-        return result
+        start = values if self.optionsDict.get("warmStart") else None
+        own = {"time_limit": self.timeLimit, "verbose": bool(self.msg), "start": start}
+        return solve_again(lp, problem, self.optionsDict.get("logPath"), **own | self._settings)
 
 
 def _key(variable: Any) -> object:

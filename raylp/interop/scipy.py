@@ -79,6 +79,8 @@ def linprog(
     c, x0, bounds = (aligned(*pair, labels) for pair in (("c", c), ("x0", x0), ("bounds", bounds)))
     A_ub, A_eq = aligned("A_ub", A_ub, labels, "columns"), aligned("A_eq", A_eq, labels, "columns")
     c = as_vector("c", np.squeeze(as_floats("c", c)), None)
+    if not len(c):
+        raise InputError("the problem has no variables")
     (A_ub, b_ub), (A_eq, b_eq) = _rows("ub", A_ub, b_ub, len(c)), _rows("eq", A_eq, b_eq, len(c))
     lower, upper = _bounds(bounds, len(c))
     # A bound of the wrong infinity is an infeasible problem to SciPy, not an error.

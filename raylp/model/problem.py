@@ -1,7 +1,8 @@
 """The linear program as the user states it."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class Problem:
 
     _read_seconds = 0.0
     _layout: Layout | None = None
+    _names_in_file: Mapping[str, str] | None = None
+    """Of the rows that a reader has named: ``""`` for one that had no name."""
 
     def __init__(
         self,
@@ -50,19 +53,10 @@ class Problem:
         (row_lower, row_upper), row_names = lined_up(
             {"row_lower": row_lower, "row_upper": row_upper}, labels_of(table), row_names
         )
-        if np.isscalar(c) and len(getattr(A, "shape", ())) == 2:
-            self.c = as_vector("c", c, A.shape[1])
-        else:
-            self.c = as_vector("c", c, None)
-        self.columns = len(self.c)
-        if not self.columns:
-            raise InputError("the problem has no variables")
-        self.A: Matrix = A
-        self.rows: int = self.A.shape[0]
-        self.row_lower = as_bounds("row_lower", row_lower, self.rows, -np.inf)
-        self.row_upper = as_bounds("row_upper", row_upper, self.rows, np.inf)
-        self.lower = as_bounds("lower", lower, self.columns, -np.inf)
-        self.upper = as_bounds("upper", upper, self.columns, np.inf)
+        try:
+            self._take_data(c, A, row_lower, row_upper, lower, upper)
+        except InputError as error:
+            raise _with_labels(error, row_names, column_names) from None
         self.sense = _as_sense(sense)
         self.offset = float(as_vector("offset", offset, 1)[0])
         self.name = str(name)
@@ -70,6 +64,23 @@ class Problem:
         self.column_names = as_names("column_names", column_names, self.columns)
         self.warnings: tuple[str, ...] = ()
         """What the reader had to assume or leave out."""
+
+    def _take_data(
+        self, c: Any, A: Any, row_lower: Any, row_upper: Any, lower: Any, upper: Any
+    ) -> None:
+        if np.isscalar(c) and len(getattr(A, "shape", ())) == 2:
+            self.c = as_vector("c", c, A.shape[1])
+        else:
+            self.c = as_vector("c", c, None)
+        self.columns = len(self.c)
+        if A is None and not self.columns:  # rows that wait for their first columns
+            A = np.zeros((max(np.size(v) * np.ndim(v) for v in (row_lower, row_upper)), 0))
+        self.A: Matrix = A
+        self.rows: int = self.A.shape[0]
+        self.row_lower = as_bounds("row_lower", row_lower, self.rows, -np.inf)
+        self.row_upper = as_bounds("row_upper", row_upper, self.rows, np.inf)
+        self.lower = as_bounds("lower", lower, self.columns, -np.inf)
+        self.upper = as_bounds("upper", upper, self.columns, np.inf)
 
     @staticmethod
     def from_blocks(root: "Problem", function: Callable[[int], Block], count: int) -> "Problem":
@@ -102,6 +113,22 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.sense}, {self.rows} rows, {self.columns} columns)"
+
+
+def _with_labels(
+    error: InputError, rows: Sequence[str] | None, columns: Sequence[str] | None
+) -> InputError:
+    """A message about ``upper[1]`` or ``A[0, 1]`` gives the names too, where there are some."""
+    if not (found := re.match(r"(\w+)\[(\d+)(?:, (\d+))?\]", error.cause)):
+        return error
+    sides = [rows, columns] if found[3] else [rows if found[1].startswith("row") else columns]
+    places = zip(sides, map(int, found.groups()[1:]), strict=False)
+    labels = [
+        repr(str(list(names)[k])) for names, k in places if names is not None and k < len(names)
+    ]
+    if not labels:
+        return error
+    return type(error)(f"{found[0]}, of {' and '.join(labels)},{error.cause[found.end() :]}")
 
 
 def checked_part(problem: Problem, part: str, value: Any) -> Any:

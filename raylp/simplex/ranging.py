@@ -49,7 +49,10 @@ def ranging(problem: Problem, result: Result) -> Ranging:
         np.asarray(tableau.cost)[:] = form.cost
         simplex.phases.refactor()
         primal, dual = tableau.compute_primal(), tableau.compute_dual()
-        sizes = 1 + 1e-8 * abs(np.asarray(tableau.x)).max(), 1 + 1e-8 * abs(form.cost).max()
+        sizes = (
+            1 + 1e-8 * abs(np.asarray(tableau.x)).max(initial=0.0),
+            1 + 1e-8 * abs(form.cost).max(initial=0.0),
+        )
         if max(primal / sizes[0], dual / sizes[1]) > _STILL_OPTIMAL:
             raise InputError("the result's basis is not optimal for this problem")
         down, up = (steps * form.cost_unit / form.unit[:n] for steps in ranges.cost_steps(tableau))

@@ -179,8 +179,6 @@ def _kept(editor: Editor, kind: str, removed: Any, size: int) -> Mask:
 
 
 def _only(problem: Problem, rows: Mask, columns: Mask) -> Problem:
-    if not columns.any():
-        raise InputError("the problem would have no variables left")
     A, parts = problem.A, dict[str, Any]()
     for kept, names, vectors in (
         (rows, "row_names", ("row_lower", "row_upper")),

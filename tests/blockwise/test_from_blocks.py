@@ -104,6 +104,14 @@ def test_workers_write_the_answer_where_they_reach_its_folder(as_if_large, monke
     assert any(through_driver) != shared  # the root's part begins at 0
 
 
+def test_a_root_may_have_linking_rows_alone(as_if_large):
+    def plant(k):
+        return raylp.Block(c=[k + 1.0], A=[[1.0]], row_upper=2, linking=[[1.0]])
+
+    problem = raylp.Problem.from_blocks(raylp.Problem([], row_lower=[5]), plant, 6)
+    assert raylp.solve(problem, "ipm", threads=3).objective == pytest.approx(2 + 4 + 3)
+
+
 def test_hours_that_one_group_holds_need_no_border(as_if_large):
     problem, _ = generated("energy", 480, 2)
     assert problem.root.rows == 41

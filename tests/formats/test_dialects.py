@@ -218,16 +218,31 @@ def test_a_bad_cell_of_a_csv_solution_is_named_with_its_line(cli):
     assert "bad.csv, line 5: '#N/A' is not a number" in cli("verify", EXAMPLE, "bad.csv").err
 
 
-def test_highs_reads_our_basis_for_unnamed_rows(cli):
-    Path("p.lp").write_text(lp("3 x + 2 y", " x + y <= 8\n x - y <= 4"))
-    cli("solve", "p.lp", "--write-basis", "a.bas")
+@pytest.mark.parametrize("label", ["", "same:"])
+def test_highs_reads_our_files_for_rows_without_a_name_of_their_own(cli, label):
+    Path("p.lp").write_text(lp("3 x + 2 y", f" {label} x + y <= 8\n {label} x - y <= 4"))
+    cli("solve", "p.lp", "--write-basis", "a.bas", "-o", "a.sol")
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.readModel("p.lp")
+    assert cli("verify", "p.lp", "a.sol").code == 0
+    if not label:  # HiGHS refuses its own solution files where a name repeats
+        assert solver.readSolution("a.sol", 0) == highspy.HighsStatus.kOk
     assert solver.readBasis("a.bas") != highspy.HighsStatus.kError
     solver.run()
     assert solver.getInfo().simplex_iteration_count == 0
     assert cli("solve", "p.lp", "--start", "a.bas", "--json").json["iterations"] == 0
+
+
+def test_an_answer_is_kept_beside_a_file_that_cannot_be_replaced(cli, monkeypatch):
+    def refuse(self, target):
+        raise PermissionError("in use")
+
+    Path("a.csv").write_text("open in a spreadsheet")
+    monkeypatch.setattr(Path, "replace", refuse)
+    run = cli("solve", EXAMPLE, "-o", "a.csv")
+    (spare,) = Path().glob("*-a.csv")
+    assert run.code == 2 and spare.name in run.err and cli("verify", EXAMPLE, spare).code == 0
 
 
 def test_an_mps_basis_is_a_start(cli):

@@ -49,6 +49,13 @@ def test_linopy(tmp_path):
     assert model.solve("highs") == ("warning", "infeasible") and model.solver_name == "highs"
 
 
+def test_linopy_hands_a_basis_from_one_model_to_the_next(tmp_path):
+    first, second = linopy_model(), linopy_model()
+    first.solve("raylp", basis_fn=tmp_path / "a.bas")
+    second.solve("raylp", warmstart_fn=tmp_path / "a.bas")
+    assert is_warm(last_result(second)) and last_result(second).iterations == 0
+
+
 def test_pulp():
     model, solver = pulp_model(), pulp.getSolver("RAYLP", tol=1e-8)
     for twin in (solver.copy(), pulp.getSolverFromDict(solver.toDict())):
@@ -58,6 +65,9 @@ def test_pulp():
     model.variables()[0].upBound = 0.01
     model.solve(other := PulpSolver())
     assert is_warm(other.result)
+    first = other.result
+    model.resolve()
+    assert other.result is not first and is_warm(other.result)
 
 
 def test_cvxpy_passes_bounds_as_bounds_and_keeps_its_start():

@@ -66,3 +66,11 @@ def test_names_stay_text_in_a_notebook():
 def test_pandas_is_not_imported_unasked():
     script = "import raylp as r, sys; print(r.solve(r.Problem([1]))); exit('pandas' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_bad_value_is_named_by_its_label():
+    costs = pd.Series({"a": 1.0, "b": 2.0})
+    with pytest.raises(raylp.InputError, match=r"upper\[1\], of 'b', is NaN"):
+        raylp.Problem(costs, upper=pd.Series({"b": np.nan, "a": 1.0}))
+    with pytest.raises(raylp.InputError, match="of 'wood' and 'b', is NaN"):
+        raylp.Problem(costs, pd.DataFrame({"a": [1.0], "b": [np.nan]}, index=["wood"]))

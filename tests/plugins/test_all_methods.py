@@ -10,6 +10,7 @@ from support.random_lps import METHODS, judged
 
 import raylp
 from raylp.families.catalogue import FAMILIES
+from raylp.kernels.near_rows import NearRows
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -38,6 +39,30 @@ def test_screening_is_reported_and_changes_no_answer(method):
         result = raylp.solve(problem, method, screen=screen)
         assert_optimal(problem, result)
         assert any("screening" in note for note in result.notes) == (screen == "auto")
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+def test_a_scan_finds_the_worst_rows_and_reads_few_near_its_last_point(store):
+    problem, random = raylp.generate("tall", 3000, 7), np.random.default_rng(0)
+    rows, norms = NearRows(store(problem.A)), np.linalg.norm(problem.A, axis=1)
+    x, known, bounds = (
+        raylp.solve(problem).x,
+        np.arange(0, 3000, 7),
+        (problem.row_lower, problem.row_upper),
+    )
+    for step in range(150):  # more points than it remembers
+        x, width = x + 0.02 * random.standard_normal(7), 10 if step % 3 else 50
+        distances = (problem.A @ x - problem.row_upper) / norms
+        distances[known] = -np.inf
+        worst = distances.reshape(-1, 50)[:, :width].max(axis=1)
+        found = rows.worst_of_every(width, 50, x, *bounds, known)[1]
+        assert np.allclose(np.maximum(found, 0), np.maximum(worst, 0), atol=1e-12)
+    assert np.allclose(np.asarray(rows.norm)[1::7], norms[1::7]) and rows.reads < 15 * 3000
+
+
+def test_scans_of_a_sample_end_with_all_rows(monkeypatch):
+    monkeypatch.setattr("raylp.pipeline.working_sets._SAMPLED_A_COLUMN", 30)
+    assert_optimal(problem := raylp.generate("tall", 20_000, 6), raylp.solve(problem))
 
 
 def test_screening_proves_infeasible_and_unbounded():
@@ -118,7 +143,7 @@ def test_a_dense_walk_that_cannot_fit_is_refused(monkeypatch):
         raylp.solve(raylp.generate("tall", 400, 300), "alfamove")
 
 
-@pytest.mark.parametrize("method", ["ipm", "sm6"])
+@pytest.mark.parametrize("method", ["ipm", "apex"])
 def test_a_factor_that_cannot_fit_is_refused(method, monkeypatch):
     monkeypatch.setattr("raylp.engine.machine.usable_memory", lambda: 1e9)
     with pytest.raises(raylp.InputError, match=r"GB.*; method auto"):

@@ -49,13 +49,32 @@ def test_small_netlib_by_sm6(path, expected):
     assert_solves(path, expected, "sm6")
 
 
+def named(*names):
+    return collection("netlib", lambda row: row["file"].split(".")[0] in names)
+
+
+@pytest.mark.parametrize(("path", "expected"), named("adlittle"))
+def test_sm6_keeps_its_duals_digits_without_a_vertex(path, expected):
+    result = raylp.solve(problem := raylp.read(path), "sm6", vertex="off")
+    assert result.status == "optimal" and "refinement" not in str(result.notes)
+    assert_proved_optimal(problem, result, vertex=False)
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("method", ["nslp", "apex"])
+@pytest.mark.parametrize(("path", "expected"), named("cycle"))
+def test_a_model_whose_postsolve_magnifies_rounding(path, expected, method):
+    assert_solves(path, expected, method)
+
+
 @pytest.mark.parametrize("method", ["auto", "simplex", "ipm"])
 @pytest.mark.parametrize(("path", "expected"), collection("netlib", sweep=large))
 def test_netlib(path, expected, method):
     assert_solves(path, expected, method)
 
 
-@pytest.mark.parametrize(("path", "expected"), collection("real", sweep=lambda row: True))
+@pytest.mark.ci
+@pytest.mark.parametrize(("path", "expected"), collection("real"))
 def test_real_models(path, expected):
     assert_solves(path, expected, "auto")
 

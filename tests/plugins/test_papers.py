@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
+from raylp_plugins.nslp.cross import arm_reach
 from scipy import sparse
-from support.data import collection
+from support.data import ROOT, collection
 from support.oracle import assert_optimal
 
 import raylp
@@ -345,3 +346,30 @@ def test_an_unproved_result_is_the_best_point_seen(limit):
     problem = box([1, 2], [4, 2])
     result = raylp.solve(problem, Wandering, max_iterations=limit, presolve=False, scale=False)
     assert not result.status.proved and list(result.x) == [1.5, 1.5]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_compiled_stages_equal_their_formulas(seed):
+    random = np.random.default_rng(seed)
+    A = random.standard_normal((30, 7)) * (random.random((30, 7)) < 0.6)
+    x, bounds = random.standard_normal(7), (-1 - random.random(30), 1 + random.random(30))
+    dense, by_entries = (raylp.RowBlock(M, *bounds) for M in (A, sparse.csr_array(A)))
+    for ours, numpys in zip(
+        *(raylp.toolkit.fejer_rows(b, x) for b in (dense, by_entries)), strict=True
+    ):
+        assert_allclose(ours, numpys, atol=1e-14)
+    for block in (dense, by_entries):
+        least, greatest, violated = arm_reach(block, 0 * x, 0.0)
+        with np.errstate(divide="ignore"):
+            ends = np.sort([side[:, None] / A for side in bounds], axis=0)
+        assert not violated
+        assert_allclose([least, greatest], [ends[0].max(axis=0), ends[1].min(axis=0)])
+
+
+def test_the_config_of_the_apex_papers_figure_2(cli):
+    cli("generate", "dense-cube", "--rows", 22, "--columns", 10, "-o", "cube.shards")
+    assert raylp.read("cube.shards").A.dense
+    config = ROOT / "configs" / "apex-speedup.yaml"
+    answer = cli("solve", "cube.shards", "--config", config, "--max-iterations", 2, "--json").json
+    assert answer["method"] == "apex" and answer["residuals"]["primal"] < 1e-7
+    assert answer["objective"] > 5500  # the centre's

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 import zipfile
 
@@ -66,6 +67,16 @@ def run(tmp_path):
 
 def assert_installed_apart(run, tmp_path):
     assert run("-c", "import raylp; print(raylp.__file__)").startswith(str(tmp_path))
+
+
+def test_every_package_is_listed_for_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = [
+        ".".join((name, *path.parent.relative_to(ROOT / folder).parts))
+        for name, folder in (("raylp", "raylp"), ("raylp_plugins", "plugins"))
+        for path in (ROOT / folder).rglob("__init__.py")
+    ]
+    assert sorted(listed) == sorted(found)
 
 
 @pytest.mark.ci

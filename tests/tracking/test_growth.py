@@ -79,3 +79,14 @@ def test_the_cutting_stock_example_reaches_the_optimum_over_all_patterns():
     patterns = patterns[patterns @ widths <= roll]
     best = scipy.optimize.linprog(np.ones(len(patterns)), -patterns.T, -example["ORDERS"]).fun
     assert example["result"].objective == pytest.approx(best)
+
+
+def test_column_generation_can_start_empty(tmp_path):
+    empty = raylp.Problem([], row_lower=[1, 2])
+    with raylp.Tracker(empty) as tracker:
+        assert tracker.solve().status == "infeasible"
+        assert tracker.add_columns([1, 3], [[1, 0], [0, 1]]).objective == 7
+        assert tracker.remove_columns([0, 1]).status == "infeasible"
+    assert raylp.solve(raylp.Problem([], offset=2)).objective == 2
+    with pytest.raises(raylp.InputError, match="no variables"):
+        raylp.write(empty, tmp_path / "empty.lp")

@@ -173,7 +173,7 @@ def test_removals_by_name_and_in_a_stream(cli, tmp_path):
         problem = tracker.problem
         assert "wood" not in problem.row_names and "tables" not in problem.column_names
         assert close(expected[1], highs_solve(problem)[1])
-        for bad in ({"remove_rows": "wood"}, {"remove_columns": range(problem.columns)}):
+        for bad in ({"remove_rows": "wood"}, {"remove_columns": [problem.columns]}):
             with pytest.raises(raylp.InputError):
                 tracker.update(**bad)
         assert tracker.problem is problem

@@ -198,7 +198,7 @@ def _probe(address: str) -> None:
             _connect(str(head), CONNECT_SECONDS)
             ensure_token_if_auth_enabled(None, create_token_if_missing=False)
             nodes = GcsClient(address=head).get_all_node_info().values()
-            if not any(os.path.exists(node.raylet_socket_name) for node in nodes):
+            if not any(_may_be_here(node.raylet_socket_name) for node in nodes):
                 raise ValueError(
                     "this machine is not one of its nodes; join it first with "
                     f"`ray start --address {head} --num-cpus 0`, or run raylp on the head"
@@ -214,6 +214,11 @@ def _probe(address: str) -> None:
         raise TimeoutError(f"no Ray head answered within {CONNECT_SECONDS} s")
     if outcome[0] is not None:
         raise outcome[0]
+
+
+def _may_be_here(raylet_socket: str) -> bool:
+    """On Windows the socket is an address on loopback, which says nothing of the machine."""
+    return raylet_socket.startswith("tcp://") or os.path.exists(raylet_socket)
 
 
 def _explain(error: Exception) -> str:

@@ -1,7 +1,6 @@
 """The solver for Pyomo's older interface, ``SolverFactory("raylp")``."""
 
 import shlex
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,6 @@ from pyomo import core, opt
 from pyomo.common.collections import Bunch
 from pyomo.core.kernel.block import IBlock
 
-from raylp.formats.files import write_lines
 from raylp.interop.last_results import has_solution, last_result, solve_again
 from raylp.interop.pyomo.reading import LinearModel, read_model, version
 from raylp.model import Result, Status
@@ -78,18 +76,12 @@ class _Raylp:
     ) -> Any:
         spelt = dict(word.partition("=")[::2] for word in shlex.split(options_string))
         given = {**self.options, **spelt, **(solver_options or {}), **(options or {}), **more}
-        lines: list[str] = []
-        settings: dict[str, Any] = {
-            "verbose": lines.append if logfile else tee,
-            "time_limit": timelimit,
-        }
+        settings: dict[str, Any] = {"verbose": tee, "time_limit": timelimit}
         settings |= {key: value for key, value in given.items() if key not in _FILE_OPTIONS}
         linear = read_model(model, relax=bool(settings.pop("relax", False)))
         if warmstart and linear.variables and not last_result(model):
             settings.setdefault("start", [variable.value or 0.0 for variable in linear.variables])
-        self.result = solve_again(model, linear.problem, **settings)
-        if logfile:
-            write_lines(Path(logfile), lines)
+        self.result = solve_again(model, linear.problem, logfile, **settings)
         results = _results(self.result, linear)
         if load_solutions and len(results.solution):
             if isinstance(model, IBlock):

@@ -51,7 +51,7 @@ def read_model(model: Any, *, relax: bool) -> LinearModel:
     for variable in variables:
         if not (relax or variable.is_continuous()):
             raise InputError(f"{variable.name} is integer; the option relax=True relaxes it")
-    n = max(len(variables), 1)  # where all are fixed, one column at 0 stands in
+    n = len(variables)
     A = sparse.csr_array((values, columns, starts), shape=(len(constants), n), dtype=float)
     shifts = constants[:m]
     problem = Problem(
@@ -59,8 +59,8 @@ def read_model(model: Any, *, relax: bool) -> LinearModel:
         A[:m],
         [-np.inf if r.lb is None else r.lb - shift for r, shift in zip(rows, shifts, strict=True)],
         [np.inf if r.ub is None else r.ub - shift for r, shift in zip(rows, shifts, strict=True)],
-        [variable.lb for variable in variables] or 0.0,
-        [variable.ub for variable in variables] or 0.0,
+        [variable.lb for variable in variables],
+        [variable.ub for variable in variables],
         "max" if objectives and not objectives[0].is_minimizing() else "min",
         sum(constants[m:]),
     )

@@ -1,0 +1,58 @@
+"""The README's picture, drawn from the tables of public models in the docs."""
+
+import re
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+_DOCS = Path(__file__).parents[1] / "docs"
+_GROUPS = {"real": "tab:blue", "large": "tab:green", "hard": "tab:red"}
+
+
+def _times(page: str, suite: str) -> np.ndarray:
+    """Ours, HiGHS's, and whether HiGHS ended, for each line of the suite's table."""
+    table = re.split(rf"Suite `{suite}[` ]", page)[1].partition("| geometric mean")[0]
+    lines = [line.strip("| ").split(" | ") for line in table.splitlines() if line.startswith("|")]
+    return (
+        np.array([(cells[2], cells[5], "none" not in cells[4]) for cells in lines[2:]], object)
+        .astype(float)
+        .T
+    )
+
+
+def picture(args: Namespace) -> None:
+    """Draws docs/against-highs.png from the tables real, large and hard in docs/performance.md"""
+    from matplotlib.figure import Figure
+
+    page, figure = (_DOCS / "performance.md").read_text(), Figure((7.5, 4), layout="constrained")
+    axes, ends = figure.subplots(), np.array([0.03, 100])
+    for factor, label in ((1, "as fast"), (4, "4 times faster")):
+        axes.plot(
+            ends, ends / factor, color="0.6", linewidth=1, linestyle="-" if factor == 1 else ":"
+        )
+        axes.text(92, 92 / factor / 1.9, label, color="0.4", ha="right", va="top", fontsize="small")
+    for suite, colour in _GROUPS.items():
+        ours, theirs, ended = _times(page, suite)
+        axes.plot(
+            theirs[ended == 1],
+            ours[ended == 1],
+            "o",
+            color=colour,
+            label=f"{len(ours)} models of the suite {suite}",
+        )
+        axes.plot(theirs[ended == 0], ours[ended == 0], ">", color=colour, fillstyle="none")
+    axes.plot([], [], ">", color="0.3", fillstyle="none", label="HiGHS was stopped there")
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, ylabel="raylp, seconds")
+    axes.set(
+        xlabel="the quickest of HiGHS's three solvers, seconds",
+        title="Public models on two cores: below the line, raylp is faster",
+    )
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, fontsize="small")
+    figure.savefig(_DOCS / "against-highs.png", dpi=100)
+
+
+SUITES = (picture,)
