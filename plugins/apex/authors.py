@@ -90,8 +90,7 @@ def as_the_authors_ran_it(
         length = polytope.steps(u, d, rules.gap).min(initial=np.inf)
         if length == np.inf:
             raise Stalled("a move has no end")  # the framework then looks for a ray
-        back = yield from project(u + max(length, 0.0) * d, u)
-        u = max(back, w, key=e_c.dot)
+        u = yield from project(u + max(length, 0.0) * d, u)
         yield polytope.point(u, "target")
 
 
