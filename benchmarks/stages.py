@@ -16,7 +16,7 @@ from raylp.engine.registry import find
 from raylp.engine.scheduler import Scheduler
 
 _METHODS = "alfamove", "apex", "nslp", "sm6"
-_ROUND_SECONDS = 5.0  # for which a paper variant that would not end is timed
+_ROUND_SECONDS = 10.0  # for which a paper variant that would not end is timed
 
 
 class Timed(NamedTuple):
@@ -119,15 +119,15 @@ def paper_speedups(args: Namespace) -> None:
         "share in stages",
     )
     n, random = 18, np.random.default_rng(args.seed)
-    A = random.standard_normal((12_000, 4000))
+    A = random.standard_normal((24_000, 6000))
     b = random.uniform(1, 2, len(A)) * np.linalg.norm(A, axis=1)
     dense = raylp.Problem(random.standard_normal(A.shape[1]), A, None, b, -np.inf)
     corner = 200.0 * (np.arange(n) >= n // 2)
     runs = {
         "alfamove": (f"its cube, n = {n}", raylp.generate("cube", None, n), corner),
-        "apex": ("its Figure 2, 10,002 x 5,000", raylp.generate("dense-cube", 10_002, 5000), None),
-        "nslp": ("random, 12,000 x 4,000", dense, None),
-        "sm6": ("random, 12,000 x 4,000", dense, None),
+        "apex": ("its Figure 2, 15,002 x 7,500", raylp.generate("dense-cube", 15_002, 7500), None),
+        "nslp": ("random, 24,000 x 6,000", dense, None),
+        "sm6": ("random, 24,000 x 6,000", dense, None),
     }
     with keep_ray(2, None):
         for name in args.only or _METHODS:

@@ -127,7 +127,9 @@ def dense_cube(rows: int, columns: int, random: Random) -> Blueprint:
     outline, (slab,) = cube(rows - columns, columns, random)
     A = sparse.vstack((-sparse.eye_array(columns), slab.A), format="csr")
     b = np.append(np.zeros(columns), slab.row_upper)
-    parts = (slice(part.start, part.stop) for part in row_ranges(rows, columns))
+    # A variable's two rows lie together, so that the violated ones are spread over the workers.
+    order = np.append(np.arange(2 * columns).reshape(2, -1).T, np.arange(2 * columns, rows))
+    parts = (order[part.start : part.stop] for part in row_ranges(rows, columns))
     return outline.replace(lower=-np.inf), (at_most(A[part].toarray(), b[part]) for part in parts)
 
 

@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 import pytest
-from support.data import ROOT
+from support.data import EXAMPLE, ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 
@@ -18,7 +18,7 @@ def blocks(page, languages):
     return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-SLOW = "cluster.md", "usage.md"  # they start Ray several times
+SLOW = "cluster.md", "layers.md", "usage.md"  # they start Ray several times, or heavy libraries
 WITH_CODE = [
     pytest.param(page, id=page.name, marks=pytest.mark.ci if page.name in SLOW else ())
     for page in PAGES
@@ -38,8 +38,14 @@ def test_the_blocks_run(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (name, anchor)
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
 def test_the_readmes_first_command_solves_the_example():
@@ -47,6 +53,11 @@ def test_the_readmes_first_command_solves_the_example():
         blocks(ROOT / "README.md", "bash")[0][1].rpartition("&&")[2].replace(".venv/bin/", "")
     )
     assert subprocess.check_output(last_part.split(), cwd=ROOT).startswith(b"optimal")
+
+
+def test_the_first_page_shows_the_model_and_its_answer_as_they_are(cli):
+    model, _, tables, _ = (text for _, text in blocks(ROOT / "docs" / "first-solve.md", "text"))
+    assert model == EXAMPLE.read_text() and tables in cli("solve", EXAMPLE, "--duals").out
 
 
 def test_the_tutorial_shows_the_example_as_it_is():
