@@ -21,6 +21,8 @@ from raylp.engine.registry import find
 from raylp.engine.sharded import scheduler_of
 from raylp.linalg import ldl as factor
 
+pytestmark = pytest.mark.ci  # each test starts or kills actors, which takes seconds
+
 MODELS = {"two-stage": (60, 5), "energy": (240, 2)}
 
 
@@ -75,7 +77,6 @@ def factor_owners(block):
     return [(os.getpid(), type(block.scratch["piece"].system._factor).__name__)]
 
 
-@pytest.mark.ci
 def test_factors_stay_on_their_actors_and_traffic_on_the_border(monkeypatch, tmp_path):
     def on_the_driver(*_):
         raise AssertionError("the driver has loaded or factored a block")
@@ -203,7 +204,6 @@ def test_a_function_that_is_not_repeatable_is_an_error():
         raylp.solve(problem, sabotaged("ipm", {1: kill_one}), workers=2)
 
 
-@pytest.mark.ci
 def test_a_model_without_blocks_says_where_it_ran(monkeypatch):
     problem = raylp.generate("sparse", 600, 600)
     result = raylp.solve(problem, workers=2, tol=1e-2)
@@ -214,7 +214,6 @@ def test_a_model_without_blocks_says_where_it_ran(monkeypatch):
     assert (result.status, result.method, result.backend) == ("optimal", "pdhg", "ray")
 
 
-@pytest.mark.ci
 def test_actors_keep_to_the_callers_placement_group():
     group = ray.util.placement_group([{"CPU": 3}])
     strategy = PlacementGroupSchedulingStrategy(group, placement_group_capture_child_tasks=True)
@@ -232,7 +231,6 @@ def test_actors_keep_to_the_callers_placement_group():
     ray.util.remove_placement_group(group)
 
 
-@pytest.mark.ci
 def test_a_node_with_another_raylp_is_named(monkeypatch):
     monkeypatch.setattr("raylp.engine.cluster.actors.this_build", lambda: Build("0.0.9", True))
     with pytest.raises(raylp.ClusterError, match=r"has raylp .*, and this process 0\.0\.9"):

@@ -20,6 +20,8 @@ import raylp
 from raylp.engine.cluster.actors import RayBackend
 from raylp.engine.registry import find
 
+pytestmark = pytest.mark.ci  # each test starts or kills actors, which takes seconds
+
 PROBLEM = raylp.generate("tall", 80, 8, seed=1)
 # From its usual height, apex would be done before the fifth point.
 OPTIONS = {"apex": {"eta": 1e-5}}
@@ -69,14 +71,12 @@ def test_a_lost_actor_and_then_a_lost_node(cluster, spare, method):
     assert result.workers == 1 and any("recovered" in note for note in result.notes)
 
 
-@pytest.mark.ci
 def test_retries_are_bounded_and_the_best_point_is_kept(cluster):
     with pytest.raises(raylp.ClusterError, match="giving up") as caught:
         raylp.solve(PROBLEM, sabotaged("pdhg", dict.fromkeys(range(99), kill_one)), workers=1)
     assert caught.value.result.iterations > 0 and caught.value.result.x.any()
 
 
-@pytest.mark.ci
 def test_the_only_worker_is_waited_for_when_its_replacement_is_slow(cluster, monkeypatch):
     monkeypatch.setattr("raylp.engine.cluster.actors.REPLACE_SECONDS", 0)
 

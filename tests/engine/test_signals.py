@@ -14,6 +14,8 @@ from support.data import EXAMPLE
 
 from raylp.engine.cluster.actor import lack_of_room
 
+pytestmark = pytest.mark.ci  # each test starts or kills actors, which takes seconds
+
 ENDLESS = """
 import pathlib, time
 import raylp
@@ -74,7 +76,6 @@ def test_ctrl_c_while_ray_starts_leaves_nothing_behind(tmp_path):
     assert_all_end(family)
 
 
-@pytest.mark.ci
 def test_when_the_head_dies_the_best_point_is_written(tmp_path):
     with (
         loopback_cluster(1, connect=False) as cluster,
