@@ -129,7 +129,8 @@ raylp.solve(raylp.generate("energy", 100, 4))
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 700_000_000,) * 2)
 print(raylp.solve(problem, max_iterations=3).status)
-for method in ("ipm", "sm6"):
+print(raylp.solve(problem, "sm6", time_limit=1).status)  # it needs no factor
+for method in ("ipm", "apex"):
     try:
         raylp.solve(problem, method)
     except raylp.InputError as error:
@@ -139,9 +140,10 @@ for method in ("ipm", "sm6"):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 def test_under_a_cap_on_memory_auto_goes_on_and_a_named_method_is_refused():
-    lines = subprocess.check_output([sys.executable, "-c", CAPPED], text=True).splitlines()
-    assert lines[0] == "iteration_limit" and len(lines) == 3
-    assert all("GB of memory" in line and "method auto" in line for line in lines[1:])
+    output = subprocess.check_output([sys.executable, "-c", CAPPED], text=True, timeout=300)
+    lines = output.splitlines()
+    assert lines[:2] == ["iteration_limit", "time_limit"] and len(lines) == 4
+    assert all("GB of memory" in line and "method auto" in line for line in lines[2:])
 
 
 def test_a_stalled_method_is_not_run_again_unchanged(monkeypatch):
