@@ -90,11 +90,11 @@ def apex_paper(args: Namespace) -> None:
         if len(points) < 2:
             line(name, "not ended", f"{quest:.9g}", "", "", "", "", result.seconds)
             continue
-        (value, x), last = points[1], points[-1][0]
+        (value, x), best = points[1], min(objective for objective, _ in points[1:])
         values = problem.A @ x
         outside = abs(values - values.clip(problem.row_lower, problem.row_upper)).max()
         ending = (
-            (f"{last:.8g}", f"{abs(last / optimum - 1):.2e}", f"{error:.2e}")
+            (f"{best:.8g}", f"{abs(best / optimum - 1):.2e}", f"{error:.2e}")
             if goal < np.inf
             else ("",) * 3
         )
