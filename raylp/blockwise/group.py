@@ -13,8 +13,7 @@ from raylp.model import Point, Program, Shape
 from raylp.model.arrays import Indices, Vector, read_only
 from raylp.model.block import Bordered
 from raylp.model.block_problem import Made
-
-_VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
+from raylp.model.program import VECTORS
 
 
 class Places(NamedTuple):
@@ -51,7 +50,7 @@ class Group(RowBlock):
     def with_data(self, data: Bordered) -> "Group":
         other = copy.copy(self)
         vars(other).pop("made", None)
-        data = data._replace(**{name: _compressed(getattr(data, name)) for name in _VECTORS})
+        data = data._replace(**{name: _compressed(getattr(data, name)) for name in VECTORS})
         RowBlock.__init__(other, data.A, data.row_lower, data.row_upper)
         vars(other).update(data._asdict(), data=data)
         return other
@@ -121,7 +120,7 @@ class BlockAngular(ShardedProblem):
         return other
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _VECTORS:
+        if name not in VECTORS:
             return object.__getattribute__(self, name)
         setattr(self, name, read_only(np.append(getattr(self.root, name), self.run(_vector, name))))
         return getattr(self, name)

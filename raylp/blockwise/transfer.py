@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Container, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,24 @@ def scatter(
         model.lp.run(_receive, keep, PerBlock(parts))
     numbers = [model.columns, model.rows]
     return {name: _taken(v, numbers[name in BY_ROW]) for name, v in vectors.items()}
+
+
+def scatter_point(
+    model: Distributed, vectors: Mapping[str, Vector], keep: Callable[[Group, Point], None]
+) -> Point:
+    """The same for a user's ``x`` and ``row_duals``, as points of the problem to minimise."""
+    sign = sign_of(model.problem)
+    return _point(sign, **scatter(model, vectors, partial(_keep_point, keep, sign)))
+
+
+def _point(sign: float, x: Vector, row_duals: Vector | None = None) -> Point:
+    return Point(x, None if row_duals is None else sign * row_duals)
+
+
+def _keep_point(
+    keep: Callable[[Group, Point], None], sign: float, group: Group, **parts: Vector
+) -> None:
+    keep(group, _point(sign, **parts))
 
 
 def _taken(vector: Vector, numbers: Indices) -> Vector:

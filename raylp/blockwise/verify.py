@@ -10,7 +10,7 @@ from raylp.blockwise.certificates import FARKAS, RAY, Kind, prove
 from raylp.blockwise.check import Checked, check, find_crossed_bounds
 from raylp.blockwise.group import Group
 from raylp.blockwise.making import MadeBlocks
-from raylp.blockwise.transfer import scatter
+from raylp.blockwise.transfer import scatter, scatter_point
 from raylp.engine import Scheduler
 from raylp.engine.backend import Backend
 from raylp.formats.claims import Claim
@@ -31,8 +31,8 @@ def verify(problem: Problem, claim: Claim, tol: float, backend: Backend) -> ordi
     return ordinary.verify(problem, claim, tol, backend, _BlockVerifier)
 
 
-def _keep_point(sign: float, group: Group, x: Vector, row_duals: Vector | None = None) -> None:
-    group.scratch["point"] = Point(x, None if row_duals is None else sign * row_duals)
+def _keep_point(group: Group, point: Point) -> None:
+    group.scratch["point"] = point
 
 
 def _keep_certificate(kind: Kind, largest: float, group: Group, **parts: Vector) -> None:
@@ -72,10 +72,7 @@ class _BlockVerifier(ordinary.Verifier):
         yield self._scheduler.retrying(partial(self._check, vectors)).evidence
 
     def _check(self, vectors: dict[str, Vector], ray: Certificate | None = None) -> Checked:
-        sign = sign_of(self._problem)
-        border = scatter(self._model, vectors, partial(_keep_point, sign))
-        y = sign * border["row_duals"] if "row_duals" in border else None
-        return check(self._model, Point(border["x"], y), ray)
+        return check(self._model, scatter_point(self._model, vectors, _keep_point), ray)
 
     def _proves(self, kind: Kind) -> bool:
         model, vector, largest = self._model, self._claim.certificate, 0.0

@@ -18,9 +18,10 @@ from raylp.model.arrays import as_csr
 from raylp.model.block import Block, Bordered
 from raylp.model.block_problem import BlockProblem
 from raylp.model.layout import Layout
+from raylp.model.program import VECTORS
 
 VERSION = 3
-_ROOT, _VECTORS = "block-root.npz", ("c", "row_lower", "row_upper", "lower", "upper")
+_ROOT = "block-root.npz"
 _CSR = ("data", "indices", "indptr")
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
@@ -29,7 +30,7 @@ def write_block_shards(problem: BlockProblem, folder: Path) -> None:
     root, checksums, counts = problem.root, dict[str, int](), []
 
     def save(name: str, data: Any, matrices: tuple[str, ...], **more: Any) -> None:
-        arrays = {key: getattr(data, key) for key in _VECTORS} | more
+        arrays = {key: getattr(data, key) for key in VECTORS} | more
         arrays |= {
             f"{m}_{part}": getattr(getattr(data, m), part) for m in matrices for part in _CSR
         }
@@ -59,7 +60,7 @@ def read_block_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
         arrays = blocks.arrays(_ROOT)
         details = {k: manifest[k] for k in ("name", "sense", "offset", "row_names", "column_names")}
         A = _matrix(arrays, "A", len(arrays["c"]))
-        root = Problem(A=A, **{key: arrays[key] for key in _VECTORS}, **details)
+        root = Problem(A=A, **{key: arrays[key] for key in VECTORS}, **details)
         blocks.root_columns = root.columns
         return Problem.from_blocks(root, blocks, blocks.starts[-1])
     except InputError as error:
@@ -125,7 +126,7 @@ class _StoredBlocks:
             found = layout.blocks, layout.rows[-1], layout.columns[-1]
             if found != (self.starts[number + 1] - self.starts[number], *matrices["A"].shape):
                 raise ValueError("it holds other blocks than the manifest says")
-            return Bordered(**matrices, **{key: arrays[key] for key in _VECTORS}), layout
+            return Bordered(**matrices, **{key: arrays[key] for key in VECTORS}), layout
         except _DAMAGE as error:
             raise InputError(f"is damaged: {error}", self._folder / _name(number)) from None
 

@@ -28,6 +28,7 @@ from raylp.model.arrays import (
     stored_entries,
 )
 from raylp.model.block_problem import as_whole
+from raylp.model.program import VECTORS
 
 VERSION = 2
 """Of partitioned problems. Others are still written as version 1, and a model from blocks as
@@ -100,7 +101,7 @@ def read_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
     path = folder / MANIFEST
     try:
         A = ShardedMatrix(folder, manifest)
-        c, *bounds = map(A.array, ("c", "row_lower", "row_upper", "lower", "upper"))
+        c, *bounds = map(A.array, VECTORS)
         details = {key: manifest[key] for key in ("name", "row_names", "column_names")}
         return Problem(c, A, *bounds, manifest["sense"], manifest["offset"], **details)  # type: ignore[call-arg]
     except InputError as error:

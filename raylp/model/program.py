@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stored_entries
 from raylp.model.problem import Problem
 
+VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
+"""A problem's data beside its matrix, in the order of the fields of ``Program``."""
+
 
 @dataclass(frozen=True)
 class Shape:

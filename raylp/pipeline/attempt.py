@@ -185,8 +185,6 @@ class Attempt:
         return Stack(stack.original, lp, steps)
 
     def _why_stalled(self) -> str:
-        reason, best = self._iteration.reason, self.incumbent.best
-        if best and best.fault and best.passes_relative_test:
-            fault = best.fault.describe(self.session.problem)
-            reason = f"its point could not be finished, and {fault}"
+        best = self.incumbent.best
+        reason = (best and best.why_unfinished(self.session.problem)) or self._iteration.reason
         return f"{self.method.name} stopped: {reason}; try another method or a larger tol"

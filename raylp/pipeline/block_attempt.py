@@ -12,7 +12,7 @@ from raylp.blockwise.border import Distributed
 from raylp.blockwise.certificates import FARKAS, RAY, Proof, Prover
 from raylp.blockwise.check import Checked, check, take_point
 from raylp.blockwise.group import Group
-from raylp.blockwise.transfer import gather, into_memory, scatter
+from raylp.blockwise.transfer import gather, into_memory, scatter_point
 from raylp.engine import Method, first, stage
 from raylp.engine.method import points_of
 from raylp.engine.worker import plugin_failure
@@ -21,8 +21,8 @@ from raylp.model.arrays import Vector
 from raylp.pipeline.progress import Audience, Monitor, Progress
 
 
-def _keep_start(sign: float, group: Group, x: Vector, row_duals: Vector | None = None) -> None:
-    group.scratch["start"] = group.apply(Point(x, None if row_duals is None else sign * row_duals))
+def _keep_start(group: Group, point: Point) -> None:
+    group.scratch["start"] = group.apply(point)
 
 
 def _start_of(group: Group, *, is_given: bool = False) -> Point:
@@ -84,10 +84,8 @@ class BlockAttempt:
         return self.checked
 
     def _scattered(self, start: dict[str, Vector]) -> Point:
-        model, sign, root = self.model, sign_of(self.model.problem), self.model.lp.root
-        border = scatter(model, start, partial(_keep_start, sign))
-        y = sign * border["row_duals"] if "row_duals" in border else None
-        point = model.apply(Point(border["x"], y))
+        model, root = self.model, self.model.lp.root
+        point = model.apply(scatter_point(model, start, _keep_start))
         parts = partial(_start_of, is_given=True)
         return Point(point.x.clip(root.lower, root.upper), point.y, parts=parts)
 

@@ -238,9 +238,7 @@ class BlockSolve:
         if crossed or (attempt.proof and attempt.proof.kind == FARKAS):
             evidence = replace(evidence, conflict=crossed or Certificate("farkas"))
         if evidence.verdict or not stop:
-            reason = attempt.reason
-            if evidence.fault and evidence.passes_relative_test:
-                reason = f"its point could not be finished, and {evidence.fault.describe(problem)}"
+            reason = evidence.why_unfinished(problem) or attempt.reason
             advice = "" if evidence.verdict else f"{name} stopped: {reason}; try a larger tol"
             stop = Stop(evidence.verdict or Status.STALLED, advice)
         no_optimum = stop.status in (Status.INFEASIBLE, Status.UNBOUNDED)

@@ -66,7 +66,7 @@ def _basic_solution(problem: Problem, basis: Basis) -> Point:
         lp = ShardedProblem(Scheduler(backend), program_of(problem), 0.0)
         order = RowOrder.stored(problem)
         columns, rows = codes(basis)[0], codes(basis)[1][order.order]
-        working = WorkingRows.of(lp, np.flatnonzero(rows != BASIC))
+        working = WorkingRows(lp, np.flatnonzero(rows != BASIC))
         simplex = Simplex(working.program, lp.context)
         simplex.start_from(Basis(columns, rows[working.rows.numbers]))
         simplex.tableau.set_bounds(simplex.form.lower, simplex.form.upper)

@@ -100,7 +100,7 @@ class RowPricer(Pricer):
         self._share = min(1.0, _SAMPLED_A_COLUMN * lp.columns / lp.rows) if self._loose_tol else 1.0
 
     def working_set(self) -> tuple[WorkingRows, float]:
-        self._working = WorkingRows.of(self._lp, self._numbers)
+        self._working = WorkingRows(self._lp, self._numbers)
         self.rounds, self.largest = self.rounds + 1, max(self.largest, len(self._numbers))
         self.note = f"screening: {self.rounds} working sets, at most {self.largest} rows"
         return self._working, max(self._lp.tol * _TIGHTENING**self._tightenings, self._loose_tol)

@@ -58,6 +58,12 @@ class Evidence:
             return self.is_feasible
         return self.residuals.within(self.tol) and self.row_gap <= 2 * self.tol
 
+    def why_unfinished(self, problem: Problem) -> str | None:
+        """For a point that only the absolute test holds back."""
+        if self.fault and self.passes_relative_test:
+            return f"its point could not be finished, and {self.fault.describe(problem)}"
+        return None
+
     @property
     def verdict(self) -> Status | None:
         """The one place where a verdict is reached."""

@@ -1,6 +1,6 @@
 """Screening: when rows far outnumber columns, a few of them stand for all."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from raylp.engine.products import Rows, fetch_rows
 from raylp.kernels.codes import BASIC
 from raylp.model import Basis, Point, Program, Shape, codes
 from raylp.model.arrays import Indices, Vector, compact, lowest, support
+from raylp.model.basis import basis_of
 from raylp.reductions.scanning import candidates
 
 _LEAST_ROWS = 1000  # below this a scan costs as much as it saves
@@ -19,32 +20,25 @@ _SPARE_ROWS = 16  # beyond a row for each column, in case the nearest are not th
 _FAINT_DUAL = 1e-2  # of the largest: a row that is not near and presses less may be dropped
 
 
-@dataclass(frozen=True, eq=False)
-class WorkingRows:
-    """The problem with only some of its rows, which are held in this process."""
+class RowSubset:
+    """Carries points between a problem of ``all_rows`` rows and the one with only ``numbers``."""
 
-    program: Program
-    rows: Rows
+    numbers: Indices
     all_rows: int
 
-    @classmethod
-    def of(cls, lp: ShardedProblem, numbers: Indices) -> "WorkingRows":
-        rows = lp.run(fetch_rows, numbers)
-        program = Program(lp.c, compact(rows.A), rows.lower, rows.upper, lp.lower, lp.upper)
-        return cls(program, rows, lp.rows)
-
     def apply(self, point: Point) -> Point:
-        numbers, basis = self.rows.numbers, point.basis
+        numbers, basis = self.numbers, point.basis
         if basis is not None:
-            basis = Basis(codes(basis)[0], codes(basis)[1][numbers])
+            columns, rows = codes(basis)
+            basis = basis_of(np.append(columns, rows[numbers]), len(columns))
         return Point(point.x, None if point.y is None else point.y[numbers], basis=basis)
 
     def undo(self, point: Point) -> Point:
-        basis = point.basis
+        basis, n = point.basis, len(point.x)
         if basis is not None:
-            rows = np.full(self.all_rows, BASIC, np.int8)
-            rows[self.rows.numbers] = codes(basis)[1]
-            basis = Basis(codes(basis)[0], rows)
+            status = np.full(n + self.all_rows, BASIC, np.int8)
+            status[:n], status[n + self.numbers] = codes(basis)
+            basis = basis_of(status, n)
         y, farkas = self._spread(point.y), self._spread(point.farkas)
         return replace(point, y=y, farkas=farkas, basis=basis)
 
@@ -52,8 +46,17 @@ class WorkingRows:
         if values is None:
             return None
         spread = np.zeros(self.all_rows)
-        spread[self.rows.numbers] = values
+        spread[self.numbers] = values
         return spread
+
+
+class WorkingRows(RowSubset):
+    """The problem with only some of its rows, which are held in this process."""
+
+    def __init__(self, lp: ShardedProblem, numbers: Indices) -> None:
+        self.rows = rows = lp.run(fetch_rows, numbers)
+        self.numbers, self.all_rows = rows.numbers, lp.rows
+        self.program = Program(lp.c, compact(rows.A), rows.lower, rows.upper, lp.lower, lp.upper)
 
 
 def worth_screening(shape: Shape) -> bool:

@@ -6,24 +6,22 @@ from raylp.kernels.codes import BASIC
 from raylp.kernels.near_rows import NearRows
 from raylp.model import Point, Program, codes
 from raylp.model.arrays import Indices, Matrix, Vector, compact, lowest
-from raylp.model.basis import basis_of
 from raylp.proof.residuals import ROUNDING
+from raylp.reductions.screening import RowSubset
 
-_SPARE_A_COLUMN = (
-    0.75  # rows that are not binding: more make each pivot dearer, fewer need more sets
-)
+# Rows that are not binding: more make each pivot dearer, and fewer need more sets.
+_SPARE_A_COLUMN = 0.75
 _SPARE_ROWS = 16
 
 
-class KeptRows:
+class KeptRows(RowSubset):
     """``numbers`` are the rows of the set, and ``A`` their entries."""
 
-    numbers: Indices
     A: Matrix
 
     def __init__(self, program: Program, start: Point) -> None:
         assert start.basis
-        self.whole = program.A
+        self.whole, self.all_rows = program.A, program.A.shape[0]
         self._rows = NearRows(program.A)
         self._rows.outside(start.x, program.row_lower, program.row_upper)
         self.choose(program, np.flatnonzero(codes(start.basis)[1] != BASIC))
@@ -52,27 +50,6 @@ class KeptRows:
         self._is_member[held] = self._is_member[spare] = True
         self.numbers = np.flatnonzero(self._is_member)
         self.A = compact(self.whole[self.numbers])
-
-    def apply(self, point: Point) -> Point:
-        assert point.basis
-        columns, rows = codes(point.basis)
-        return Point(point.x, basis=basis_of(np.append(columns, rows[self.numbers]), len(columns)))
-
-    def undo(self, point: Point) -> Point:
-        """From the set to the whole problem."""
-        whole, (m, n) = Point(point.x), self.whole.shape
-        if point.y is not None:
-            whole.y = self.spread(point.y)
-        if point.basis:
-            status = np.full(n + m, BASIC, np.int8)
-            status[:n], status[n + self.numbers] = codes(point.basis)
-            whole.basis = basis_of(status, n)
-        return whole
-
-    def spread(self, y: Vector) -> Vector:
-        whole = np.zeros(self.whole.shape[0])
-        whole[self.numbers] = y
-        return whole
 
     def _slacks(self, whole: Program, rows: Indices | slice) -> Vector:
         values = np.asarray(self._rows.value)[rows]
