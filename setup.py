@@ -4,7 +4,7 @@ RAYLP_CHECK_BOUNDS=1 builds kernels that check every index, for tests and fuzzin
 """
 
 import os
-import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -17,6 +17,7 @@ KERNELS = Path("raylp", "kernels")
 HEADERS = {"primitives", "blas"}  # all C; the modules of these names stand in for the interpreter
 SHARED = "raylp.kernels._runtime"  # Cython's support code, built once and not in every module
 CHECKED = os.environ.get("RAYLP_CHECK_BOUNDS") == "1"
+BUILD = Path("build", "checked" if CHECKED else "cython")
 # No contraction into fused multiply-adds: the double-double sums need each product rounded.
 FLAGS = [] if sys.platform == "win32" else ["-O1" if CHECKED else "-O3", "-g0", "-ffp-contract=off"]
 DIRECTIVES = {
@@ -47,21 +48,32 @@ class AllOrNone(build_ext):
             self.extensions = []
 
 
+def plugins_under_their_name():
+    """Cython names a module after its folder, and a function is pickled by that name."""
+    package = BUILD / "sources" / "raylp_plugins"
+    for header in Path("plugins").rglob("*.pxd"):
+        folder = package / header.parent.relative_to("plugins")
+        folder.mkdir(parents=True, exist_ok=True)
+        for parent in (package, folder):
+            (parent / "__init__.py").touch()
+        shutil.copy2(header.with_suffix(".py"), folder)
+        yield package.parent, Path(shutil.copy2(header, folder))
+
+
 def kernels():
-    typed = [*KERNELS.rglob("*.pxd"), *Path("plugins").rglob("*.pxd")]
-    modules = sorted(path.with_suffix("") for path in typed if path.stem not in HEADERS)
-    sources = {".".join(path.parts): path.with_suffix(".py") for path in modules}
+    typed = [(Path(), header) for header in KERNELS.rglob("*.pxd") if header.stem not in HEADERS]
+    sources = {
+        ".".join(header.relative_to(root).with_suffix("").parts): header.with_suffix(".py")
+        for root, header in sorted([*typed, *plugins_under_their_name()])
+    }
     sources[SHARED] = KERNELS / "_runtime.c"
-    extensions = cythonize(
+    return cythonize(
         [Extension(name, [str(path)], extra_compile_args=FLAGS) for name, path in sources.items()],
-        build_dir=os.path.join("build", "checked" if CHECKED else "cython"),
+        build_dir=str(BUILD),
         shared_utility_qualified_name=SHARED,
         compiler_directives=DIRECTIVES,
         quiet=True,
     )
-    for extension in extensions:  # Cython finds a .pxd file by its folder, which is not the package
-        extension.name = re.sub(r"^plugins\.", "raylp_plugins.", extension.name)
-    return extensions
 
 
 setup(ext_modules=kernels(), cmdclass={"build_ext": AllOrNone})

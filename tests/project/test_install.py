@@ -1,5 +1,7 @@
 """raylp and a scaffolded plugin, installed into fresh environments outside the checkout."""
 
+import importlib
+import inspect
 import json
 import os
 import shutil
@@ -12,6 +14,7 @@ import zipfile
 
 import pytest
 from support.data import EXAMPLE, ROOT
+from support.random_lps import METHODS
 
 OFFLINE = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
 
@@ -79,6 +82,16 @@ def test_every_package_is_listed_for_the_wheel():
     assert sorted(listed) == sorted(found)
 
 
+@pytest.mark.parametrize(
+    "header", sorted(ROOT.glob("plugins/*/*.pxd")), ids=lambda p: p.parent.name
+)
+def test_a_plugins_compiled_functions_are_pickled_by_their_installed_name(header):
+    module = importlib.import_module(f"raylp_plugins.{header.parent.name}.{header.stem}")
+    functions = [value for value in vars(module).values() if inspect.isroutine(value)]
+    homes = {function.__module__ for function in functions}
+    assert module.__name__ in homes and not any(home.startswith("plugins.") for home in homes)
+
+
 @pytest.mark.ci
 def test_a_wheel_and_a_scaffolded_plugin_solve_on_two_actors(wheel, run, tmp_path):
     names = zipfile.ZipFile(wheel).namelist()
@@ -92,9 +105,10 @@ def test_a_wheel_and_a_scaffolded_plugin_solve_on_two_actors(wheel, run, tmp_pat
     assert "raylp-my-method" in run("-m", "raylp", "methods")
     assert "7 passed" in run("-m", "pytest", "my-method", "--import-mode=importlib")
     example = EXAMPLE.with_suffix(".mtx")
-    command = "compare", example, "--methods", "alfamove,my-method", "--workers", "2", "--json"
+    methods = [*METHODS, "my-method"]
+    command = "compare", example, "--methods", ",".join(methods), "--workers", "2", "--json"
     results = json.loads(run("-m", "raylp", *command))["results"]
-    assert [row["status"] for row in results] == ["optimal"] * 2
+    assert [row["status"] for row in results] == ["optimal"] * len(methods)
 
 
 @pytest.mark.ci
