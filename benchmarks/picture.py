@@ -27,11 +27,8 @@ def picture(args: Namespace) -> None:
 
     page, figure = (_DOCS / "performance.md").read_text(), Figure((7.5, 4), layout="constrained")
     axes, ends = figure.subplots(), np.array([0.03, 100])
-    for factor, label in ((1, "as fast"), (4, "4 times faster")):
-        axes.plot(
-            ends, ends / factor, color="0.6", linewidth=1, linestyle="-" if factor == 1 else ":"
-        )
-        axes.text(92, 92 / factor / 1.9, label, color="0.4", ha="right", va="top", fontsize="small")
+    for factor, label, style in ((1, "as fast as HiGHS", "-"), (4, "4 times faster", ":")):
+        axes.plot(ends, ends / factor, style, color="0.6", linewidth=1, label=label)
     for suite, colour in _GROUPS.items():
         ours, theirs, ended = _times(page, suite)
         axes.plot(
@@ -46,7 +43,7 @@ def picture(args: Namespace) -> None:
     axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, ylabel="raylp, seconds")
     axes.set(
         xlabel="the quickest of HiGHS's three solvers, seconds",
-        title="Public models on two cores: below the line, raylp is faster",
+        title="Public models on two cores: below the solid line, raylp is faster",
     )
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")

@@ -73,7 +73,8 @@ def plot_solve(
     small, steps = low_dimensional(problem), history.steps[result.method]
     final = float(problem.c @ result.x) + problem.offset
     with _figure(path, 11, 4.8) as figure:
-        figure.suptitle(printable(f"{problem.name or 'problem'}, {result.method}: {result.status}"))
+        words = problem.name, f"{result.method}: {result.status}"
+        figure.suptitle(printable(", ".join(filter(None, words))))
         grid = figure.add_gridspec(2, 2, height_ratios=(9, 1))
         if small:
             program, columns = small
@@ -104,7 +105,7 @@ def _draw_errors(axes: Any, steps: list[Step], along: str, final: float) -> None
         axes.text(0.5, 0.5, "The answer needed no iteration.", ha="center")
         return
     at, look = _series(steps, along), {"marker": "o", "markersize": 3 if len(steps) < 80 else 0}
-    axes.plot(at, _errors(steps, final), color=PATH, label="objective's error", **look)
+    axes.plot(at, _errors(steps, final), color=PATH, label="objective, from its last value", **look)
     for name, colour in (("violation", SHAPE), ("gap", GOAL)):
         if not np.isnan(values := _series(steps, name)).all():
             axes.plot(at, np.maximum(values, _FLOOR), color=colour, label=name, **look)
@@ -118,9 +119,10 @@ def _draw_errors(axes: Any, steps: list[Step], along: str, final: float) -> None
 
 def _draw_timings(axes: Any, result: Result) -> None:
     spent, left = {k: v for k, v in result.timings.items() if k != "read"}, 0.0
-    for name, seconds in spent.items():
+    for k, (name, seconds) in enumerate(spent.items()):  # a phase has one colour in every plot
         if seconds > 0.01 * result.seconds:
-            axes.barh(0, seconds, left=left, label=printable(f"{name} {seconds:.2g} s"))
+            label = printable(f"{name} {seconds:.2g} s")
+            axes.barh(0, seconds, left=left, color=f"C{k}", label=label)
         left += seconds
     axes.set_axis_off()
     axes.legend(
@@ -202,9 +204,12 @@ def _finish(axes: Any, xlabel: str, ylabel: str, **scales: Any) -> None:
         if axis.get_scale() == "log":
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
-    if axes.get_xscale() == "linear" and xlabel != "seconds":
+    if xlabel == "seconds":  # from 0, so that the ticks need few digits
+        axes.set_xlim(left=0)
+        axes.xaxis.set_major_locator(MaxNLocator(6))
+    elif axes.get_xscale() == "linear":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     if axes.lines:
-        axes.legend(frameon=False, fontsize="small")
+        axes.legend(edgecolor="none", fontsize="small")
