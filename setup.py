@@ -14,7 +14,8 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
 KERNELS = Path("raylp", "kernels")
-HEADERS = {"primitives", "blas"}  # all C; the modules of these names stand in for the interpreter
+# These are all C, and the modules of their names stand in for the interpreter.
+HEADERS = {"primitives", "blas", "microkernel"}
 SHARED = "raylp.kernels._runtime"  # Cython's support code, built once and not in every module
 CHECKED = os.environ.get("RAYLP_CHECK_BOUNDS") == "1"
 BUILD = Path("build", "checked" if CHECKED else "cython")

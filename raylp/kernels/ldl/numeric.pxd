@@ -1,16 +1,16 @@
 cimport cython
 from .blas cimport bind, gemm
+from .microkernel cimport has_microkernel, microkernel, packing_space
 from ..primitives cimport Doubles, GivenDoubles, GivenInts, Ints
 from .symbolic cimport Supernodes
 
-cdef int SMALL_PRODUCT, UNBLOCKED, BATCH
-cdef double MIN_PIVOT, GATHER_FLOPS, SCATTER_FLOPS
+cdef int SMALL_PRODUCT, UNBLOCKED
+cdef double MIN_PIVOT, SCATTER_FLOPS
 
 @cython.final
 cdef class Workspace:
-    cdef Ints local, target
-    cdef Doubles scaled, product, batch, scaled_batch
-    cdef long batched
+    cdef Ints local, target, target_column
+    cdef Doubles packed, product
 
 @cython.final
 cdef class Ldl:
@@ -30,9 +30,10 @@ cdef class Ldl:
     @cython.locals(factor=double)
     cdef void _assemble(self, Workspace w, int s, int j) noexcept nogil
     cdef long long _first_row_from(self, long long low, long long high, int row) noexcept nogil
-    @cython.locals(begin="long long", end="long long", left="long long", skew=bint, no_gaps=bint, is_dense=bint, k=long)
+    @cython.locals(begin="long long", end="long long", left="long long", skew=bint, k=long)
     cdef void _update(self, Workspace w, int s, long long u, int top, int bottom) noexcept nogil
-    cdef void _apply_batch(self, Workspace w, int s, int top, int bottom) noexcept nogil
+    @cython.locals(no_gaps=bint, k=long)
+    cdef void _subtract_product(self, Workspace w, int s, int source, int low, int high, long long at, long long across, long long rows, int columns, bint skew) noexcept nogil
     @cython.locals(size=double, row=int)
     cdef void _eliminate(self, Workspace w, int s, int low, int high, int top, int bottom) noexcept nogil
     @cython.locals(result="double[:, ::1]")

@@ -19,12 +19,11 @@ from ..codes import SCATTER_FLOPS
 if not cython.compiled:
     from ..primitives import Ints
     from .blas import bind, gemm
+    from .microkernel import has_microkernel, microkernel, packing_space
     from .symbolic import Supernodes
 
-SMALL_PRODUCT = 600  # multiplications, below which a loop beats the call into BLAS
+SMALL_PRODUCT = 120  # multiplications, below which a loop beats packing the factors
 UNBLOCKED = 6  # columns
-BATCH = 192  # columns of several sources, from which one product runs at BLAS's full speed
-GATHER_FLOPS = 20.0  # what BLAS does in the time that one entry takes to join a batch
 MIN_PIVOT = 1e-15  # of its diagonal entry: less than this is what cancellation left
 
 bind(cython_blas.__pyx_capi__["dgemm"], cython_blas.__pyx_capi__["dgemv"])
@@ -35,10 +34,9 @@ class Workspace:
 
     def __init__(self, nodes: Supernodes) -> None:
         self.local, self.target = ints(nodes.size), ints(nodes.tallest)
-        self.scaled = np.zeros(nodes.widest * nodes.widest)
+        self.target_column = ints(nodes.widest)
+        self.packed = np.zeros(packing_space(nodes.widest))
         self.product = np.zeros(nodes.tallest * nodes.widest)
-        self.batch, self.batched = np.zeros(nodes.tallest * BATCH), 0
-        self.scaled_batch = np.zeros(nodes.widest * BATCH)
 
 
 class Ldl:
@@ -90,7 +88,6 @@ class Ldl:
                     self._assemble(w, s, j)
                 for u in range(self.nodes.update_start[s], self.nodes.update_start[s + 1]):
                     self._update(w, s, u, 0, height)
-                self._apply_batch(w, s, 0, height)
                 if s < self.nodes.inner:
                     self._eliminate(
                         w, s, 0, self.nodes.first[s + 1] - self.nodes.first[s], 0, height
@@ -112,7 +109,6 @@ class Ldl:
             self._number_rows(w, s)
             for u in range(first, end):
                 self._update(w, s, u, top, bottom)
-            self._apply_batch(w, s, top, bottom)
         return 0
 
     def eliminate(self, w: Workspace, s: int, top: int, bottom: int) -> int:
@@ -173,66 +169,55 @@ class Ldl:
         across = self.nodes.panel_start[source] + left - origin
         for i in range(rows):
             w.target[i] = w.local[self.nodes.rows[begin + i]]
-        tile, own_width = bottom - top, self.nodes.first[s + 1] - self.nodes.first[s]
-        padded = (2.0 * own_width + GATHER_FLOPS) * tile * width
-        is_dense = rows == tile and columns == own_width and 4 * width >= BATCH
-        if not is_dense and padded + SMALL_PRODUCT < (2.0 * width + SCATTER_FLOPS) * rows * columns:
-            # With zeros for the rows that the source lacks, the product needs no scattering.
-            for k in range(width):
-                if w.batched == BATCH:
-                    self._apply_batch(w, s, top, bottom)
-                a, b = w.batched * tile, w.batched * own_width
-                for i in range(tile):
-                    w.batch[a + i] = 0.0
-                for i in range(rows):
-                    w.batch[a + w.target[i] - top] = self.panels[at + k * stride + i]
-                for j in range(own_width):
-                    w.scaled_batch[b + j] = 0.0
-                for j in range(columns):
-                    x = self.panels[across + k * stride + j] * self.pivot[first + k]
-                    w.scaled_batch[b + w.local[self.nodes.rows[left + j]]] = x
-                w.batched += 1
+        for j in range(columns):
+            w.target_column[j] = w.local[self.nodes.rows[left + j]]
+        if width > 1 and rows * columns * width >= SMALL_PRODUCT:
+            self._subtract_product(w, s, source, 0, width, at, across, rows, columns, skew)
             return
-        if width == 1 or rows * columns * width < SMALL_PRODUCT:
-            for j in range(columns):
-                column = panel + w.local[self.nodes.rows[left + j]] * height
-                for k in range(0, width - 1, 2):  # two at once halve the scattered writes
-                    a, b = at + k * stride, at + (k + 1) * stride
-                    x = self.panels[across + k * stride + j] * self.pivot[first + k]
-                    y = self.panels[across + (k + 1) * stride + j] * self.pivot[first + k + 1]
-                    for i in range(j * skew, rows):
-                        change = x * self.panels[a + i] + y * self.panels[b + i]
-                        self.panels[column + w.target[i]] -= change
-                if width & 1:
-                    a = at + (width - 1) * stride
-                    x = self.panels[across - at + a + j] * self.pivot[first + width - 1]
-                    for i in range(j * skew, rows):
-                        self.panels[column + w.target[i]] -= x * self.panels[a + i]
+        for j in range(columns):
+            column = panel + w.target_column[j] * height
+            for k in range(0, width - 1, 2):  # two at once halve the scattered writes
+                a, b = at + k * stride, at + (k + 1) * stride
+                x = self.panels[across + k * stride + j] * self.pivot[first + k]
+                y = self.panels[across + (k + 1) * stride + j] * self.pivot[first + k + 1]
+                for i in range(j * skew, rows):
+                    change = x * self.panels[a + i] + y * self.panels[b + i]
+                    self.panels[column + w.target[i]] -= change
+            if width & 1:
+                a = at + (width - 1) * stride
+                x = self.panels[across - at + a + j] * self.pivot[first + width - 1]
+                for i in range(j * skew, rows):
+                    self.panels[column + w.target[i]] -= x * self.panels[a + i]
+
+    def _subtract_product(
+        self, w: Workspace, s: int, source: int, low: int, high: int, at: int, across: int,
+        rows: int, columns: int, skew: bool,
+    ) -> None:  # fmt: skip
+        """Subtract ``A D B'`` from the workspace's target rows and columns of supernode ``s``.
+        Both factors lie in the source's columns ``low`` to ``high``, from ``at`` and ``across``."""
+        panel, first, width = self.nodes.panel_start[s], self.nodes.first[source] + low, high - low
+        height = self.nodes.row_start[s + 1] - self.nodes.row_start[s]
+        stride = self.nodes.row_start[source + 1] - self.nodes.row_start[source]
+        if has_microkernel(width):
+            microkernel(rows, columns, width, self.panels, at, across, stride, self.pivot, first,
+                        panel, w.target, w.target_column, height, skew, w.packed)  # fmt: skip
             return
         for k in range(width):
             pivot = self.pivot[first + k]
             for j in range(columns):
-                w.scaled[k * columns + j] = self.panels[across + k * stride + j] * pivot
-        leftmost = w.local[self.nodes.rows[left]]
-        no_gaps = w.local[self.nodes.rows[left + columns - 1]] - leftmost == columns - 1
+                w.packed[k * columns + j] = self.panels[across + k * stride + j] * pivot
+        no_gaps = w.target_column[columns - 1] - w.target_column[0] == columns - 1
         if no_gaps and w.target[rows - 1] - w.target[0] == rows - 1:
-            gemm(rows, columns, width, self.panels, at, stride, w.scaled, columns,
-                 1.0, self.panels, panel + leftmost * height + w.target[0], height)  # fmt: skip
+            corner = panel + w.target_column[0] * height + w.target[0]
+            gemm(rows, columns, width, self.panels, at, stride, w.packed, columns,
+                 1.0, self.panels, corner, height)  # fmt: skip
             return
-        gemm(rows, columns, width, self.panels, at, stride, w.scaled, columns,
+        gemm(rows, columns, width, self.panels, at, stride, w.packed, columns,
              0.0, w.product, 0, rows)  # fmt: skip
         for j in range(columns):
-            column = panel + w.local[self.nodes.rows[left + j]] * height
+            column = panel + w.target_column[j] * height
             for i in range(j * skew, rows):
                 self.panels[column + w.target[i]] += w.product[j * rows + i]
-
-    def _apply_batch(self, w: Workspace, s: int, top: int, bottom: int) -> None:
-        if w.batched:
-            height = self.nodes.row_start[s + 1] - self.nodes.row_start[s]
-            width = self.nodes.first[s + 1] - self.nodes.first[s]
-            gemm(bottom - top, width, w.batched, w.batch, 0, bottom - top, w.scaled_batch, width,
-                 1.0, self.panels, self.nodes.panel_start[s] + top, height)  # fmt: skip
-            w.batched = 0
 
     def _eliminate(self, w: Workspace, s: int, low: int, high: int, top: int, bottom: int) -> None:
         """Factor the panel's columns ``low`` to ``high`` in these rows, by halves."""
@@ -242,12 +227,13 @@ class Ldl:
             middle = (low + high) // 2
             self._eliminate(w, s, low, middle, top, bottom)
             columns, at, row = high - middle, panel + low * height, max(top, middle)
-            for k in range(middle - low):
-                pivot = self.pivot[first + low + k]
-                for j in range(columns):
-                    w.scaled[k * columns + j] = self.panels[at + k * height + middle + j] * pivot
-            gemm(bottom - row, columns, middle - low, self.panels, at + row, height, w.scaled,
-                 columns, 1.0, self.panels, panel + middle * height + row, height)  # fmt: skip
+            for i in range(bottom - row):
+                w.target[i] = row + i
+            for j in range(columns):
+                w.target_column[j] = middle + j
+            self._subtract_product(
+                w, s, s, low, middle, at + row, at + middle, bottom - row, columns, top == 0
+            )
             self._eliminate(w, s, middle, high, top, bottom)
             return
         for j in range(low, high):
