@@ -22,7 +22,8 @@ _CAUTIOUS_STEP = 0.9  # of the way to the boundary, when that is near
 _MAX_IDLE_ITERATIONS = 25  # without a tenth off the worst residual
 _RUNAWAY = 1e15  # times the start's size: beyond it, no certificate gains any more digits
 _DIVERGED = 10.0  # times the other objective: weak duality forbids that of a solvable problem
-_SURE = 0.1  # of tol: crossover needs fewer pivots from a closer point
+_SURE = 1e-3  # of tol: crossover needs fewer pivots from a closer point
+_QUICK = 0.5  # of the complementarity: while a step leaves less, it is worth going past tol
 _ROUNDING = 1e-14  # of the iterate's size, which no refinement can get below
 _ROUGH = 1e-6  # a tol above this is followed by no crossover
 
@@ -45,15 +46,17 @@ def follow_path(
         size = 1 + abs(residuals.primal_objective) + abs(residuals.dual_objective)
         infeasibility = residuals.infeasibility
         # A small residual that stays is the sign of a far optimum on a faint slope. The iterate
-        # can travel there only while the complementarity keeps pace with the gap.
+        # can travel there only while the complementarity keeps pace with the gap that it causes.
         stays = 0.5 * before.infeasibility < infeasibility < 1e-4 * first.infeasibility
-        min_mu = 0.1 * abs(residuals.gap) / max(residuals.pairs, 1) if cautious or stays else 0.0
+        excess = abs(residuals.gap - (0.0 if cautious else residuals.complementarity))
+        min_mu = 0.1 * excess / max(residuals.pairs, 1) if cautious or stays else 0.0
         gap = max(abs(residuals.gap), residuals.complementarity) / size
         if not (residuals.norm < _RUNAWAY * (1 + first.norm) and np.isfinite(gap + infeasibility)):
             return
         remaining = (residuals.errors / (1 + first.errors)).max()
         least, idle = (remaining, 0) if remaining < 0.9 * least else (least, idle + 1)
-        wanted = tol if tol > _ROUGH or idle else _SURE * tol
+        is_quick = residuals.complementarity < _QUICK * before.complementarity
+        wanted = _SURE * tol if is_quick and tol <= _ROUGH else tol
         close = gap <= wanted and infeasibility <= 10 * wanted * (1 + residuals.norm)
         if close:
             yield replace(pieces.point(), phase="path", fetch=pieces.point)

@@ -29,6 +29,7 @@ _HEAD_START_WORK = 2e7  # nanoseconds for the first lane alone: most small probl
 _TURN_WORK = 2e7  # that a lane may be ahead of the other, where they share one core
 _LEAST_RACE_WORK = 5e8  # before which no lane rests: so short a solve gains nothing by a thread
 _TRIAL_SHARE = 0.08  # of the second lane's forecast, before which the first one's own says little
+_CLEARLY = 1.5  # times that forecast, which is about what the second lane gains by another core
 _OVERDUE = 3.0  # times that forecast, at which a lane that rests goes on
 _WAIT_SECONDS = 0.002
 LOST = Status.STALLED, "another method ended first"
@@ -89,7 +90,8 @@ class Race:
         made_at, forecast = self._forecast or (0.0, 0.0)
         if not forecast or lane.work <= made_at:
             return
-        if lane.work > _TRIAL_SHARE * forecast and max(lane.forecast or 0.0, lane.work) > forecast:
+        is_behind = lane.work > forecast or (lane.forecast or 0.0) > _CLEARLY * forecast
+        if is_behind and lane.work > _TRIAL_SHARE * forecast:
             lane.log("rests, as the other method is likely to end first")
             lane.work, self._has_rested = max(lane.work, _OVERDUE * forecast), True
 

@@ -66,9 +66,8 @@ class Crossover:
             _push_to_basis(simplex, program, point, budget)
         else:
             simplex.start_from(point.basis)
-        # What the pushes leave is a little infeasible on both sides, and no case for phase 1.
         for steps in (
-            simplex.solve("" if point.basis else "primal"),
+            simplex.solve() if point.basis else simplex.clean_up(),
             simplex.refine() if refined else (),
         ):
             for found in steps:

@@ -106,6 +106,21 @@ class Phases:
                 yield from self._run_dual(whole=not attempt and prefer != "primal")
         raise Stalled("rounding kept undoing its pivots")
 
+    def regain_feasibility(self, lower: Vector, upper: Vector) -> Iterator[Event]:
+        """After crossover's pushes: dual pivots, on the costs for which its duals are exact.
+
+        An ill-conditioned basis magnifies the pushes' residuals, so that its own duals can be far
+        from optimal. Pivots that began from those would have to find the optimum again.
+        """
+        tableau, move = self.tableau, np.asarray(self.tableau.move)
+        self.lower, self.upper = lower.copy(), upper.copy()
+        self.cost = move * np.maximum(move * tableau.d, 0.0)
+        if tableau.compute_primal() > tableau.primal_tol:
+            tableau.set_cost(self.cost)
+            tableau.compute_dual()
+            self.name = "dual"
+            yield from self._dual_pivots(perturbed=False)
+
     def refactor(self) -> None:
         self.factored = False
         self.tableau.refactor(self.poll)

@@ -20,6 +20,7 @@ _REFINEMENT_ROUNDS = 8  # each gains about seven digits, unless it leads to quit
 _CRASH_PIVOT = 1e-5  # the least pivot of a guessed basis, in a matrix whose entries are near 1
 _HARMLESS = 1e-9  # in the user's units: an error that is worth few pivots
 _FEW_PIVOTS = 1000
+_REFINING_WORK = 2e8  # nanoseconds, besides what the solve has taken, for an error within tolerance
 _SETUP_WORK = 60.0  # nanoseconds an entry, with the last vertex
 _PACE_WINDOW = 0.25  # of the work so far, over which the cost of a pivot is averaged
 _PIVOTS_AN_INFEASIBILITY = 2.0
@@ -114,6 +115,12 @@ class Simplex:
                 self._forecast()
             yield self._report(event)
 
+    def clean_up(self) -> Iterator[Point]:
+        """``solve`` after crossover's pushes. They leave a basis that is a little infeasible on
+        both sides, and no case for phase 1."""
+        yield from map(self._report, self.phases.regain_feasibility(self.form.lower, self.form.upper))
+        yield from self.solve("primal")
+
     def _forecast(self) -> None:
         """Each infeasibility that is left will take a few pivots, no cheaper than the latest."""
         tableau, (pivots, work) = self.tableau, self._pace_from
@@ -152,7 +159,7 @@ class Simplex:
     def _corrections(self) -> Generator[Point, None, Vertex]:
         form, phases, tableau = self.form, self.phases, self.tableau
         excused: list[Vector | float] = [0.0, 0.0]
-        best, last_pivot = None, np.inf
+        best, last_pivot, last_work = None, np.inf, np.inf
         for done in range(_REFINEMENT_ROUNDS):
             vertex = Vertex(form, is_solved=not done)
             self.holds_its_vertex = not vertex.find_violations(*excused)
@@ -162,11 +169,14 @@ class Simplex:
                 best = vertex
             if best.error <= _HARMLESS:
                 last_pivot = min(last_pivot, tableau.pivots + _FEW_PIVOTS + tableau.m // 10)
+            if best.error <= TOL:
+                allowed = _REFINING_WORK + self._meter.context.work
+                last_work = min(last_work, tableau.factor.work + allowed)
             lower, upper, cost, unit, cost_unit = vertex.correction()
             self._shown, self._refined = form.user_values(vertex.x), vertex
             np.asarray(tableau.x)[:] = 0.0
             for event in phases.optimise(lower, upper, cost, "primal", push=False):
-                if tableau.pivots > last_pivot:
+                if tableau.pivots > last_pivot or tableau.factor.work > last_work:
                     return best
                 if event is None or self._matters(event, vertex, unit, cost_unit):
                     yield self._report(event)
