@@ -15,7 +15,7 @@ from raylp.model.arrays import Matrix, is_dense, stored_entries
 
 # Entries below which waking another thread costs more than it saves.
 _DENSE_SHARE = 200_000
-_SPARSE_SHARE = 60_000
+_SPARSE_SHARE = 100_000
 _POLL_SECONDS = 0.05
 
 _Answers = SimpleQueue[Reply | RaylpError]

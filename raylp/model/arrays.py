@@ -113,6 +113,12 @@ def lowest(scores: Vector, limit: int) -> Indices:
     return np.flatnonzero(chosen)
 
 
+def union(*vectors: NDArray[Any]) -> NDArray[Any]:
+    """Their distinct entries, in ascending order. NumPy's own hashes, and is far slower."""
+    values = np.sort(np.concatenate(vectors))
+    return values.compress(np.append(True, values[1:] != values[:-1])[: len(values)])
+
+
 def pieces(size: int) -> list[slice]:
     """Slices in which to work through a long vector, so that temporary arrays stay short."""
     return [slice(start, start + LONG) for start in range(0, max(size, 1), LONG)]

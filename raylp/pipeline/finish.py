@@ -168,6 +168,7 @@ class Finisher:
     def _on_face(self, stack: Stack, point: Point, face: Program, solve: Solve) -> Point:
         """The optimum of ``face`` with the duals of ``point``, or else ``point`` as it is."""
         self._face_runs += 1
+        self._crossover.release()
         lp, step = stack.lp, presolve(face, stack.lp.context.poll)
         steps = (*stack.steps, OnFace(point.y), *([step] if step else []))
         reduced = ShardedProblem(self._local, step.program if step else face, lp.tol)

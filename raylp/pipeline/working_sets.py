@@ -10,7 +10,7 @@ from raylp.engine import Scheduler, ShardedProblem
 from raylp.engine.products import whole_program
 from raylp.kernels.codes import BASIC, LOWER
 from raylp.model import Basis, Point, Status, VertexPoint, codes
-from raylp.model.arrays import Indices, Vector
+from raylp.model.arrays import Indices, Vector, union
 from raylp.pipeline.incumbent import Incumbent
 from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import ROUNDING
@@ -112,7 +112,7 @@ class RowPricer(Pricer):
             return
         ray = answer.ray.vector if answer.ray else None
         if ray is not None and self._prunes and len(np.setdiff1d(self._unpruned, self._numbers)):
-            self._numbers, self._prunes = np.union1d(self._numbers, self._unpruned), False
+            self._numbers, self._prunes = union(self._numbers, self._unpruned), False
             self.is_done = False  # pruning dropped too much
             return
         if point.basis:  # pivots are exact whatever was asked
@@ -136,7 +136,7 @@ class RowPricer(Pricer):
             self._numbers = worth_keeping(working.rows, probe, point.y, point.basis)
         wanted = min(max(2 * found.violated, n), 3 * n) + 8
         added = found.worst(wanted), found.spread(3 * n + 8)
-        self._numbers = np.unique(np.concatenate((self._numbers, *added)))
+        self._numbers = union(self._numbers, *added)
         far_off = found.violated > 2 * n and self._loose_tol > 1e-4
         self._loose_tol *= _TOL_DECAY if far_off else 0.0
         self._rows_left -= len(working.rows.numbers)
@@ -172,10 +172,10 @@ class ColumnPricer(Pricer):
         self._on_whole, self._max_rounds = start, _FACTORING_ROUNDS if factorises else np.inf
         losses = self._pool.losses(np.zeros(lp.rows) if start.y is None else start.y)
         numbers = self._pool.best_of_each_row(np.arange(lp.columns), losses, _FIRST_A_ROW)
-        self._numbers = np.union1d(numbers, self._in_use())
+        self._numbers = union(numbers, self._in_use())
 
     def working_set(self) -> tuple[WorkingColumns, float]:
-        lp, numbers = self._lp, np.union1d(self._numbers, self._pool.always)
+        lp, numbers = self._lp, union(self._numbers, self._pool.always)
         lp.context.poll(_PRICING_WORK * lp.shape.entries / (1 + 4 * lp.shape.dense))
         self._working = WorkingColumns.of(self._pool, numbers)
         self.rounds, self.largest = self.rounds + 1, max(self.largest, len(numbers))
@@ -197,9 +197,9 @@ class ColumnPricer(Pricer):
         self.is_done = self.rounds >= self._max_rounds or len(used) > _USED_A_ROW * lp.rows + 100
         if self.rounds <= _COLUMN_PRUNING_ROUNDS:
             nearest = np.argsort(losses[numbers], kind="stable")[: _KEPT_A_ROW * lp.rows + 100]
-            numbers = np.union1d(numbers[nearest], used)
+            numbers = union(numbers[nearest], used)
         added = pool.best_of_each_row(np.flatnonzero(gaining), losses, _ADDED_A_ROW)
-        self._numbers = np.union1d(numbers, added)
+        self._numbers = union(numbers, added)
 
     def start_on_whole(self) -> Point:
         return self._on_whole

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from raylp.kernels.presolve.colour_refinement import ColourRefinement
 from raylp.model import Point, Program
-from raylp.model.arrays import Indices, Vector, bipartite_graph, compact
+from raylp.model.arrays import Indices, Vector, bipartite_graph, compact, union
 
 _MAX_SHARE = 0.4  # of the rows and columns: with more left, crossover takes back what was saved
 _EDGES_BETWEEN_POLLS = 2e6
@@ -54,7 +54,7 @@ def fold(program: Program, poll: Callable[[], None]) -> Folded | None:
         _hashes(program.row_lower, program.row_upper),
     )
     max_colours = int(_MAX_SHARE * (m + n))
-    if len(np.unique(labels)) > max_colours:
+    if len(union(labels)) > max_colours:
         return None
     weights = sparse.csr_array((_hashes(A.data), A.indices, A.indptr), shape=A.shape)
     graph = bipartite_graph(weights)

@@ -9,7 +9,7 @@ from raylp.engine.block import RowBlock, activity
 from raylp.engine.products import Rows, fetch_rows
 from raylp.kernels.codes import BASIC
 from raylp.model import Basis, Point, Program, Shape, codes
-from raylp.model.arrays import Indices, Vector, compact, lowest, support
+from raylp.model.arrays import Indices, Vector, compact, lowest, support, union
 from raylp.model.basis import basis_of
 from raylp.reductions.scanning import candidates
 
@@ -82,14 +82,14 @@ def first_set(lp: ShardedProblem, start: Point) -> Indices:
         count = min(lp.rows, 8 * n + 16)
         # Jittered, or rows that alternate in kind could all be sampled from one kind.
         offsets = np.arange(count) + np.random.default_rng(0).random(count)
-        return np.union1d(equalities, (offsets * (lp.rows / count)).astype(np.intp))
+        return union(equalities, (offsets * (lp.rows / count)).astype(np.intp))
     held = equalities
     if start.y is not None:
         used = support(start.y)
-        held = np.union1d(held, used[np.argsort(-abs(start.y[used]))[: 2 * n]])
+        held = union(held, used[np.argsort(-abs(start.y[used]))[: 2 * n]])
     if start.basis is not None:
-        held = np.union1d(held, np.flatnonzero(codes(start.basis)[1] != BASIC))
-    return np.union1d(held, candidates(lp, start.x, held).worst(n + _SPARE_ROWS))
+        held = union(held, np.flatnonzero(codes(start.basis)[1] != BASIC))
+    return union(held, candidates(lp, start.x, held).worst(n + _SPARE_ROWS))
 
 
 @stage(reduce=(concatenate, concatenate))
@@ -113,7 +113,7 @@ def nearest_rows(lp: ShardedProblem, point: Point) -> Indices:
     numbers, slack = lp.run(_slacks, point.x, y, wanted)
     is_held = slack == -np.inf
     held = np.flatnonzero(codes(basis)[1] != BASIC) if basis else numbers[is_held]
-    return np.union1d(held, numbers[~is_held][lowest(slack[~is_held], wanted)])
+    return union(held, numbers[~is_held][lowest(slack[~is_held], wanted)])
 
 
 def worth_keeping(rows: Rows, x: Vector, y: Vector | None, basis: Basis | None) -> Indices:

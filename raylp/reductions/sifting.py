@@ -11,7 +11,16 @@ from scipy import sparse
 from raylp.kernels.codes import BASIC, LOWER, UPPER
 from raylp.kernels.selection import lowest_of_each_row
 from raylp.model import Basis, Point, Program, Shape, codes
-from raylp.model.arrays import Indices, Matrix, Vector, compact, is_dense, lowest, with_entries
+from raylp.model.arrays import (
+    Indices,
+    Matrix,
+    Vector,
+    compact,
+    is_dense,
+    lowest,
+    union,
+    with_entries,
+)
 
 _LEAST_COLUMNS = 5000
 _COLUMNS_A_ROW = 25
@@ -70,7 +79,7 @@ class Pool:
         best = candidates[lowest(losses[candidates], count * self.columns.shape[1] // 2 + 20)]
         if is_dense(self.columns):
             return best
-        return np.union1d(best, lowest_of_each_row(self.columns, candidates, losses, count))
+        return union(best, lowest_of_each_row(self.columns, candidates, losses, count))
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,6 +48,10 @@ class Crossover:
     def pivots(self) -> int:
         return self._earlier_pivots + (self._simplex.tableau.pivots if self._simplex else 0)
 
+    def release(self) -> None:
+        """Give back the last run's memory."""
+        self._earlier_pivots, self._simplex = self.pivots, None
+
     def describe(self) -> str:
         """Its progress, for the log."""
         status = self._simplex.tableau.status if self._simplex else BASIC
@@ -60,7 +64,7 @@ class Crossover:
         """The certificates that it meets on the way, and then the vertex. ``budget`` is the work
         that the primal pushes may take."""
         program = whole_program(lp)
-        self._earlier_pivots, self._simplex = self.pivots, None
+        self.release()
         simplex = self._simplex = Simplex(program, lp.context)
         if point.basis is None:
             _push_to_basis(simplex, program, point, budget)

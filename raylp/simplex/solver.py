@@ -118,7 +118,9 @@ class Simplex:
     def clean_up(self) -> Iterator[Point]:
         """``solve`` after crossover's pushes. They leave a basis that is a little infeasible on
         both sides, and no case for phase 1."""
-        yield from map(self._report, self.phases.regain_feasibility(self.form.lower, self.form.upper))
+        yield from map(
+            self._report, self.phases.regain_feasibility(self.form.lower, self.form.upper)
+        )
         yield from self.solve("primal")
 
     def _forecast(self) -> None:

@@ -89,7 +89,9 @@ def test_large_models_are_stored_and_verified_in_parts(as_if_large, cli, family,
 
 
 @pytest.mark.parametrize("shared", [True, False])
-def test_workers_write_the_answer_where_they_reach_its_folder(as_if_large, monkeypatch, shared):
+def test_workers_write_the_answer_where_they_reach_its_folder(
+    as_if_large, monkeypatch, tmp_path, shared
+):
     (problem, whole), through_driver = generated("energy", 48, 2), []
     put = VectorFiles.put
 
@@ -100,7 +102,9 @@ def test_workers_write_the_answer_where_they_reach_its_folder(as_if_large, monke
         put(files, name, start, values, locked=locked)
 
     monkeypatch.setattr(VectorFiles, "put", watched)
-    assert_optimal(whole, raylp.solve(problem, threads=3, store="answer.parts"), vertex=False)
+    assert_optimal(
+        whole, raylp.solve(problem, threads=3, store=tmp_path / "answer.parts"), vertex=False
+    )
     assert any(through_driver) != shared  # the root's part begins at 0
 
 

@@ -1,8 +1,14 @@
 """Minimum degree and the supernodal LDL', against dense algebra."""
 
+import pickle
+import shutil
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
+from support.data import ROOT
 
 from raylp.engine import Context
 from raylp.kernels.ldl.minimum_degree import MinimumDegree
@@ -34,6 +40,29 @@ def test_solves(shape, soft):
         ldl.factor(scale * diagonal)
         matrix = K + (scale - 1) * np.diag(K.diagonal())
         assert ldl.solve(right) == pytest.approx(np.linalg.solve(matrix, right), abs=1e-8)
+
+
+@pytest.mark.parametrize("rows", range(20, 33))
+def test_tiles_with_every_number_of_spare_rows_and_columns(rows):
+    A, diagonal, K, right = system(rows, 2 * rows + 1, 3 * rows, 0.06)
+    ldl = QuasiDefinite(A, np.zeros(len(K), bool))
+    ldl.factor(diagonal)
+    assert ldl.solve(right) == pytest.approx(np.linalg.solve(K, right), abs=1e-8)
+
+
+def test_the_updates_by_blas_that_other_processors_take(tmp_path):
+    """Interpreted kernels have no microkernel."""
+    shutil.copytree(ROOT / "raylp", tmp_path / "raylp", ignore=shutil.ignore_patterns("*.so"))
+    A, diagonal, K, right = system(0, 90, 120, 0.04)
+    script = """if True:
+        import pickle, sys
+        from raylp.toolkit import COMPILED, QuasiDefinite
+        A, diagonal, right = pickle.load(sys.stdin.buffer)
+        (ldl := QuasiDefinite(A)).factor(diagonal)
+        pickle.dump((COMPILED, ldl.solve(right)), sys.stdout.buffer)"""
+    given = pickle.dumps((A, diagonal, right))
+    found = subprocess.check_output([sys.executable, "-c", script], input=given, cwd=tmp_path)
+    assert pickle.loads(found) == (False, pytest.approx(np.linalg.solve(K, right), abs=1e-8))
 
 
 @pytest.mark.parametrize("width", [5, 230])

@@ -8,7 +8,10 @@ from support.random_lps import storage_lp, wide_ranged_lp
 from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
+from raylp.engine import Context
+from raylp.model import program_of
 from raylp.proof.polishing import polished
+from raylp.simplex.solver import Simplex
 
 # Rounding in their sides leaves these without an exact vertex.
 WITHOUT_AN_EXACT_VERTEX = 709, 1155, 4705
@@ -93,3 +96,23 @@ def test_ipm_proves_twins_without_an_auxiliary_problem(family):
         result = raylp.solve(twin, "ipm", callback=lambda step, seen=phases: seen.add(step.phase))
         holds(twin, result.certificate.vector)
         assert phases == {"path"}
+
+
+@pytest.mark.parametrize("pushed, entering", [((1.0, 2.0), 0), ((2.0, 1.0), 1)])
+def test_the_clean_up_follows_the_pushes_duals_and_not_the_basis_own(pushed, entering):
+    """Either column can mend the row, and the true costs are the same."""
+    simplex = Simplex(program_of(raylp.Problem([1, 1], [[1, 1]], row_lower=1)), Context())
+    form, tableau = simplex.form, simplex.tableau
+    tableau.set_bounds(form.lower, form.upper)
+    simplex.phases.refactor()
+    np.asarray(tableau.d)[:2] = pushed
+    list(simplex.clean_up())
+    assert list(tableau.basic) == [entering] and tableau.pivots == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_residuals_that_are_rounding_do_not_slow_ipms_last_steps(seed):
+    problem, values = raylp.generate("transport", 20, 20, seed), []
+    result = raylp.solve(problem, "ipm", callback=lambda step: values.append(step.objective))
+    errors = abs(np.array(values[-2:]) / result.objective - 1)
+    assert errors[1] < min(1e-9, errors[0] / 30)
