@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from raylp import Method, Point, Shape, ShardedProblem, option
-from raylp.toolkit import COMPILED, Path, fetch_rows, from_feasible_start, ratio_test, survey, times
+from raylp.toolkit import COMPILED, CentralPath, Path, from_feasible_start, ratio_test, survey
 
 from .paper import best_face, pseudoproject, walk_all_faces
 from .steepest import walk_steepest
@@ -15,7 +15,7 @@ from .steepest import walk_steepest
 class AlFaMove(Method):
     """Walks the polytope's surface, always along the steepest feasible direction."""
 
-    stages = (survey, fetch_rows, times, best_face, pseudoproject, ratio_test)
+    stages = (survey, best_face, pseudoproject, ratio_test, *CentralPath.stages)
     gives_duals = True
 
     @dataclass(frozen=True)
@@ -41,7 +41,9 @@ class AlFaMove(Method):
                 return walk_steepest(lp, start)
             return walk_all_faces(lp, start.x, self.options.projection, self.options.max_active)
 
-        return from_feasible_start(lp, start, walk, ("start", "walk"))
+        return from_feasible_start(
+            lp, start, walk, ("start", "walk"), project=not self.as_published
+        )
 
     @property
     def screenable(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from raylp import Method, Point, Shape, ShardedProblem, option
-from raylp.toolkit import COMPILED, Path, fejer_rows, fetch_rows, from_feasible_start, survey, times
+from raylp.toolkit import COMPILED, CentralPath, Path, fejer_rows, from_feasible_start, survey
 
 from .aimed import aim_cross
 from .cross import arm_reach, reaches, target
@@ -16,7 +16,7 @@ from .quest import quest, short_quest
 class Nslp(Method):
     """Finds the polytope by Fejer steps, then follows the optimum as the data change."""
 
-    stages = (fejer_rows, arm_reach, survey, fetch_rows, times)
+    stages = (fejer_rows, arm_reach, survey, *CentralPath.stages)
     gives_duals = True
 
     @dataclass(frozen=True)
@@ -46,7 +46,8 @@ class Nslp(Method):
         def walk(lp: ShardedProblem, start: Point) -> Path:
             return aim_cross(lp, start, arm, options.spacing)
 
-        yield from from_feasible_start(lp, Point(x, start.y), walk, ("quest", "targeting"))
+        phases = "quest", "targeting"
+        yield from from_feasible_start(lp, Point(x, start.y), walk, phases, project=True)
 
     @property
     def screenable(self) -> bool:

@@ -1,11 +1,15 @@
-"""The least-violation problem: one artificial variable makes any point feasible."""
+"""A feasible start: from the least-violation problem, in which one artificial variable makes any
+point feasible, or by projection."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from raylp.engine import ShardedProblem
 from raylp.engine.products import times
+from raylp.interior.central_path import CentralPath
+from raylp.kernels import COMPILED
 from raylp.model import Point, Stalled
 from raylp.model.arrays import Vector
 
@@ -13,6 +17,8 @@ FEASIBLE = 1e-10
 """A violation that is rounding, relative to the row's bound."""
 _REACHED = 1e-11
 _ATTEMPTS = 3
+_PROJECTING_FROM_ENTRIES = 10_000  # with fewer, the walk on an artificial variable is as quick
+_MAX_NEWTON_STEPS = 100
 
 Path = Iterator[Point]
 
@@ -43,11 +49,18 @@ def from_feasible_start(
     start: Point,
     walk: Callable[[ShardedProblem, Point], Path],
     phases: tuple[str, str],
+    *,
+    project: bool = False,
 ) -> Path:
     """Run a method that needs a feasible start: on the least-violation problem, then on ``lp``.
 
-    If rounding leaves its last point outside, both are run again from there.
+    If rounding leaves its last point outside, both are run again from there. With
+    ``project``, a large sparse model starts from the feasible point that is nearest to ``start``.
+    The method must then list ``CentralPath.stages``.
     """
+    is_large = not lp.shape.dense and lp.shape.entries >= _PROJECTING_FROM_ENTRIES
+    if project and COMPILED and is_large and start.y is None:
+        start = Point((yield from _nearest_feasible(lp, start.x, phases[0])))
     for attempt in range(_ATTEMPTS):
         x = start.x.clip(lp.lower, lp.upper)
         if relaxed := least_violation(lp, x):
@@ -65,3 +78,18 @@ def from_feasible_start(
         for start in walk(lp, Point(x, start.y)):  # noqa: B020
             start.phase = phases[1]
             yield start
+
+
+def _nearest_feasible(lp: ShardedProblem, x: Vector, phase: str) -> Generator[Point, None, Vector]:
+    """By Newton steps, or ``x`` itself if they do not get there. They ignore the objective, so
+    all of the way to the optimum is left to the method."""
+    if not least_violation(lp, x := x.clip(lp.lower, lp.upper)):
+        return x
+    free = lp.with_objective(np.zeros(lp.columns))
+    with suppress(MemoryError, Stalled):
+        for point in CentralPath(free).iterate(free, Point(x), _MAX_NEWTON_STEPS, proximal=1.0):
+            nearest = point.x.clip(lp.lower, lp.upper)
+            yield Point(nearest, farkas=point.farkas, phase=phase, step=0)
+            if point.y is not None and not least_violation(lp, nearest):
+                return nearest
+    return x

@@ -1,5 +1,7 @@
 """A whole problem's bounds and rows as faces of length 1, under a sparse factor."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -9,9 +11,13 @@ from raylp.engine.sharded import ShardedProblem
 from raylp.geometry.faces import TOUCH
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.projection.active_set import ActiveSet
+from raylp.linalg.rank import dependent_rows
 from raylp.model.arrays import Mask, Vector, with_entries
 
 _BYTES_AN_ENTRY = 64  # of the factors, with the lists in which they are made
+_LEAST_PIVOT = 1e-4  # the active set's own factor meets its square
+_RANK_WORK = 2000.0  # nanoseconds an entry, which is what some hundred single faces cost
+_RANK_FILL = 20  # times the entries: the active set's own factor would be larger still
 
 
 class UnitFaces:
@@ -50,13 +56,36 @@ class UnitFaces:
         at_lower = (pressure > 0) & (values - self.lower < max(reach, TOUCH))
         at_upper = (pressure < 0) & (self.upper - values < max(reach, TOUCH))
         likely: Mask = equal | at_lower | at_upper
-        bounds = np.arange(len(equal)) < n
-        for chosen in (likely, equal, likely & bounds):
+        for chosen in self._guesses(likely, equal):
             faces = np.flatnonzero(chosen)
             signs = np.where(equal, 0.0, np.sign(pressure))[faces]
             levels = np.where(signs > 0, self.lower[faces], self.upper[faces])
             if self.active_set.reset(faces, signs, 0.0 if cone else levels):
                 return
+
+    def _guesses(self, likely: Mask, equal: Mask) -> Iterator[Mask]:
+        """Each is for when the one before is not independent. Bounds alone always are."""
+        yield likely
+        yield self._independent(likely)
+        yield equal
+        yield likely & (np.arange(len(equal)) < self.n)
+
+    def _independent(self, chosen: Mask) -> Mask:
+        """Without the rows that depend on the other faces; without any, if those are too dear to
+        find."""
+        rows = np.flatnonzero(chosen[self.n :])
+        part = self._A[rows][:, ~chosen[: self.n]]
+        dependent = dependent_rows(
+            checked_rows(part),
+            part.shape[1],
+            self.lp.context.poll,
+            least_pivot=_LEAST_PIVOT,
+            max_work=_RANK_WORK * (part.nnz + 1e5),
+            max_fill=_RANK_FILL,
+        )
+        chosen = chosen.copy()
+        chosen[self.n + rows[slice(None) if dependent is None else dependent]] = False
+        return chosen
 
     def set_target(self, target: Vector) -> None:
         np.asarray(self.active_set.target)[:] = target

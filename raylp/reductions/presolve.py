@@ -1,7 +1,6 @@
 """Presolve. It never reaches a verdict: what cannot hold stays, to be proved."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy import sparse
 from raylp.kernels.arrays import checked_rows
 from raylp.kernels.codes import ACTIVITY, BASIC, DEPENDENCE, DOMINANCE, SUBSTITUTION
 from raylp.kernels.equilibrate import equilibrate
-from raylp.kernels.lu.markowitz import Elimination
 from raylp.kernels.presolve.column_rules import reduce_columns
 from raylp.kernels.presolve.parallel_rules import merge_parallel
 from raylp.kernels.presolve.postsolve import Postsolve
@@ -18,6 +16,7 @@ from raylp.kernels.presolve.propagation import drop_slack_rows, reduce_by_duals
 from raylp.kernels.presolve.row_rules import reduce_rows
 from raylp.kernels.presolve.stack import PostsolveStack
 from raylp.kernels.presolve.state import PresolveState
+from raylp.linalg.rank import dependent_rows
 from raylp.model import Basis, Point, Program, Shape, codes
 from raylp.model.arrays import Indices, StoredMatrix, Vector, compact, is_dense
 from raylp.model.products import transposed_product
@@ -32,6 +31,7 @@ _MOST_PASSES = 60  # of the quick rules in a round: each follows a chain of step
 _WORTH_A_ROUND = 0.01  # of the rows and columns, which the last round must have removed
 _WORK_AN_ENTRY = 200  # before presolve gives up: a dense row is measured after each change
 _DEPENDENCE_WORK = 20.0  # nanoseconds an entry: the methods can live with dependent rows
+_LEAST_PIVOT = 1e-11  # of equilibrated rows: a smaller one is rounding
 _DEPENDENCE_FILL = 3  # times the equalities' entries, beyond which their factor is not worth it
 
 
@@ -161,8 +161,7 @@ def _apply_quick_rules(state: PresolveState, budget: float, poll: Callable[[], N
 def _dependent_rows(
     A: sparse.csr_array, lower: Vector, upper: Vector, poll: Callable[[], None]
 ) -> Indices:
-    """Equalities that follow from the others, right-hand side and all. They are the columns that
-    an LU of the transpose finds no pivot for."""
+    """Equalities that follow from the others, right-hand side and all."""
     equal = np.flatnonzero(lower == upper)
     if len(equal) < 3 or worth_sifting(Shape.of(A)):  # there, the search costs more than the solve
         return equal[:0]
@@ -177,13 +176,13 @@ def _dependent_rows(
     index = np.insert(index, start[1:][used], n)
     value = np.insert(value, start[1:][used], levels[used])
     start = np.add(start, np.append(0, np.cumsum(used)), dtype=np.int32)
-    # The kernel expects the columns of -I at the end. None is chosen, so they may be empty.
-    start = np.append(start, np.full(n + 1, start[-1], np.int32))
-    elimination = Elimination(start, index, value, n + 1, len(equal), selecting=True)
-    elimination.max_entries = _DEPENDENCE_FILL * len(index) + 1e4
-    elimination.max_work = _DEPENDENCE_WORK * (len(index) + 3e5)
-    with suppress(MemoryError):
-        elimination.run(np.arange(len(equal), dtype=np.int32), poll)
-        if elimination.work < elimination.max_work:
-            return equal[np.asarray(elimination.column_step) < 0]
-    return equal[:0]
+    work = _DEPENDENCE_WORK * (len(index) + 3e5)
+    found = dependent_rows(
+        (start, index, value),
+        n + 1,
+        poll,
+        least_pivot=_LEAST_PIVOT,
+        max_work=work,
+        max_fill=_DEPENDENCE_FILL,
+    )
+    return equal[:0] if found is None else equal[found]

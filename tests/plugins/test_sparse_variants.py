@@ -1,4 +1,5 @@
-"""Apex along the central path and on blocks, and SM-6 by its rows' multipliers."""
+"""Apex along the central path and on blocks, the walks' projected start, and SM-6 by its rows'
+multipliers."""
 
 import numpy as np
 import pytest
@@ -9,11 +10,18 @@ from support.random_lps import judged
 from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
+from raylp.engine.registry import find
+from raylp.geometry.unit_faces import UnitFaces
 
 
 @pytest.fixture
 def always_by_path(monkeypatch):
     monkeypatch.setattr("raylp_plugins.apex.metric._PATH_FROM_ENTRIES", 0)
+
+
+@pytest.fixture
+def always_projecting(monkeypatch):
+    monkeypatch.setattr("raylp.geometry.artificial._PROJECTING_FROM_ENTRIES", 0)
 
 
 @pytest.fixture
@@ -64,6 +72,40 @@ def test_apex_on_blocks_proves_that_there_is_no_optimum(tmp_path):
         raylp.write(twin, tmp_path / "p.shards")
         result = raylp.solve(raylp.read(tmp_path / "p.shards"), "apex")
         assert_proof(twin, result.certificate.vector)
+
+
+@pytest.mark.parametrize("method", ["alfamove", "nslp"])
+def test_walks_from_a_projected_start_get_right_verdicts(method, always_projecting):
+    assert [seed for seed in range(60) if not judged(seed, method)] == []
+
+
+def test_the_projected_start_leaves_the_objective_to_the_walk(always_projecting):
+    """The point of x + 2 y = 5 that is nearest to the origin is (1, 2)."""
+    problem, points = raylp.Problem([1, 3], sparse.csr_array([[1.0, 2.0]]), 5, 5), []
+
+    class Watched(find("alfamove")):
+        def iterate(self, lp, start):
+            for point in super().iterate(lp, start):
+                points.append((point.phase, point.x.copy()))
+                yield point
+
+    assert raylp.solve(problem, Watched, presolve=False, scale=False).objective == 5
+    assert [x for phase, x in points if phase == "start"][-1] == pytest.approx([1, 2])
+
+
+def test_dependent_equalities_join_the_first_active_set_in_bulk(monkeypatch):
+    """One of a transport problem's rows follows from the others."""
+    held, guess = [], UnitFaces.guess_active_set
+
+    def watched(faces, *args, **named):
+        guess(faces, *args, **named)
+        held.append(np.count_nonzero(np.asarray(faces.active_set.active)[faces.n :]))
+
+    monkeypatch.setattr(UnitFaces, "guess_active_set", watched)
+    problem = raylp.generate("transport", 12, 12)
+    inside = np.outer(*np.split(problem.row_lower, 2)).ravel() / problem.row_lower[:12].sum()
+    assert_optimal(problem, raylp.solve(problem, "alfamove", presolve=False, start=inside))
+    assert held[0] == 23
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,7 @@ cdef class Factor:
     cdef void _clear_marked(self, int first) noexcept nogil
     @cython.locals(sparse=bint)
     cdef void btran(self, SparseVector v, bint leaving) noexcept nogil
+    @cython.locals(sparse=bint)
     cdef void partial_btran(self, int position) noexcept nogil
     cdef int update(self, int position, double pivot) except -1 nogil
     cpdef object solve(self, object right, bint transposed=*)

@@ -326,8 +326,12 @@ class Factor:
         slot = self.position_slot[position]
         self.dense[slot] = 1.0
         self.marks[slot >> 6] |= bit(slot)
-        self._forward(self.upper_rows, slot, self.m + self.updates, scaled=True, sparse=True)
-        self._save_packed(self.partial_row, sparse=True)
+        sparse = self.partial_row.density < HYPER_SPARSE
+        self._forward(self.upper_rows, slot, self.m + self.updates, scaled=True, sparse=sparse)
+        self._save_packed(self.partial_row, sparse)
+        self.partial_row.note_density()
+        for k in range(slot, slot if sparse else self.m + self.updates):
+            self.dense[k] = 0.0
         self._clear_marked(slot)
         self.update_overhead += 3.0 * self.partial_row.count
 

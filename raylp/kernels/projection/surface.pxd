@@ -20,7 +20,7 @@ cdef class Descent:
     @cython.locals(total=double)
     cdef double _length(self) noexcept nogil
     cdef double _slack(self, int k) noexcept nogil
-    @cython.locals(first=int, near=int, urgency=double, steepest=double)
+    @cython.locals(first=int, near=int, urgency=double, steepest=double, room=double, is_near=bint)
     cdef int _first(self, double least_rate) noexcept nogil
     cdef void _move(self, double length) noexcept nogil
 

@@ -82,15 +82,17 @@ class Descent:
         approached most steeply."""
         first, near, urgency, steepest = -1, -1, 0.0, 0.0
         for k in range(self.active_set.size):
-            rate = abs(self.active_set.value[k])
-            if rate > least_rate:
-                slack = self._slack(k)
-                if slack <= self.spacing:
-                    if rate > steepest:
-                        near, steepest = k, rate
-                elif rate > urgency * slack:
-                    first, urgency = k, rate / slack
-        self.active_set.factor.work += 3 * self.active_set.size
+            # `room` is the slack times the rate, which needs no branch on the rate's sign.
+            value, position = self.active_set.value[k], self.position[k]
+            room = max(value * (self.upper[k] - position), value * (self.lower[k] - position))
+            rate = abs(value)
+            is_near = room <= self.spacing * rate
+            if (is_near & (rate > steepest)) | ((near < 0) & (rate * rate > urgency * room)):
+                if rate > least_rate and is_near:
+                    near, steepest = k, rate
+                elif rate > least_rate:
+                    first, urgency = k, rate * rate / room
+        self.active_set.factor.work += 2 * self.active_set.size
         return near if near >= 0 else first
 
     def _move(self, length: float) -> None:
