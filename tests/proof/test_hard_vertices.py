@@ -9,6 +9,7 @@ from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
 from raylp.engine import Context
+from raylp.interior import path
 from raylp.model import program_of
 from raylp.proof.polishing import polished
 from raylp.simplex.solver import Simplex
@@ -110,9 +111,14 @@ def test_the_clean_up_follows_the_pushes_duals_and_not_the_basis_own(pushed, ent
     assert list(tableau.basic) == [entering] and tableau.pivots == 1
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_residuals_that_are_rounding_do_not_slow_ipms_last_steps(seed):
-    problem, values = raylp.generate("transport", 20, 20, seed), []
-    result = raylp.solve(problem, "ipm", callback=lambda step: values.append(step.objective))
-    errors = abs(np.array(values[-2:]) / result.objective - 1)
-    assert errors[1] < min(1e-9, errors[0] / 30)
+def test_residuals_that_are_rounding_set_no_floor_under_ipms_complementarity(monkeypatch):
+    floors, step = [], path._step
+
+    def watched(pieces, residuals, regularisation, min_mu):
+        if residuals.infeasibility < 1e-12:
+            floors.append(min_mu / residuals.mu)
+        return step(pieces, residuals, regularisation, min_mu)
+
+    monkeypatch.setattr(path, "_step", watched)
+    result = raylp.solve(raylp.generate("set-cover", 30, 90), "ipm", vertex="off")
+    assert len(floors) > 3 and max(floors) < 1e-3 and result.residuals.gap < 1e-9

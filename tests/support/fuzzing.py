@@ -13,7 +13,7 @@ from support.data import DATA, EXAMPLE
 _WORDS = b"""nan inf -inf 1e999 1e-999 0 -1 1,5 1D3 99999999999999999999 2147483648 + - <= >= = :
     [ ] ^ * \\ % ROWS COLUMNS RHS RANGES BOUNDS ENDATA OBJSENSE MAX
     'MARKER' 'INTORG' N E L G UP FR MI BV SC free $ $x *B* LAZYCONS lazy a-b 2_x [[1]] sparse
-    BL SC INDEP BLOCKS SCENARIOS ADD PERIODS AUTUMN WINTER SPRING FEED1 BUY2 FX
+    BL SC INDEP BLOCKS SCENARIOS ADD PERIODS AUTUMN WINTER SPRING FEED1 BUY2 FX XU XL UL LL
     st end bounds general max symmetric array pattern complex \xff \xef\xbb\xbf \x00""".split()
 
 
@@ -42,6 +42,7 @@ def fuzz(suffix, seeds, folder):
     problem = raylp.read(EXAMPLE if suffix == ".bas" else DATA / "v1" / "problem.lp")
     if stored:
         originals = [DATA / "v1" / ("workshop.bas" if suffix == ".bas" else f"solution{suffix}")]
+        originals += DATA.glob(f"*{suffix}")  # other tools' forms
     for path in originals:
         shutil.copy(path, folder)
     signal.signal(signal.SIGALRM, _hang)

@@ -19,8 +19,8 @@ if not cython.compiled:
     from ..primitives import Ints
 
 WIDEST = 192  # columns of a supernode: BLAS is at full speed, and threads still have work to share
-NARROW = 8
-PADDING = 0.08  # zeros that a supernode may hold for the sake of being wider
+NARROW = 16
+PADDING = 0.15  # zeros that a supernode may hold for the sake of being wider
 NARROW_PADDING = 0.3
 
 

@@ -187,7 +187,8 @@ def _bound_by_stuffing(
         entry = singletons[k if way > 0 else count - 1 - k]
         i, j, a = state.entries.row[entry], state.entries.column[entry], state.entries.value[entry]
         if i != row:
-            state.compute_activity(i)
+            if not state.has_activity[i]:
+                state.compute_activity(i)
             row, activity = i, state.min_activity[i] if way > 0 else -state.max_activity[i]
         if i >= state.own_rows or (state.min_infinite[i] if way > 0 else state.max_infinite[i]):
             continue

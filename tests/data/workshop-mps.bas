@@ -1,0 +1,5 @@
+NAME workshop
+ XU chairs wood
+ XU tables finishing
+ UL shelves
+ENDATA
