@@ -223,7 +223,8 @@ def _from_csv(text: Text, start: int) -> Claim:
 
 
 def _from_highs(text: Text) -> Claim:
-    content, basis = text.content.decode(), re.search(rb"^# Basis\s*\n", text.content, re.MULTILINE)
+    content = "\n".join(line.strip() for line in text.content.decode().split("\n"))
+    basis = re.search(rb"^[ \t]*# Basis\s*\n", text.content, re.MULTILINE)
 
     def fields(part: str, title: str) -> list[list[str]]:
         found = re.search(rf"^# {title} -?(\d+)(?: sparse)?\n", part, re.MULTILINE)
@@ -235,9 +236,8 @@ def _from_highs(text: Text) -> Claim:
     status = words.get(content.strip().split("\n")[1].strip(), "")
     objective = re.search(r"^Objective (\S+)", primal, re.MULTILINE)
     columns, rows = fields(primal, "Columns"), fields(dual.partition("\n# Basis")[0], "Rows")
-    sparse = re.search(
-        r"\n# Columns (-|0\b)", primal
-    )  # each line then ends with its column's number
+    # In the sparse layout, each line ends with its column's number.
+    sparse = re.search(r"\n# Columns (-|0\b)", primal)
     places = np.array([int(line.pop()) for line in columns], dtype=np.intp) if sparse else None
     return Claim(
         _numbers("x", [line[-1] for line in columns]),

@@ -142,6 +142,14 @@ def test_solutions_are_matched_by_name(cli, name):
     assert cli("verify", "q.lp", name).code == 0
 
 
+@pytest.mark.parametrize("line_end", [" \n", "\t\r\n", "\n  "])
+def test_blanks_around_the_lines_of_a_highs_solution_change_nothing(cli, line_end):
+    cli("solve", EXAMPLE, "-o", "a.sol")
+    Path("b.sol").write_bytes(Path("a.sol").read_bytes().replace(b"\n", line_end.encode()))
+    assert cli("verify", EXAMPLE, "b.sol").out.startswith("verified: optimal, with objective 2590")
+    assert cli("solve", EXAMPLE, "--start", "b.sol", "--json").json["iterations"] == 0
+
+
 def test_a_legacy_update_stream_is_warned_of(cli):
     Path("u.jsonl").write_bytes('{"id": "café", "c": {"0": 1}}'.encode("cp1252"))
     run = cli("track", EXAMPLE.with_suffix(".lp"), "--updates", "u.jsonl")
