@@ -1,8 +1,10 @@
 """From any basis to an optimal one: the phases of the dual and primal methods, and clean-up."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from zlib import crc32
 
 import numpy as np
 
@@ -26,6 +28,7 @@ _ATTEMPTS = 30
 _MIN_FORCED_PIVOT = 1e-13  # the last resort where rows are nearly parallel
 _MAX_FORCED_PIVOTS = 20
 _PIVOTS_A_VARIABLE = 200  # far beyond any real run, so it can only be cycling
+_MAX_SAME_REPAIRS = 10  # of a singular basis: a new perturbation may still lead past the first few
 
 
 @dataclass(eq=False)
@@ -121,10 +124,15 @@ class Phases:
             self.name = "dual"
             yield from self._dual_pivots(perturbed=False)
 
-    def refactor(self) -> None:
+    def refactor(self, repairs: Counter[int] | None = None) -> None:
+        """A run of pivots counts its ``repairs``, since it may lead back to the basis that one
+        has left."""
         self.factored = False
-        self.tableau.refactor(self.poll)
-        self.factored = True
+        was_singular, self.factored = self.tableau.refactor(self.poll), True
+        if was_singular and repairs is not None:
+            repairs[key := crc32(np.asarray(self.tableau.status).tobytes())] += 1
+            if repairs[key] > _MAX_SAME_REPAIRS:
+                raise Stalled("its pivots kept leading to the same singular basis")
 
     def push(self, sweep: Callable[[float], int]) -> None:
         while (outcome := sweep(SLICE_WORK)) != DONE:
@@ -157,7 +165,7 @@ class Phases:
         yield from self._dual_pivots(perturbed=not whole)
 
     def _dual_pivots(self, perturbed: bool) -> Iterator[Event]:
-        tableau, dual = self.tableau, self.dual
+        tableau, dual, repairs = self.tableau, self.dual, Counter[int]()
         first, pivots_until_perturbation = tableau.pivots, 100 + 2 * tableau.m
         if not perturbed:
             self._perturb()
@@ -171,14 +179,14 @@ class Phases:
                 return
             if outcome == NO_PIVOT and not tableau.factor.updates:
                 yield from self._dual_ray()
-            self.refactor()
+            self.refactor(repairs)
             tableau.compute_dual()
             if tableau.pivots - first > pivots_until_perturbation:  # a long run meets new ties
                 pivots_until_perturbation *= 2
                 self._perturb()
 
     def _run_primal(self) -> Iterator[Event]:
-        tableau, primal = self.tableau, self.primal
+        tableau, primal, repairs = self.tableau, self.primal, Counter[int]()
         self.name = "primal"
         primal.reset_devex()
         while True:
@@ -188,7 +196,7 @@ class Phases:
                 return
             if outcome == NO_PIVOT and not tableau.factor.updates:
                 yield from self._primal_ray()
-            self.refactor()
+            self.refactor(repairs)
             if tableau.compute_primal() > 1000 * tableau.primal_tol:
                 return
             tableau.compute_dual()

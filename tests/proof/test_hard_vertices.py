@@ -27,6 +27,14 @@ def test_storage_and_wide_ranged_problems_get_a_basis(method):
         assert_proved_optimal(problem, result)
 
 
+@pytest.mark.parametrize("method", ["auto", "simplex"])
+def test_pivots_that_circle_through_a_singular_basis_make_way_for_another_attempt(method):
+    problem = storage_lp(4920)
+    result = raylp.solve(problem, method, max_iterations=5000)
+    assert_proved_optimal(problem, result)
+    assert result.objective == pytest.approx(58344.848372)
+
+
 def test_small_duals_stand_beside_huge_ones():
     """A chain of 120 doublings from zero, whose first dual is 2**119, and one ordinary row."""
     chain = sparse.eye_array(120) - 2 * sparse.eye_array(120, k=-1)
