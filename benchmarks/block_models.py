@@ -144,6 +144,17 @@ def stochastic(args: Namespace) -> None:
         line(name, f"{entries:,}", 2, result.status, result.iterations, result.seconds, *ratios)
 
 
+def stochastic_losses(args: Namespace) -> None:
+    """The same models on 1, 2 and 5 actors, one of which is killed; --only takes MODEL:ACTORS"""
+    header("model", "actors", "status", "iterations", "recovered")
+    for case in args.only or [f"{name}:{k}" for name in _STOCHASTIC for k in (1, 2, 5)]:
+        name, actors = case.split(":")
+        path = data_folder(args) / "smps" / f"{name}.cor"
+        problem = raylp.read(path, scenarios=int(5000 * args.size), seed=args.seed)
+        result = raylp.solve(problem, _losing_an_actor(), workers=int(actors), vertex="off")
+        line(name, actors, result.status, result.iterations, "recovered" in str(result.notes))
+
+
 def block_seeds(args: Namespace) -> None:
     """ipm on the blocks of 20 seeds of two families, on 1, 2 and 5 actors in turn; every second
     solve loses an actor"""
@@ -165,4 +176,4 @@ def block_seeds(args: Namespace) -> None:
             line(f"{family} {rows:,} x {columns}", len(results), sum(fine), *figures)
 
 
-SUITES = (from_function, stochastic, block_seeds)
+SUITES = (from_function, stochastic, stochastic_losses, block_seeds)
