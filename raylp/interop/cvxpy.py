@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from raylp.interop.releases import release_of
 from raylp.model import Problem, Result, Status
 from raylp.model.arrays import compact
 from raylp.model.errors import missing_extra
@@ -30,7 +31,8 @@ class Raylp(ConicSolver):  # type: ignore[misc]
     """``settings`` are those of ``raylp.solve``; so are the extra arguments of CVXPY's ``solve``,
     but for ``method``, which CVXPY keeps for itself."""
 
-    BOUNDED_VARIABLES = True
+    # An earlier CVXPY would take the bounds out of the rows, and then not hand them over.
+    BOUNDED_VARIABLES = release_of("cvxpy") >= (1, 9)
 
     def __init__(self, method: MethodLike = "auto", **settings: Any) -> None:
         super().__init__()

@@ -5,8 +5,6 @@ import pulp
 import pyomo.environ as pyo
 import pytest
 from numpy.testing import assert_allclose
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from support.layers import BEST, A, B, C, linopy_model, pulp_model
 
 import raylp
@@ -70,7 +68,14 @@ def test_pulp():
     assert other.result is not first and is_warm(other.result)
 
 
+def test_cvxpy_keeps_the_bounds_of_variables_in_every_release():
+    x, y = cvxpy.Variable(2, bounds=[-1, 3]), cvxpy.Variable(nonneg=True)
+    model = cvxpy.Problem(cvxpy.Minimize(x[0] - 2 * x[1] + y), [x[0] + x[1] + y <= 9])
+    assert model.solve(solver=CvxpySolver()) == -7
+
+
 def test_cvxpy_passes_bounds_as_bounds_and_keeps_its_start():
+    pytest.importorskip("cvxpy", minversion="1.9")
     x, limit = cvxpy.Variable(6, bounds=[0, 50]), cvxpy.Parameter(4, value=B)
     model = cvxpy.Problem(cvxpy.Maximize(C @ x), [A @ x <= limit])
     assert model.solve(solver=CvxpySolver()) == pytest.approx(-BEST.fun)
@@ -81,6 +86,10 @@ def test_cvxpy_passes_bounds_as_bounds_and_keeps_its_start():
 
 
 def test_pyomos_current_interface():
+    pytest.importorskip("pyomo", minversion="6.10.1")
+    from pyomo.contrib.solver.common.factory import SolverFactory
+    from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
     model, solver = pyomo_model(), SolverFactory("raylp")
     assert solver.solve(model).incumbent_objective == pytest.approx(-BEST.fun)
     assert_allclose(

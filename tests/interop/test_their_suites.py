@@ -1,6 +1,7 @@
 """The LP tests that ship inside Pyomo, PuLP and CVXPY, run in place."""
 
 import unittest
+from importlib import import_module
 
 import pyomo.environ as pyo
 import pytest
@@ -12,6 +13,7 @@ import raylp
 import raylp.interop.pyomo
 from raylp.interop.cvxpy import Raylp as CvxpySolver
 from raylp.interop.pulp import Raylp as PulpSolver
+from raylp.interop.releases import release_of
 
 pytestmark = [pytest.mark.ci, pytest.mark.filterwarnings("ignore")]
 PYOMO = [model for model in all_models().values() if model.capabilities <= {"linear"}]
@@ -56,9 +58,9 @@ def test_cvxpy(name):
 
 
 def pulp_cases():
-    from pulp.tests.test_pulp import BaseSolverTest
-
-    case = type("Case", (BaseSolverTest.PuLPTest,), {"solveInst": PulpSolver})
+    home = "solver_common" if release_of("pulp") >= (4,) else "test_pulp"
+    suite = import_module(f"pulp.tests.{home}").BaseSolverTest.PuLPTest
+    case = type("Case", (suite,), {"solveInst": PulpSolver})
     return [case(name) for name in unittest.defaultTestLoader.getTestCaseNames(case)]
 
 

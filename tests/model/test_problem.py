@@ -92,7 +92,7 @@ def test_an_exception_in_a_stage_is_named():
 
 
 def hand_built(kind, spoil):
-    A = sparse.random_array((6, 9), density=0.5, format=kind, rng=0)
+    A = sparse.random_array((6, 9), density=0.5, format=kind, random_state=0)
     spoil(A)
     return A
 

@@ -96,7 +96,7 @@ def test_a_lane_that_is_behind_rests_and_goes_on_if_the_other_fails(monkeypatch)
 
 def test_screening_makes_way_once_it_stops_paying(monkeypatch):
     random = np.random.default_rng(0)
-    A = sparse.random_array((3000, 60), density=0.08, rng=random, format="csr")
+    A = sparse.random_array((3000, 60), density=0.08, random_state=random, format="csr")
     problem = raylp.Problem(-1 - random.random(60), A, row_upper=1 + random.random(3000))
     assert not any("and then all" in note for note in raylp.solve(problem, "ipm").notes)
     monkeypatch.setattr("raylp.pipeline.attempt._SCREENING_PATIENCE", 0.01)

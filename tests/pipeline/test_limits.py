@@ -103,7 +103,7 @@ def test_a_large_pattern_is_built_in_slices_or_not_at_all(monkeypatch, density):
     monkeypatch.setattr(
         ordering, "_eliminated", lambda *a: built.append(eliminated(*a)) or built[-1]
     )
-    A = sparse.random_array((300, 900), density=density, format="csr", rng=0)
+    A = sparse.random_array((300, 900), density=density, format="csr", random_state=0)
     factor, right = QuasiDefinite(A), RANDOM.random(1200)
     factor.factor(np.ones(1200))
     K = sparse.block_array([[-sparse.eye_array(900), A.T], [A, sparse.eye_array(300)]])

@@ -83,7 +83,7 @@ def test_ranging_counts_an_entry_of_1e_minus_10_and_none_of_rounding():
 def test_a_noisy_ray_is_made_exact():
     random = np.random.default_rng(0)
     ray = random.random(300) * (random.random(300) < 0.5)
-    M = sparse.random_array((100, 300), density=0.05, rng=random).toarray()
+    M = sparse.random_array((100, 300), density=0.05, random_state=random).toarray()
     M[:, ray.argmax()] -= M @ ray / ray.max()
     noisy, both = (
         ray * (1 + 1e-7 * random.random(300)) + 1e-9 * random.random(300),

@@ -162,7 +162,7 @@ def test_equalities_without_a_slack_do_not_slow_the_dense_path(seed):
 def test_a_blocks_own_long_rows_do_not_hide_it():
     random, count = np.random.default_rng(0), 40
     short = sparse.hstack(
-        (sparse.random_array((30, 20), density=0.2, rng=random), np.zeros((30, 200)))
+        (sparse.random_array((30, 20), density=0.2, random_state=random), np.zeros((30, 200)))
     )
     block = sparse.vstack((short, np.ones((1, 220))))
     A = sparse.hstack((np.ones((31 * count, 2)), sparse.block_diag([block] * count)), "csr")
