@@ -85,21 +85,15 @@ class Raylp(pulp.LpSolver):  # type: ignore[misc]
         return solve_again(lp, problem, self.optionsDict.get("logPath"), **own | self._settings)
 
 
-def _key(variable: Any) -> object:
-    """Names may repeat. PuLP 3 tells its variables apart by ``hash``."""
-    return getattr(variable, "hash", variable.name)
-
-
 def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
-    place = {_key(variable): j for j, variable in enumerate(variables)}
-    if len(place) < len(variables):
-        raise InputError("two variables of the model have the same name")
-    terms = [(i, place[_key(v)], a) for i, row in enumerate(rows) for v, a in row.items()]
+    # Names may repeat, and `==` makes a constraint. PuLP's hashes tell its variables apart.
+    place = {hash(variable): j for j, variable in enumerate(variables)}
+    terms = [(i, place[hash(v)], a) for i, row in enumerate(rows) for v, a in row.items()]
     i, j, entries = zip(*terms, strict=True) if terms else ((), (), ())
     objective = lp.objective if lp.objective is not None else pulp.LpAffineExpression()
-    costs = {_key(variable): cost for variable, cost in objective.items()}
+    costs = {hash(variable): cost for variable, cost in objective.items()}
     return Problem(
-        [costs.get(_key(variable), 0.0) for variable in variables],
+        [costs.get(hash(variable), 0.0) for variable in variables],
         sparse.coo_array((entries, (i, j)), shape=(len(rows), len(variables)), dtype=float),
         [row.getLb() for row in rows],
         [row.getUb() for row in rows],

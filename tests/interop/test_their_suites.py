@@ -58,9 +58,14 @@ def test_cvxpy(name):
 
 
 def pulp_cases():
-    home = "solver_common" if release_of("pulp") >= (4,) else "test_pulp"
-    suite = import_module(f"pulp.tests.{home}").BaseSolverTest.PuLPTest
-    case = type("Case", (suite,), {"solveInst": PulpSolver})
+    is_new = release_of("pulp") >= (4,)
+    module = import_module("pulp.tests." + ("solver_common" if is_new else "test_pulp"))
+    case = type("Case", (module.BaseSolverTest.PuLPTest,), {"solveInst": PulpSolver})
+    if is_new:  # there a solver says what it can do beyond the least
+        case.pulp_test_overrides = {
+            "test_repeated_name": module.ALLOW_REPEATED_VAR_NAMES,
+            "test_dual_variables_reduced_costs": module.PulpTestConfig(skip=False),
+        }
     return [case(name) for name in unittest.defaultTestLoader.getTestCaseNames(case)]
 
 
