@@ -23,6 +23,7 @@ from raylp.simplex.crossover import Crossover, LargeFace
 
 _MAX_CROSSOVERS = 3  # points of one search that crossover is tried from
 _MAX_NEAR_POINTS = 5  # that a method may add by itself, which costs less than starting it again
+_MAX_NEAR_NEWTON_POINTS = 30  # if it factorises: slow last steps still beat a run from the start
 _MAX_REFINEMENTS = 3
 _TIGHTER = 1e-3  # of tol, on the magnified problem
 _PUSH_BUDGET = 4.0  # times the method's own work: a run on the optimal face costs about as much
@@ -68,6 +69,7 @@ class Finisher:
         """Each of the candidates, and after one that is nearly optimal its vertex, until there is a
         verdict or a first ray. They lie on ``stack`` or above it, and ``solve`` made them."""
         incumbent, ray, near_points = self._incumbent, self._incumbent.ray, 0
+        most = _MAX_NEAR_NEWTON_POINTS if self._factorises else _MAX_NEAR_POINTS
         for point, level in candidates:
             yield point, level
             latest = incumbent.latest
@@ -75,7 +77,7 @@ class Finisher:
                 near_points += 1
                 if near_points <= _MAX_CROSSOVERS and self._needs_pivots(latest, stack):
                     yield from self._to_vertex(stack, level.undo(point, stack), latest, solve)
-            if incumbent.verdict or incumbent.ray is not ray or near_points == _MAX_NEAR_POINTS:
+            if incumbent.verdict or incumbent.ray is not ray or near_points == most:
                 break
         if incumbent.ray is ray:
             yield from self._refine(stack, solve)
