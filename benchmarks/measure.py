@@ -46,7 +46,13 @@ def megabytes(field: str, process: int | str = "self") -> float:
     )
 
 
-def apart(work: Callable[[], Any], repeats: int = 1, limit: float = 3600) -> Run | None:
+def apart(
+    work: Callable[[], Any],
+    repeats: int = 1,
+    limit: float = 3600,
+    *,
+    warm_up: Callable[[], Any] | None = None,
+) -> Run | None:
     """Run in a forked process, which gives a clean peak. ``None`` if a run outlasts ``limit``."""
     receiver, sender = multiprocessing.Pipe(duplex=False)
 
@@ -56,6 +62,8 @@ def apart(work: Callable[[], Any], repeats: int = 1, limit: float = 3600) -> Run
 
     def child() -> None:
         os.setpgrp()
+        if warm_up:
+            warm_up()
         Path("/proc/self/clear_refs").write_text("5")
         before = megabytes("VmRSS")
         seconds, value = timed(limited, repeats)

@@ -73,10 +73,12 @@ def quickest_highs(
 
 
 def ours(problem: raylp.Problem, limit: float, *, trimmed: bool = False) -> Run:
-    raylp.solve(raylp.generate("energy", 60, 3))  # imports are no part of a solve
+    """Imports are no part of a solve, and nor is a forked process's copying of the interpreter."""
+    warm_up = partial(raylp.solve, raylp.generate("energy", 60, 3))
+    warm_up()
     if trimmed:  # or a small solve would fit in what the heap has freed, and seem to need nothing
         ctypes.CDLL(None).malloc_trim(0)
-    run = apart(partial(raylp.solve, problem, time_limit=limit))
+    run = apart(partial(raylp.solve, problem, time_limit=limit), warm_up=warm_up)
     if run is None:
         raise SystemExit(f"the solve of {problem} failed")
     return run
