@@ -19,7 +19,8 @@ _MAX_REFINEMENTS = 4
 _MAX_CORRECTORS = 5
 _STEP_TO_BOUNDARY = 0.9995
 _CAUTIOUS_STEP = 0.9  # of the way to the boundary, when that is near
-_MAX_IDLE_ITERATIONS = 25  # without a tenth off the worst residual
+_IDLE = 0.9  # of an error: a step that leaves more has gained nothing
+_MAX_IDLE_ITERATIONS = 25  # by the worst residual
 _RUNAWAY = 1e15  # times the start's size: beyond it, no certificate gains any more digits
 _DIVERGED = 10.0  # times the other objective: weak duality forbids that of a solvable problem
 _SURE = 1e-3  # of tol: crossover needs fewer pivots from a closer point
@@ -54,7 +55,7 @@ def follow_path(
         if not (residuals.norm < _RUNAWAY * (1 + first.norm) and np.isfinite(gap + infeasibility)):
             return
         remaining = (residuals.errors / (1 + first.errors)).max()
-        least, idle = (remaining, 0) if remaining < 0.9 * least else (least, idle + 1)
+        least, idle = (remaining, 0) if remaining < _IDLE * least else (least, idle + 1)
         is_quick = residuals.complementarity < _QUICK * before.complementarity
         wanted = _SURE * tol if is_quick and tol <= _ROUGH else tol
         close = gap <= wanted and infeasibility <= 10 * wanted * (1 + residuals.norm)
@@ -65,7 +66,9 @@ def follow_path(
             yield Point(x, phase="path", fetch=pieces.point)
         diverged = yield from _certificates(pieces, residuals, has_diverged=diverged)
         is_spent = residuals.complementarity < 1e-8 * tol * size
-        if is_spent or idle > (3 if close else _MAX_IDLE_ITERATIONS):
+        # Near the end the residuals are at their floor, and only the complementarity can fall.
+        is_stuck = residuals.complementarity > _IDLE * before.complementarity
+        if is_spent or (idle > 3 and is_stuck if close else idle > _MAX_IDLE_ITERATIONS):
             break
     yield replace(pieces.point(), step=0, fetch=pieces.point)
 
