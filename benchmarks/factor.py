@@ -4,6 +4,7 @@ import heapq
 from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
+from time import sleep
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,6 +21,7 @@ from raylp.toolkit import QuasiDefinite
 _MODELS = "qap15", "ex9", "opm2-z10-s4", "stp3d"
 _DENSE_SIZE = 3000
 _CORES = 16
+_SPIN_SECONDS = 0.5  # for which BLAS's idle threads would keep a core from the factor
 
 
 def factor(args: Namespace) -> None:
@@ -36,6 +38,7 @@ def factor(args: Namespace) -> None:
         for _ in range(3):  # in turn, so that a noisy spell slows both alike
             with threadpool_limits(cores):
                 product = timed(partial(np.matmul, dense, dense))[0]
+            sleep(_SPIN_SECONDS)
             with single_threaded_blas(), Context(threads=cores).activate():
                 rates.append((timed(partial(ldl.factor, np.ones(size)))[0], product))
         seconds, product = np.median(rates, axis=0)
