@@ -26,7 +26,7 @@ def picture(args: Namespace) -> None:
     from matplotlib.figure import Figure
 
     page, figure = (_DOCS / "performance.md").read_text(), Figure((7.5, 4), layout="constrained")
-    axes, ends = figure.subplots(), np.array([0.03, 100])
+    axes, ends = figure.subplots(), np.array([0.02, 100])
     for factor, label, style in ((1, "as fast as HiGHS", "-"), (4, "4 times faster", ":")):
         axes.plot(ends, ends / factor, style, color="0.6", linewidth=1, label=label)
     for suite, colour in _GROUPS.items():
