@@ -12,10 +12,11 @@ MISREAD = {
     "objsense-maximize-on-header-line.mps",
     "pulp-sense-comment-maximize.mps",
     "negative-up-without-lo.mps",
-    "several-n-rows.mps",
     "lp-number-on-left-hand-side.lp",
     "scaling-tiny-coefficient-matters.lp",
 }
+# In most runs it takes the side of a second N row for the objective's constant, but not in all.
+UNRELIABLE = {"several-n-rows.mps"}
 # For these it refuses even the solution file that it wrote itself.
 NO_SOLUTION_FILE = {"fixed-format-names-with-spaces.mps", "gurobi-same-row-name-twice.lp"}
 
@@ -41,6 +42,8 @@ def loaded(path):
     ],
 )
 def test_basis_and_solution(cli, path, expected):
+    if path.name in UNRELIABLE:
+        pytest.skip("HiGHS does not always read it as the same model")
     solver, optimum = loaded(path), float(expected["objective"])
     if path.name in MISREAD:
         solver.run()
