@@ -28,9 +28,8 @@ def aim_cross(lp: ShardedProblem, start: Point, arm: int, spacing: float) -> Pat
             walk.refactor()
             yield Point(walk.onto_faces(), walk.duals(), step=0)
             if walk.spacing <= _FINEST and not flat:
-                if Projector.suits(
-                    lp
-                ):  # rounding may have carried it past a face that is no support
+                # Rounding may have carried the point past a face that is no support.
+                if Projector.suits(lp):
                     last = Point(walk.onto_faces(), walk.duals())
                     inside = yield from Projector(lp, last).project(last.x, 0 * last.x)
                     yield Point(inside, last.y, step=0)

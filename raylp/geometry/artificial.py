@@ -29,10 +29,7 @@ def least_violation(lp: ShardedProblem, x: Vector) -> tuple[ShardedProblem, Vect
 
     If the least ``t`` is positive, the row duals there are a Farkas vector of ``lp``.
     """
-    activity = lp.run(times, x)
-    nearest = np.minimum(np.maximum(activity, lp.row_lower), lp.row_upper)
-    shift = nearest - activity
-    shift[abs(shift) <= FEASIBLE * (1 + abs(nearest))] = 0.0
+    shift = _to_row_bounds(lp, x)
     if not shift.any():
         return None
     # Go on into the row's range, or all violated rows would meet in one degenerate corner.
@@ -42,6 +39,15 @@ def least_violation(lp: ShardedProblem, x: Vector) -> tuple[ShardedProblem, Vect
     costs = np.zeros(lp.columns + 1)
     costs[-1] = 1.0
     return lp.with_column(shift / t, 0.0, np.inf).with_objective(costs), np.append(x, t)
+
+
+def _to_row_bounds(lp: ShardedProblem, x: Vector) -> Vector:
+    """The change that would bring each row's activity within its bounds, but for rounding."""
+    activity = lp.run(times, x)
+    nearest = np.minimum(np.maximum(activity, lp.row_lower), lp.row_upper)
+    shift: Vector = nearest - activity
+    shift[abs(shift) <= FEASIBLE * (1 + abs(nearest))] = 0.0
+    return shift
 
 
 def from_feasible_start(
@@ -83,13 +89,13 @@ def from_feasible_start(
 def _nearest_feasible(lp: ShardedProblem, x: Vector, phase: str) -> Generator[Point, None, Vector]:
     """By Newton steps, or ``x`` itself if they do not get there. They ignore the objective, so
     all of the way to the optimum is left to the method."""
-    if not least_violation(lp, x := x.clip(lp.lower, lp.upper)):
+    if not _to_row_bounds(lp, x := x.clip(lp.lower, lp.upper)).any():
         return x
     free = lp.with_objective(np.zeros(lp.columns))
     with suppress(MemoryError, Stalled):
         for point in CentralPath(free).iterate(free, Point(x), _MAX_NEWTON_STEPS, proximal=1.0):
             nearest = point.x.clip(lp.lower, lp.upper)
             yield Point(nearest, farkas=point.farkas, phase=phase, step=0)
-            if point.y is not None and not least_violation(lp, nearest):
+            if point.y is not None and not _to_row_bounds(lp, nearest).any():
                 return nearest
     return x

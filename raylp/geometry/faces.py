@@ -1,23 +1,44 @@
 """Bounds and some rows as unit half-spaces in this process, with their slacks at a point."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from raylp.engine import current_context
 from raylp.engine.products import Rows
 from raylp.geometry.cone import Cone, Face
-from raylp.geometry.ratio import PARALLEL
-from raylp.kernels.projection.sides import first_side, use_up
+from raylp.kernels.codes import NOISE, TOUCH
+from raylp.kernels.projection.sides import Sides
 from raylp.model import Stalled
 from raylp.model.arrays import Indices, Mask, Vector, is_dense, with_entries
 
-TOUCH = 1e-11
-"""A point this near to a face lies on it, and may cross it by as much."""
+IN_CIRCLES = "the cone projection went round in circles"
 _SMALL = 20_000  # entries up to which a dense product beats SciPy's sparse one
-_MAX_REPAIRS = 50
 _LARGEST_START = 3e9  # work of a first factorisation, beyond which adding faces singly is quicker
+
+
+class _Planes(NamedTuple):
+    """What the faces are made from."""
+
+    A: Any
+    norms: Vector
+    keys: Indices
+    levels: Vector
+    equal: Mask
+
+    def face(self, side: int) -> Face:
+        A, norms, keys, levels, equal = self
+        lower, position = divmod(side, len(keys))
+        key, level = keys.item(position), -levels.item(side) if lower else levels.item(side)
+        sign = 0.0 if equal[position] else 1.0 - 2 * lower
+        if (row := position - A.shape[1]) < 0:
+            return Face(key, sign, level)
+        if is_dense(A):
+            return Face(key, sign, level, A[row].copy(), norms[row])
+        normal, entries = np.zeros(A.shape[1]), slice(A.indptr[row], A.indptr[row + 1])
+        normal[A.indices[entries]] = A.data[entries]
+        return Face(key, sign, level, normal, norms[row])
 
 
 class Faces:
@@ -28,67 +49,54 @@ class Faces:
         A = rows.A
         if not is_dense(A) and A.shape[0] * A.shape[1] <= _SMALL:
             A = A.toarray()
-        self._dense = is_dense(A)
         norms = np.sqrt((A * A).sum(axis=1))
         norms[norms == 0] = 1.0
-        if self._dense:
-            self._A = A / norms[:, None]
+        if is_dense(A):
+            A = np.divide(A, norms[:, None], order="C")
         else:
-            self._A = with_entries(A, A.data / norms.repeat(np.diff(A.indptr)))
-        self._norms = norms
+            A = with_entries(A, A.data / norms.repeat(np.diff(A.indptr)))
         self.keys = np.concatenate((np.arange(self.n), self.n + rows.numbers))
         self.count = len(self.keys)
-        self._levels = np.concatenate((upper, rows.upper / norms, -lower, -rows.lower / norms))
-        self._equal = self._levels[: self.count] == -self._levels[self.count :]
-        # One sparse product gives every side's rate, bounds and all.
-        self._sides = None if self._dense else _stacked(self._A)
-        self._repairs = 0
+        levels = np.concatenate((upper, rows.upper / norms, -lower, -rows.lower / norms))
+        equal = levels[: self.count] == -levels[self.count :]
+        self._planes = _Planes(A, norms, self.keys, levels, equal)
+        self._kernel = Sides(A, np.zeros(len(levels)), self._planes.face)
         self.place(x)
+
+    @property
+    def slack(self) -> Vector:
+        return np.asarray(self._kernel.slack)
+
+    @slack.setter
+    def slack(self, values: Vector) -> None:
+        self.slack[:] = values
 
     def place(self, x: Vector) -> None:
         """Measure the slacks afresh at ``x``."""
-        slack = self._levels - self.rates(x)
-        self.violated = bool((slack < -10 * TOUCH * (1 + abs(self._levels))).any())
-        self.slack = np.maximum(slack, 0.0)
-        self.slack[slack < 1e-14 * abs(self._levels)] = 0.0
+        size, slack = abs(self._planes.levels), self._planes.levels - self.rates(x)
+        self.violated = bool((slack < -10 * TOUCH * (1 + size)).any())
+        self.slack = np.where(slack < NOISE * size, 0.0, slack)
 
     def advance(self, rates: Vector, length: float) -> None:
-        use_up(self.slack, np.ascontiguousarray(rates, np.float64), length)
+        np.asarray(self._kernel.rates)[:] = rates
+        self._kernel.advance(length)
 
     def rates(self, d: Vector) -> Vector:
         """How fast a move along ``d`` uses up each side's slack."""
-        if self._sides is not None:
-            rates: Vector = self._sides @ d
-            return rates
-        rows = self._A.dot(d)
-        return np.concatenate((d, rows, -d, -rows))
+        self._kernel.find_rates(np.array(d, np.float64))
+        return np.array(self._kernel.rates)
 
     def first(self, rates: Vector) -> tuple[int, float]:
         """The side that a move meets first, and the distance to it.
 
         Of sides that the point touches, that is the one approached most steeply.
         """
-        side = first_side(np.ascontiguousarray(rates, np.float64), self.slack, TOUCH, PARALLEL)
-        if side < 0:
-            return 0, np.inf
-        slack = self.slack[side]
-        return side, float(slack / rates[side]) if slack > TOUCH else 0.0
+        np.asarray(self._kernel.rates)[:] = rates
+        side = self._kernel.first()
+        return max(side, 0), self._kernel.distance(side)
 
     def face(self, side: int) -> Face:
-        lower, position = divmod(side, self.count)
-        sign = -1.0 if lower else 1.0
-        key, level = int(self.keys[position]), sign * self._levels[side]
-        if self._equal[position]:
-            sign = 0.0
-        if position < self.n:
-            return Face(key, sign, level)
-        row = position - self.n
-        if self._dense:
-            return Face(key, sign, level, self._A[row].copy(), self._norms[row])
-        normal = np.zeros(self.n)
-        entries = slice(self._A.indptr[row], self._A.indptr[row + 1])
-        normal[self._A.indices[entries]] = self._A.data[entries]
-        return Face(key, sign, level, normal, self._norms[row])
+        return self._planes.face(side)
 
     def chosen(self, sides: Mask) -> list[Face]:
         """The marked sides as faces, one for each bound or row."""
@@ -107,7 +115,7 @@ class Faces:
         if np.count_nonzero(sides[n:count] | sides[count + n :]) ** 2 * n > _LARGEST_START:
             sides[n:count] = sides[count + n :] = False
         if not (sides[n:count].any() or sides[count + n :].any()):
-            sides[:n] &= (g >= 0) | self._equal[:n]
+            sides[:n] &= (g >= 0) | self._planes.equal[:n]
             sides[count : count + n] &= g <= 0
         return Cone(g, self.chosen(sides))
 
@@ -123,37 +131,16 @@ class Faces:
     ) -> tuple[Vector, float]:
         """Add the sides marked ``near`` to ``cone`` until none of them blocks its direction."""
         context = current_context()
-        for _ in range(20 * self.count + 100):
+
+        def poll() -> None:
             context.poll()
             pulse()
-            d, length = cone.direction()
-            rates = self.rates(d)
-            rates *= near
-            side = int(rates.argmax())
-            if rates[side] <= PARALLEL:
-                return d, length
-            if not self.bring_in(cone, side):
-                return np.zeros(self.n), 0.0
-        raise Stalled("the cone projection went round in circles")
+
+        steepness = self._kernel.steepest(cone._kernel, np.where(near, 0.0, 1.0), 0.0, poll)
+        if steepness < 0:
+            raise Stalled(IN_CIRCLES)
+        return np.array(cone._kernel.direction), steepness
 
     def bring_in(self, cone: Cone, side: int) -> bool:
-        """Add a blocking side, refactoring if rounding has built up. False if even a fresh
-        factorisation cannot take it: the direction was then nothing but rounding."""
-        if cone.add(self.face(side)):
-            return True
-        self._repairs += 1
-        if cone.changes <= 2 or self._repairs > _MAX_REPAIRS:
-            return False
-        cone.refactor()
-        return True
-
-
-def _stacked(A: sparse.csr_array) -> sparse.csr_array:
-    """``[I; A; -I; -A]``"""
-    n = A.shape[1]
-    data = np.concatenate((np.ones(n), A.data))
-    indices = np.concatenate((np.arange(n), A.indices))
-    ends = np.concatenate((np.arange(1, n + 1), n + A.indptr[1:]))
-    pointers = np.concatenate(([0], ends, len(data) + ends))
-    parts = np.concatenate((data, -data)), np.tile(indices, 2), pointers
-    return sparse.csr_array(parts, shape=(2 * len(ends), n))
+        """Add a blocking side. False if the direction was nothing but rounding."""
+        return self._kernel.bring_in(cone._kernel, side)

@@ -3,10 +3,8 @@
 import numpy as np
 
 from raylp.engine import RowBlock, ShardedProblem, minimum, stage
+from raylp.kernels.codes import PARALLEL
 from raylp.model.arrays import Vector
-
-PARALLEL = 1e-11
-"""A unit direction that nears a face more slowly than this runs along it."""
 
 
 def room(values: Vector, rates: Vector, lower: Vector, upper: Vector, floor: Vector) -> Vector:

@@ -4,18 +4,15 @@ import numpy as np
 
 from raylp.engine import ShardedProblem
 from raylp.geometry.artificial import Path
-from raylp.geometry.cone import NOISE
-from raylp.geometry.faces import TOUCH
-from raylp.geometry.ratio import PARALLEL, room
+from raylp.geometry.faces import IN_CIRCLES
+from raylp.geometry.ratio import room
 from raylp.geometry.unit_faces import UnitFaces
 from raylp.geometry.walk import STEPS_BETWEEN_RETURNS, Walk
-from raylp.kernels.codes import NO_PIVOT, PAUSED
+from raylp.kernels.codes import CHANGES_A_FACE, NO_PIVOT, NOISE, PARALLEL, PAUSED, TOUCH
 from raylp.kernels.projection.surface import Descent
 from raylp.model import Point, Stalled
 from raylp.model.arrays import Vector
 from raylp.simplex.phases import SLICE_WORK
-
-_CHANGES_A_FACE = 20  # without a move: far beyond any real projection, so it can only be cycling
 
 
 class SparseWalk(Walk):
@@ -44,8 +41,8 @@ class SparseWalk(Walk):
                 if descent.steps >= self._placed_at + STEPS_BETWEEN_RETURNS:
                     self.place(self.x if self.spacing else self.onto_faces())
                 yield Point(self.x, step=descent.steps - before)
-            elif active_set.changes - moved_at > _CHANGES_A_FACE * active_set.size:
-                raise Stalled("the cone projection went round in circles")
+            elif active_set.changes - moved_at > CHANGES_A_FACE * active_set.size:
+                raise Stalled(IN_CIRCLES)
         if outcome == NO_PIVOT:
             self.endless, d = True, np.array(active_set.value[:n])
             yield Point(self.x, ray=d / np.linalg.norm(d), step=0)

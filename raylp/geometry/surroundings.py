@@ -8,8 +8,8 @@ import numpy as np
 from raylp.engine import RowBlock, stage
 from raylp.engine.products import Rows, fetch_rows, join_rows, merge_rows, rows_of
 from raylp.engine.sharded import ShardedProblem, is_stored
-from raylp.geometry.faces import TOUCH, Faces
-from raylp.geometry.ratio import PARALLEL
+from raylp.geometry.faces import Faces
+from raylp.kernels.codes import PARALLEL, TOUCH
 from raylp.model.arrays import Vector, lowest
 
 _FIRST_IN_LINE = 16

@@ -8,8 +8,8 @@ from scipy import sparse
 from raylp.engine.machine import free_memory
 from raylp.engine.products import whole_program
 from raylp.engine.sharded import ShardedProblem
-from raylp.geometry.faces import TOUCH
 from raylp.kernels.arrays import checked_rows
+from raylp.kernels.codes import TOUCH
 from raylp.kernels.projection.active_set import ActiveSet
 from raylp.linalg.rank import dependent_rows
 from raylp.model.arrays import Mask, Vector, with_entries
@@ -66,13 +66,13 @@ class UnitFaces:
     def _guesses(self, likely: Mask, equal: Mask) -> Iterator[Mask]:
         """Each is for when the one before is not independent. Bounds alone always are."""
         yield likely
-        yield self._independent(likely)
+        if (independent := self._independent(likely)) is not None:
+            yield independent
         yield equal
         yield likely & (np.arange(len(equal)) < self.n)
 
-    def _independent(self, chosen: Mask) -> Mask:
-        """Without the rows that depend on the other faces; without any, if those are too dear to
-        find."""
+    def _independent(self, chosen: Mask) -> Mask | None:
+        """Without the rows that depend on the other faces, unless those are too dear to find."""
         rows = np.flatnonzero(chosen[self.n :])
         part = self._A[rows][:, ~chosen[: self.n]]
         dependent = dependent_rows(
@@ -83,8 +83,10 @@ class UnitFaces:
             max_work=_RANK_WORK * (part.nnz + 1e5),
             max_fill=_RANK_FILL,
         )
+        if dependent is None:
+            return None
         chosen = chosen.copy()
-        chosen[self.n + rows[slice(None) if dependent is None else dependent]] = False
+        chosen[self.n + rows[dependent]] = False
         return chosen
 
     def set_target(self, target: Vector) -> None:

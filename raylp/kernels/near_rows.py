@@ -17,10 +17,12 @@ if not cython.compiled:
     from math import inf as INFINITY
     from math import sqrt
 
-    from .primitives import Doubles
+    from .primitives import Doubles, prefetch
 
 REMEMBERED = 64  # points; a row that was last read at an older one is read again
 SAFETY = 1e-12  # of the sizes in the argument, which is above the rounding of any row's sum
+TILE = 256  # rows that are chosen together, so that memory can be asked for them ahead of time
+AHEAD = 512  # entries: about as many as arrive from memory while one request is on its way
 
 
 class NearRows:
@@ -35,13 +37,13 @@ class NearRows:
         else:
             self.start, self.index, self.entries = checked_rows(A)
         self.norm, self.value = np.zeros(self.m), np.zeros(self.m)
-        self.read_at, self.found = ints(self.m, -1), ints(self.m)
+        self.read_at, self.tile = ints(self.m, -1), ints(TILE)
         self.points, self.reach = np.zeros((REMEMBERED, self.n)), np.zeros(REMEMBERED)
         self.latest = self.reads = self.normed = 0
 
     def outside(self, x: Any, lower: Any, upper: Any) -> Any:
         """The rows that ``x`` violates. ``value`` is up to date for these."""
-        point, count = checked_vector(x, self.n), 0
+        point, found, count = checked_vector(x, self.n), np.empty(self.m, np.int32), 0
         low, high = checked_vector(lower, self.m), checked_vector(upper, self.m)
         with cython.nogil:
             self._move_to(point)
@@ -53,9 +55,9 @@ class NearRows:
                         continue
                 value = self._read(i, point)
                 if not low[i] <= value <= high[i]:
-                    self.found[count] = i
+                    found[count] = i
                     count += 1
-        return np.array(self.found[:count], np.intp)
+        return np.array(found[:count], np.intp)
 
     def worst_of_every(
         self, width: int, period: int, x: Any, lower: Any, upper: Any, known: Any
@@ -65,10 +67,8 @@ class NearRows:
         be that from an earlier point."""
         if not 0 < width <= period:
             raise ValueError("a window must lie within its period")
-        point, passed = (
-            checked_vector(x, self.n),
-            np.append(checked_numbers(known, self.m), ints(1, -1)),
-        )
+        point = checked_vector(x, self.n)
+        passed = np.append(checked_numbers(known, self.m), ints(1, self.m))
         low, high = checked_vector(lower, self.m), checked_vector(upper, self.m)
         count, following = (self.m + period - 1) // period, 0
         rows, distances = ints(count), np.zeros(count)
@@ -78,22 +78,35 @@ class NearRows:
                 self.read_at[i] = -1
             for window in range(count):
                 rows[window], worst = window * period, -INFINITY
-                for i in range(window * period, min(window * period + width, self.m)):
-                    while 0 <= passed[following] < i:
+                start, end = window * period, min(window * period + width, self.m)
+                while start < end:
+                    while passed[following] < start:
                         following += 1
-                    if passed[following] == i:
-                        continue
-                    at, excess = (
-                        self.read_at[i],
-                        max(self.value[i] - high[i], low[i] - self.value[i]),
-                    )
-                    if at < 0 or excess > self.norm[i] * (max(worst, 0.0) - self.reach[at]):
-                        value = self._read(i, point)
-                        excess = max(value - high[i], low[i] - value)
-                    if excess > worst * self.norm[i]:
-                        rows[window], worst = i, excess / self.norm[i]
+                    stop = min(start + TILE, end, passed[following])
+                    self._read_near(start, stop, point, low, high, max(worst, 0.0))
+                    for i in range(start, stop):
+                        excess = max(self.value[i] - high[i], low[i] - self.value[i])
+                        if excess > worst * self.norm[i]:
+                            rows[window], worst = i, excess / self.norm[i]
+                    start = stop + 1 if stop == passed[following] else stop
                 distances[window] = worst
         return np.array(rows, np.intp), np.asarray(distances)
+
+    def _read_near(
+        self, start: int, stop: int, x: Doubles, low: Doubles, high: Doubles, distance: float
+    ) -> None:
+        """Read those rows of a tile that ``x`` may violate by more than a distance."""
+        count = 0
+        for i in range(start, stop):  # with no branch, as the outcome is hard to predict
+            at, excess = self.read_at[i], max(self.value[i] - high[i], low[i] - self.value[i])
+            self.tile[count] = i
+            count += (at < 0) | (excess > self.norm[i] * (distance - self.reach[max(at, 0)]))
+        lead, fetched = 1 + AHEAD // max(self.n, 1), 0 if self.is_dense else count
+        for k in range(count):
+            while fetched < min(k + lead + 1, count):
+                prefetch(self.entries, self.tile[fetched] * self.n, min(self.n, AHEAD))
+                fetched += 1
+            self._read(self.tile[k], x)
 
     def _read(self, i: int, x: Doubles) -> float:
         if self.norm[i] == 0:

@@ -25,3 +25,7 @@ def highest_bit(word: int) -> int:
 def scrambled(word: int, salt: int) -> int:
     """A hash of 32 bits."""
     return ((int(word) + int(salt)) * 0x9E3779B97F4A7C15 % 2**64) >> 32
+
+
+def prefetch(array: Doubles, at: int, count: int) -> None:
+    """A hint that these entries will soon be read."""

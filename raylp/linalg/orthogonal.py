@@ -34,9 +34,6 @@ class OrthogonalFactor(Updates):
         self.vacant: list[int] = []
         self.attach(self.vectors, self.split, self.free)
 
-    def remainder(self) -> Vector:
-        return self.split[: self.n] * self.free
-
     def reserve(self, rows: int) -> None:
         """Make room for this many working rows."""
         had = len(self.normals)

@@ -1,5 +1,6 @@
 """The toolkit's stages and algebra, on several blocks, against NumPy and SciPy."""
 
+import pickle
 from contextlib import closing
 
 import numpy as np
@@ -90,6 +91,18 @@ def test_a_cone_projects_as_nonnegative_least_squares_does():
     direction, share = cone.direction()
     expected = C - optimize.nnls(normals.T, C)[0] @ normals
     assert share > 0 and direction * share * np.linalg.norm(C) == pytest.approx(expected)
+
+
+def test_a_plugin_can_walk_by_single_steps(lp):
+    around = toolkit.Surroundings(lp, ORIGIN)
+    faces, x = pickle.loads(pickle.dumps(around.faces)), ORIGIN
+    cone = faces.first_cone(-C, faces.slack == 0)
+    while (found := faces.steepest(cone, faces.slack < 1e-11))[1]:
+        side, length = faces.first(rates := faces.rates(found[0]))
+        assert length < around.clearance(x) and is_inside(x := x + length * found[0])
+        faces.advance(rates, length)
+        assert faces.bring_in(cone, side) and faces.slack[side] < 1e-11
+    assert C @ cone.onto_faces(x) == pytest.approx(OPTIMUM) and cone.changes > 1
 
 
 def test_a_projection_is_the_nearest_point(lp):

@@ -29,14 +29,12 @@ if not cython.compiled:
     from ..vector import SparseVector
 
 DEPENDENT = 1e-18  # a normal whose part outside the span has this squared length lies in it
-LEAST_RATE = 1e-9  # a multiplier that falls more slowly than this is active up by rounding
+LEAST_RATE = 1e-9  # a multiplier that falls more slowly than this falls only by rounding
 PIVOT_MISMATCH = 1e-6  # of a pivot with the squared length that it should equal
 REBUILD_WORK = 1e4  # nanoseconds around each factorisation
 CHANGES_BETWEEN_POLLS = 256
-BULK_PIVOT, SINGLE_PIVOT = (
-    1e-10,
-    1e-18,
-)  # least pivots: of faces taken in bulk, and of those taken singly
+BULK_PIVOT = 1e-10  # the least pivot of faces that are taken in bulk
+SINGLE_PIVOT = 1e-18  # and of those that were taken one by one
 
 
 class ActiveSet:

@@ -10,7 +10,7 @@ cdef class Updates:
     cdef public int rank, free_count
     cdef public bint shaky
     cdef int _width
-    cdef double _least_square
+    cdef readonly double dependent
     cdef Doubles _vectors, _split, _free, _part, _weights, _along, _mixed
 
     @cython.locals(at=Py_ssize_t, scale=double)
@@ -21,6 +21,7 @@ cdef class Updates:
     cpdef bint fix(self, int variable) except -1
     cpdef void release(self, int variable) except *
     cpdef double orthogonalise(self, Doubles vector) except -1
+    cpdef double remainder(self, Doubles into) except -1
     @cython.locals(first=int, share=double)
     cpdef int first_to_leave(self, GivenDoubles sides, Doubles held) except -2
     @cython.locals(i=Py_ssize_t, square=double, weight=double)

@@ -29,7 +29,7 @@ class Updates:
 
     def __init__(self, n: int, dependent: float) -> None:
         self.n = self.free_count = n
-        self.rank, self.shaky, self._least_square = 0, False, dependent * dependent
+        self.rank, self.shaky, self.dependent = 0, False, dependent
         self._part = np.zeros(n)
 
     def attach(self, vectors: Any, split: Doubles, free: Doubles) -> None:
@@ -50,7 +50,7 @@ class Updates:
         square = self.orthogonalise(self._mixed)
         if square < ORTHOGONALISE_AGAIN:
             square = self.orthogonalise(self._mixed)
-        if square < self._least_square:
+        if square < self.dependent * self.dependent:
             return False
         self.shaky |= square < SHAKY
         at, scale = self.rank, 1 / sqrt(square)
@@ -87,7 +87,7 @@ class Updates:
                 square = self.orthogonalise(self._mixed)
                 pull = -self._free_product(self._mixed, self._split)
                 self._mixed[variable] += 1.0
-            if square < self._least_square:
+            if square < self.dependent * self.dependent:
                 return False
             self.shaky |= square < SHAKY
             self._add_to_split(pull / square)
@@ -114,6 +114,14 @@ class Updates:
             gemv(True, n, rank, self._vectors, 0, width, self._part, 0, 0.0, self._along, 0)
             gemv(False, width, rank, self._vectors, 0, width, self._along, 0, 1.0, vector, 0)
         return self._free_product(vector, vector)
+
+    def remainder(self, into: Doubles) -> float:
+        """Write the part of the vector that lies outside the span. Returns its length."""
+        if len(into) != self.n:
+            raise ValueError("the vector does not fit the factor")
+        for j in range(self.n):
+            into[j] = self._split[j] * self._free[j]
+        return sqrt(self._free_product(into, into))
 
     def first_to_leave(self, sides: Doubles, held: Doubles) -> int:
         """Move the multipliers ``held`` towards their least-squares values. Returns the slot of

@@ -1,4 +1,4 @@
-"""The loops that bring faces into a ``ActiveSet``: a steepest walk, and a metric projection."""
+"""The loops that bring faces into an ``ActiveSet``: a steepest walk, and a metric projection."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import cython
 import numpy as np
 
 from ..arrays import checked_vector
-from ..codes import DONE, NO_PIVOT, PAUSED
+from ..codes import DONE, NO_PIVOT, PARALLEL, PAUSED, SHRUNK, TOUCH
 
 if not cython.compiled:
     from math import inf as INFINITY
@@ -16,10 +16,7 @@ if not cython.compiled:
 
     from .active_set import ActiveSet
 
-TOUCH = 1e-11  # a point this near to a face lies on it
-PARALLEL = 1e-11  # a unit direction that nears a face more slowly than this runs along it
 DOUBTFUL = 1e-6  # so slow a rate is believed only of a direction that has just been refined
-SHRUNK = 0.03  # the direction comes from cancellation, so its error is cleared as it shrinks
 INSIDE = 1e-13  # a violation that is rounding, relative to the size of the values
 
 
