@@ -59,7 +59,8 @@ def pseudoproject(
         planes = normals[_members(np.array([subset]), len(normals))[0] == 1]
         d, done = _some_fejer_steps(planes, d)
         ended += [d] * done
-        left += [(subset, d)] * (not done)
+        if not done:
+            left.append((subset, d))
     return _best_of(np.array(ended), normals, two_sided), left
 
 

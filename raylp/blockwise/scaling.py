@@ -72,11 +72,8 @@ def scaled(model: Distributed) -> Distributed:
         border = _border_logs(root.A, border, row_sums, column_sums)
     table = np.array([*units, _units(root, border)])
     unit, cost = (_weighted_median(*table[:, kind].T) for kind in range(2))
-    lp, border, cost = (
-        lp.changed(_scale, border, unit, -cost - unit),
-        border.rounded(unit),
-        -cost - unit,
-    )
+    cost = -cost - unit
+    lp, border = lp.changed(_scale, border, unit, cost), border.rounded(unit)
     scaling = _scaling(border, cost)
     rows, columns = scaling.rows, scaling.columns
     bounds = (

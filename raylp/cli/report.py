@@ -103,10 +103,8 @@ def show_ranging(problem: Problem, result: Result, ranges: Ranging, *, everythin
 
 def _certificate(problem: Problem, proof: Certificate, limit: int | None) -> None:
     if proof.blocks:
-        listed, more = (
-            ", ".join(map(str, proof.blocks[:limit])),
-            len(proof.blocks) - (limit or np.inf),
-        )
+        listed = ", ".join(map(str, proof.blocks[:limit]))
+        more = len(proof.blocks) - (limit or np.inf)
         role = "that run away" if proof.kind == "ray" else "in conflict"
         say(f"\nblocks {role}: {listed}" + (f" and {more:,} more" if more > 0 else ""))
     if isinstance(proof.vector, np.memmap):

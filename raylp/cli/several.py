@@ -38,7 +38,8 @@ def solve_several(paths: list[Path], args: Namespace) -> set[Status]:
     for result, path in zip(results, paths, strict=True):
         problem, is_failed = read.popleft(), result.status is Status.FAILED
         if is_failed:
-            complain("error", f"{path}: " * isinstance(problem, Problem) + result.message)
+            place = f"{path}: " if isinstance(problem, Problem) else ""  # a reader names it itself
+            complain("error", place + result.message)
         if args.json:
             refusal = {"format_version": VERSION, "status": "failed", "message": result.message}
             say_json({"file": str(path), **(refusal if is_failed else document(problem, result))})

@@ -43,7 +43,7 @@ def _cpu_quota() -> float:
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError, ZeroDivisionError):
                 quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
-                quotas += [quota / period] * (quota > 0)
+                quotas += [quota / period] if quota > 0 else []
     return min(quotas)
 
 

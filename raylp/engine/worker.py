@@ -1,6 +1,6 @@
 """The worker: holds blocks and applies stages to them. Both backends run this same class."""
 
-from collections.abc import Iterable
+from functools import reduce
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -69,7 +69,7 @@ class Worker:
 
     def map_items(self, _: int, stage: Any, items: range, *args: Any) -> Any:
         batches = (items[at : at + stage.batch] for at in range(0, len(items), stage.batch))
-        return _fold(stage, (stage.function(batch, *args) for batch in batches))
+        return reduce(stage.reduce, (stage.function(batch, *args) for batch in batches))
 
 
 def plugin_failure(culprit: str, error: BaseException) -> PluginError:
@@ -78,20 +78,10 @@ def plugin_failure(culprit: str, error: BaseException) -> PluginError:
 
 def block_args(args: tuple[Any, ...], block: RowBlock, place: int = 0) -> list[Any]:
     """``place`` counts the block among those of its worker."""
-    stop = block.start + block.rows
-    return [
-        arg.between(block.start, stop)
-        if type(arg) is PerRow
-        else arg.values[place]
-        if type(arg) is PerBlock
-        else arg
-        for arg in args
-    ]
-
-
-def _fold(stage: Any, results: Iterable[Any]) -> Any:
-    each = iter(results)
-    total = next(each)
-    for result in each:
-        total = stage.reduce(total, result)
-    return total
+    own = list(args)
+    for k, arg in enumerate(args):
+        if type(arg) is PerRow:
+            own[k] = arg.between(block.start, block.start + block.rows)
+        elif type(arg) is PerBlock:
+            own[k] = arg.values[place]
+    return own

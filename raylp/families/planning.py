@@ -48,12 +48,8 @@ def two_stage_blocks(scenarios: int, plants: int, random: Random) -> Problem:
 def two_stage(rows: int, columns: int, random: Random) -> Blueprint:
     """size COLUMNS plants; then, in each of ROWS scenarios, ship to random demand or pay"""
     building, later, one, usual = _recourse(rows, columns, random)
-    scenarios, plants, customers, c = (
-        rows,
-        columns,
-        len(usual),
-        np.append(building, np.tile(later, rows)),
-    )
+    scenarios, plants, customers = rows, columns, len(usual)
+    c = np.append(building, np.tile(later, scenarios))
 
     def slabs() -> Iterator[Slab]:
         for part in row_ranges(scenarios, 2 * one.nnz):

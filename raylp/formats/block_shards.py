@@ -82,10 +82,8 @@ def _part(A: Any, major: slice, first: int, size: int) -> tuple[Any, ...]:
     """The arrays of these rows of a CSR matrix, whose columns begin at ``first``, and its shape."""
     starts = A.indptr[major.start : major.stop + 1]
     entries = slice(starts[0], starts[-1])
-    return (A.data[entries], A.indices[entries] - first, starts - starts[0]), (
-        len(starts) - 1,
-        size,
-    )
+    arrays = A.data[entries], A.indices[entries] - first, starts - starts[0]
+    return arrays, (len(starts) - 1, size)
 
 
 class _StoredBlocks:

@@ -186,7 +186,7 @@ def _records(text: Text, start: int) -> list[dict[str, str]]:
         record["kind"] = record["kind"].strip().lower()
         if record["kind"] not in ("", *_CSV_KINDS):
             raise text.error(unknown("kind", record["kind"], _CSV_KINDS), above + lines.line_num)
-        for title in ("value", "dual", "certificate") * bool(record["kind"]):
+        for title in ("value", "dual", "certificate") if record["kind"] else ():
             word = record[title].strip()
             record[title] = word.replace(",", ".") if separator == ";" else word
             try:

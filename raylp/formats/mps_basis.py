@@ -47,7 +47,8 @@ def read_mps_basis(text: Text) -> Exceptions:
             raise text.error(f"expected XU, XL, UL or LL, found {quoted(kind)}", number)
         column, row = _KINDS[kind]
         if len(names) < 1 + (row is not None):
-            raise text.error(f"{kind} needs a column" + " and a row" * (row is not None), number)
+            needed = "a column" if row is None else "a column and a row"
+            raise text.error(f"{kind} needs {needed}", number)
         found.columns[names[0]] = column
         if row is not None:
             found.rows[names[1]] = row

@@ -51,7 +51,7 @@ def read(
 def _read(path: Path, row_sense: str, *, relax: bool) -> Problem:
     if row_sense not in mtx.ROW_SENSES:
         raise InputError(unknown("row sense", row_sense, mtx.ROW_SENSES))
-    if path.is_dir() and not (path / "manifest.json").exists():
+    if path.is_dir() and not (path / shards.MANIFEST).exists():
         path = mtx.main_file(path) or path
     text = None
     if not path.is_dir():
@@ -75,10 +75,9 @@ def _read_shards(folder: Path) -> Problem:
             f"is a folder without a {shards.MANIFEST}, so not a sharded problem", folder
         )
     manifest = read_document(folder / shards.MANIFEST, "shards manifest", block_shards.VERSION)
-    is_in_blocks = manifest["format_version"] == block_shards.VERSION
-    return (block_shards.read_block_shards if is_in_blocks else shards.read_shards)(
-        folder, manifest
-    )
+    if manifest["format_version"] == block_shards.VERSION:
+        return block_shards.read_block_shards(folder, manifest)
+    return shards.read_shards(folder, manifest)
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> list[str]:

@@ -58,7 +58,8 @@ def _mps_lines(
         yield from (f"    {column} {rows[i]} {spelled(value)}" for i, value in entries)
     rhs_set, bound_set = _unused("RHS", rows), _unused("BND", columns)
     yield "RHS"
-    yield from [f"    {rhs_set} {objective} {spelled(-problem.offset)}"] * bool(problem.offset)
+    if problem.offset:
+        yield f"    {rhs_set} {objective} {spelled(-problem.offset)}"
     yield from (f"    {rhs_set} {row} {spelled(rhs)}" for row, (_, rhs, *_) in described if rhs)
     yield "RANGES"
     yield from (f"    RNG {row} {spelled(width)}" for row, (_, _, width, _) in described if width)
@@ -129,7 +130,8 @@ def _lp_lines(problem: Problem, rows: list[str], columns: list[str]) -> Iterator
                 yield f"\\ raylp: the upper bound of {row} follows"
                 yield f" {_unused(f'{row}_upper', taken)}: {body} <= {spelled(high)}"
     yield "Bounds"
-    yield from [f" {carrier} = 1"] * bool(problem.offset)
+    if problem.offset:
+        yield f" {carrier} = 1"
     for column, low, high in zip(columns, problem.lower, problem.upper, strict=False):
         if (low, high) == (-np.inf, np.inf):
             yield f" {column} free"

@@ -226,9 +226,8 @@ class Iterate:
         left[:n] += diagonal[:n] * direction.dv[:n]
         left[n:] -= diagonal[n:] * direction.dy
         left[self._fixed[self._fixed < n]] = 0.0
-        return np.array(
-            [_norm(left[n:] / (1 + diagonal[n:])), _norm(left[:n])]
-        )  # slack rows absorb
+        primal = _norm(left[n:] / (1 + diagonal[n:]))  # a slack row absorbs its error
+        return np.array([primal, _norm(left[:n])])
 
     def accept_direction(self) -> None:
         self.direction, self.trial = self.trial, _NO_DIRECTION

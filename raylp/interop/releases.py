@@ -1,4 +1,4 @@
-"""The installed release of a modelling layer, whose solver interface may depend on it."""
+"""The installed release of a package. A modelling layer's solver interface may depend on its own."""
 
 import re
 from importlib.metadata import version

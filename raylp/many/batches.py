@@ -122,10 +122,8 @@ class Batches:
         if error:
             batch.results = [failed(error)]
             return
-        at, singles = (
-            self._order.index(batch),
-            [_Batch([i], losses=batch.losses) for i in batch.items],
-        )
+        at = self._order.index(batch)
+        singles = [_Batch([item], losses=batch.losses) for item in batch.items]
         self._order[at : at + 1] = singles
         self._waiting.extend(singles)
 

@@ -183,7 +183,8 @@ class Result:
         if self.status is not Status.INFEASIBLE:
             names = islice(self._names[1] or (f"x{j + 1}" for j in range(len(self.x))), _SHOWN)
             lines += [(name, f"{value:.10g}") for name, value in zip(names, self.x, strict=False)]
-            lines += [("...", f"and {len(self.x) - _SHOWN:,} more")] * (len(self.x) > _SHOWN)
+            if len(self.x) > _SHOWN:
+                lines.append(("...", f"and {len(self.x) - _SHOWN:,} more"))
         return lines
 
 

@@ -47,8 +47,11 @@ class BlockAnswer:
     def _gather(self, put: Put, writer: PartsWriter | None = None) -> None:
         most_listed = _MOST_LISTED if writer else None
         proof, names = self._proof, ["x", "row_activities"]
-        names += ["row_duals", "reduced_costs"] * (self._result.status is Status.OPTIMAL)
-        of_proof = [proof.kind.field] + ["bounded"] * (proof.kind == FARKAS) if proof else []
+        if self._result.status is Status.OPTIMAL:
+            names += ["row_duals", "reduced_costs"]
+        of_proof = [proof.kind.field] if proof else []
+        if proof and proof.kind == FARKAS:
+            of_proof.append("bounded")
 
         def note(name: str, start: int, values: Vector) -> None:
             if name != "bounded":

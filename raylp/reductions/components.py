@@ -58,7 +58,9 @@ def find_components(A: sparse.csr_array) -> list[tuple[Indices, Indices]]:
 
     m, n = A.shape
     edges = A.data, A.indices + m, np.append(A.indptr, np.full(n, A.nnz, A.indptr.dtype))
-    count, labels = csgraph.connected_components(sparse.csr_array(edges, (m + n, m + n)), False)
+    count, labels = csgraph.connected_components(
+        sparse.csr_array(edges, (m + n, m + n)), directed=False
+    )
     entries = np.bincount(labels[:m], np.diff(A.indptr), count)
     if entries.max() > _LARGEST_SHARE * A.nnz:
         return []

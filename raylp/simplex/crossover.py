@@ -143,7 +143,8 @@ def _repair(simplex: Simplex, pair: _ComplementaryPair) -> None:
         if sizes.max(initial=0.0) < _MAX_GROWTH:
             return
         position, status = int(sizes.argmax()), np.array(tableau.status, np.intp)
-        row = abs(tableau.factor.solve(np.eye(1, len(signs), position)[0], True)).argmax()
+        unit = np.eye(1, len(signs), position)[0]
+        row = abs(tableau.factor.solve(unit, transposed=True)).argmax()
         status[tableau.basic[position]], status[tableau.n + row] = FREE, BASIC
         _load(simplex, status, pair)
 

@@ -90,7 +90,7 @@ class Vertex:
             if not outside.any() or np.count_nonzero(held) > _MAX_SPREAD:
                 break
             units = (np.eye(1, form.m, int(row))[0] for row in np.flatnonzero(held))
-            inverse_rows = np.array([solve(unit, True) for unit in units]) / row_units
+            inverse_rows = np.array([solve(unit, transposed=True) for unit in units]) / row_units
             change = np.linalg.lstsq(inverse_rows, missing[held])[0]
             if not abs(change).max() <= _MAX_SIDE_CHANGE:
                 return

@@ -28,8 +28,8 @@ from raylp.model.arrays import (
 from raylp.model.entries import Entries
 from raylp.model.labels import is_pandas
 from raylp.model.problem import OPEN_ENDS, Problem, checked_part, in_order, with_parts
+from raylp.model.program import VECTORS
 
-VECTORS = ("c", *OPEN_ENDS)
 PARTS = (*VECTORS, "offset", "A", "rows", "entries")
 SHAPE_CHANGES = ("add_columns", "add_rows", "remove_columns", "remove_rows")
 STORED = "the matrix of a sharded problem cannot change; its vectors can"

@@ -12,9 +12,8 @@ import numpy as np
 from raylp.engine import Context, LocalBackend, Method, Scheduler, ShardedProblem, Stop
 from raylp.engine.machine import single_threaded_blas
 from raylp.engine.sharded import keep_with_matrix, kept_with_matrix, replace_here
-from raylp.kernels.codes import BASIC
-from raylp.model import Point, Problem, Program, Shape, Status, codes, program_of, sign_of
-from raylp.model.arrays import Indices, Matrix
+from raylp.model import Point, Problem, Program, Shape, Status, program_of, sign_of
+from raylp.model.arrays import Matrix
 from raylp.pipeline.choice import working_sets_for
 from raylp.pipeline.progress import OUT_OF_ITERATIONS
 from raylp.pipeline.settings import Settings
@@ -24,7 +23,7 @@ from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import measure
 from raylp.simplex.solver import SimplexSolver
 from raylp.tracking.updates import Tracked
-from raylp.tracking.working_rows import KeptRows
+from raylp.tracking.working_rows import KeptRows, binding_rows
 
 _THREADED_FROM = 50_000  # entries: for fewer, limiting BLAS's threads costs more than they can
 _PRUNED_SETS, _MAX_SETS = 6, 30  # in one update; after the first of these the set only grows
@@ -53,14 +52,12 @@ class Reoptimiser:
         if program.A is not self._A:
             self._forget(has_grown=grown_from is self._A and not self._rows)
             self._A, self._rows = program.A, None
-            if (
-                working_sets_for(self.method, Shape.of(program.A), self._settings.screen)[0]
-                == "rows"
-            ):
+            sets = working_sets_for(self.method, Shape.of(program.A), self._settings.screen)[0]
+            if sets == "rows":
                 self._rows = KeptRows(program, start)
                 self._forget()
         elif self._rows and start is not self._ended_at:
-            self._rows.choose(program, _binding(start))
+            self._rows.choose(program, binding_rows(start))
             self._forget()
         self._ended_at: Point | None = None
         is_large = program.A.size > _THREADED_FROM
@@ -87,7 +84,7 @@ class Reoptimiser:
             if rows.is_enough(program, evidence.point.x):
                 whole = replace(evidence.point, y=self.point.y, basis=self.point.basis)
                 return replace(evidence, point=whole, activities=None)
-            rows.choose(program, _binding(self.point) if sets < _PRUNED_SETS else rows.numbers)
+            rows.choose(program, binding_rows(self.point) if sets < _PRUNED_SETS else rows.numbers)
             self._forget()
         return None
 
@@ -135,8 +132,3 @@ def unproved(problem: Problem, point: Point, tol: float) -> Evidence:
     lp = ShardedProblem(Scheduler(LocalBackend(1)), program_of(problem), tol)
     with np.errstate(all="ignore"):
         return measure(lp, Point(point.x.clip(lp.lower, lp.upper)), absolute=True)
-
-
-def _binding(point: Point) -> Indices:
-    assert point.basis
-    return np.flatnonzero(codes(point.basis)[1] != BASIC)

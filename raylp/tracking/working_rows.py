@@ -20,11 +20,10 @@ class KeptRows(RowSubset):
     A: Matrix
 
     def __init__(self, program: Program, start: Point) -> None:
-        assert start.basis
         self.whole, self.all_rows = program.A, program.A.shape[0]
         self._rows = NearRows(program.A)
         self._rows.outside(start.x, program.row_lower, program.row_upper)
-        self.choose(program, np.flatnonzero(codes(start.basis)[1] != BASIC))
+        self.choose(program, binding_rows(start))
 
     def program(self, whole: Program) -> Program:
         sides = whole.row_lower[self.numbers], whole.row_upper[self.numbers]
@@ -56,3 +55,8 @@ class KeptRows(RowSubset):
         return np.asarray(
             np.minimum(whole.row_upper[rows] - values, values - whole.row_lower[rows])
         )
+
+
+def binding_rows(point: Point) -> Indices:
+    assert point.basis
+    return np.flatnonzero(codes(point.basis)[1] != BASIC)

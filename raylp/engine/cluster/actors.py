@@ -194,7 +194,9 @@ class RayBackend(Backend):
             logging.getLogger("raylp").warning(message, cores, self._wait, self.size)
         if missing := self._not_started(list(range(self.size)), self._wait, patient=True):
             cores = _cores(ray.cluster_resources)
-            cause = f"the cluster has {cores} CPUs" + (", which are busy" * (cores >= self.size))
+            cause = f"the cluster has {cores} CPUs" + (
+                ", which are busy" if cores >= self.size else ""
+            )
             raise ClusterError(
                 f"{len(missing)} of {self.size} workers did not start within {self._wait:g} s: "
                 f"{self._cause or f'{cause}; lower --workers, or raise --wait'}"
@@ -263,9 +265,8 @@ class RayBackend(Backend):
 def _actor_class(*, is_private: bool) -> Any:
     """Ray must not restart an actor, which would answer as if it still had its blocks. A private
     Ray has nobody to share CPUs with, and a tracker's actors must not keep a solve's waiting."""
-    placement = (
-        None if _placement_group() else "SPREAD"
-    )  # Ray's default keeps to the caller's group
+    # Ray's default keeps to the caller's placement group.
+    placement = None if _placement_group() else "SPREAD"
     options = {"max_restarts": 0, "enable_task_events": False, "scheduling_strategy": placement}
     return ray.remote(num_cpus=0 if is_private else 1, **options)(WorkerActor)
 

@@ -46,10 +46,8 @@ class _Nodes(NamedTuple):
 def expanded(
     text: Text, core: Core, periods: Periods, tree: Tree, sample: int | None, seed: int
 ) -> Problem:
-    tree, templates = (
-        tree.sampled(sample, seed) if sample else tree,
-        _templates(text, core, periods),
-    )
+    tree = tree.sampled(sample, seed) if sample else tree
+    templates = _templates(text, core, periods)
     counts, sizes = tree.node_counts(), [len(t.entries) + t.by_column.shape[1] for t in templates]
     if sum(count * size for count, size in zip(counts, sizes, strict=True)) > _MOST_ENTRIES:
         many = (

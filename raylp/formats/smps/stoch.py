@@ -15,10 +15,8 @@ from raylp.model.arrays import Vector
 _READ = ("INDEP", "BLOCKS", "SCENARIOS")
 _REFUSED = ("NODES", "DISTRIB", "CHANCE", "ICC", "SIMPLE", "ROBUST", "PLINQUAD")
 _MODIFIERS = ("REPLACE", "ADD", "MULTIPLY")
-_ROUNDED, _WRONG = (
-    1e-3,
-    0.05,
-)  # errors in a sum of probabilities: from a warning, and from a refusal
+_ROUNDED = 1e-3  # a larger error in a sum of probabilities gets a warning
+_WRONG = 0.05  # and one larger than this is refused
 
 
 @dataclass

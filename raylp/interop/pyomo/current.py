@@ -12,7 +12,8 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 
 from raylp.interop.last_results import has_solution, solve_again
-from raylp.interop.pyomo.reading import LinearModel, read_model, version
+from raylp.interop.pyomo.reading import LinearModel, read_model
+from raylp.interop.releases import release_of
 from raylp.model import Result, Status
 from raylp.model.arrays import Vector
 
@@ -66,7 +67,7 @@ class _Raylp(SolverBase):  # type: ignore[misc]
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...]:
-        return version()
+        return release_of("raylp")
 
     def solve(self, model: Any, **arguments: Any) -> Any:
         began, config = datetime.now(UTC), self.config(value=arguments, preserve_implicit=True)
@@ -82,7 +83,7 @@ class _Raylp(SolverBase):  # type: ignore[misc]
         linear = read_model(model, relax=bool(settings.pop("relax", False)))
         result = solve_again(model, linear.problem, **settings)
         results, loader = Results(), _Loader(model, linear, result)
-        results.solver_name, results.solver_version = "raylp", version()
+        results.solver_name, results.solver_version = "raylp", release_of("raylp")
         results.solver_config, results.solver_log = config, "".join(lines)
         results.termination_condition, results.solution_loader = _CONDITIONS[result.status], loader
         results.timing_info.start_timestamp = began

@@ -9,7 +9,8 @@ from pyomo.common.collections import Bunch
 from pyomo.core.kernel.block import IBlock
 
 from raylp.interop.last_results import has_solution, last_result, solve_again
-from raylp.interop.pyomo.reading import LinearModel, read_model, version
+from raylp.interop.pyomo.reading import LinearModel, read_model
+from raylp.interop.releases import release_of
 from raylp.model import Result, Status
 
 _OUTCOMES = {
@@ -43,7 +44,7 @@ class _Raylp:
         return True
 
     def version(self) -> tuple[int, ...]:
-        return version()
+        return release_of("raylp")
 
     def default_variable_value(self) -> None:
         """A solution has a value for every variable."""

@@ -1,6 +1,5 @@
 """A Pyomo model as a ``Problem``."""
 
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +64,3 @@ def read_model(model: Any, *, relax: bool) -> LinearModel:
         sum(constants[m:]),
     )
     return LinearModel(problem, variables, rows)
-
-
-def version() -> tuple[int, ...]:
-    return tuple(int(part) for part in sys.modules["raylp"].__version__.split(".")[:3])
