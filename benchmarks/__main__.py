@@ -48,7 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        epilog="\n".join(f"{name:16}{inspect.getdoc(suite)}" for name, suite in SUITES.items()),
+        epilog="\n".join(f"{name:19}{inspect.getdoc(suite)}" for name, suite in SUITES.items()),
     )
     parser.add_argument("suites", nargs="+", choices=SUITES, metavar="SUITE")
     parser.add_argument("--seed", type=int, default=0)

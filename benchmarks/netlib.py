@@ -113,7 +113,7 @@ def _against_highs(args: Namespace, columns: int) -> None:
                 missed.append(f"{path.name.split('.')[0]} (off by more than 1e-6)")
             else:
                 every.append(seconds / timed(highs(problem), args.repeats if seconds < 1 else 1)[0])
-                small += every[-1:] * (problem.columns <= SMALL)
+                small += every[-1:] if problem.columns <= SMALL else []
         figures = len(small), geometric_mean(small), len(every), geometric_mean(every)
         line(method, *figures, ", ".join(missed))
 

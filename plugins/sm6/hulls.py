@@ -1,5 +1,6 @@
 """The affine hull of the equalities ``E x = b``. Each is factored once, outside the iterations."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -26,23 +27,27 @@ class Hull(Protocol):
 
 
 class DenseHull:
-    """By a singular value decomposition. ``basis`` has orthonormal directions that span it."""
+    """By a singular value decomposition."""
 
     def __init__(self, lp: ShardedProblem, E: sparse.csr_array) -> None:
         self.E, n = E, E.shape[1]
-        # A row with one entry fixes its variable, which must then not move even by rounding.
-        fixed = np.zeros(n, bool)
-        fixed[E.indices[E.indptr[:-1][np.diff(E.indptr) == 1]]] = True
+        self._inverse = np.zeros((n, 0))
 
         def decompose() -> tuple[Vector, Vector]:
             left, sizes, right = np.linalg.svd(to_dense(E), E.shape[0] < n)
             rank = np.count_nonzero(sizes > 1e-10 * max(sizes[0], 1e-3))
             return right[rank:].T, right[:rank].T / sizes[:rank] @ left[:, :rank].T
 
-        self.basis, self._inverse = np.eye(n), np.zeros((n, 0))
         if E.shape[0]:
             self.basis, self._inverse = lp.context.wait_for(decompose, float(E.shape[0] * n * n))
-        self.basis[fixed] = 0.0
+            # A row with one entry fixes its variable, which must then not move even by rounding.
+            self.basis[E.indices[E.indptr[:-1][np.diff(E.indptr) == 1]]] = 0.0
+
+    @cached_property
+    def basis(self) -> Vector:
+        """Orthonormal directions that span it. Without equalities they are the axes, which the
+        paper variant never asks for."""
+        return np.eye(self.E.shape[1])
 
     def correction(self, misfit: Vector) -> Vector:
         return self._inverse @ misfit

@@ -63,10 +63,8 @@ class Polytope:
             self.x = self.x + self.hull.correction(levels - E @ self.x)
         missed = levels - E @ self.x
         if (abs(missed) > self.hair * (1 + abs(levels))).any():
-            self.inconsistency = np.zeros(lp.rows)
-            self.inconsistency[self._equal[self._equal >= self.n] - self.n] = missed[
-                self._equal >= self.n
-            ]
+            self.inconsistency, is_row = np.zeros(lp.rows), self._equal >= self.n
+            self.inconsistency[self._equal[is_row] - self.n] = missed[is_row]
 
     def flatten(self, sides: Indices, balance: Vector) -> None:
         """Take sides that no point can leave as equalities. ``balance`` holds positive weights

@@ -1,4 +1,4 @@
-"""The installed release of a package. A modelling layer's solver interface may depend on its own."""
+"""The installed release of a package, on which a modelling layer's interface may depend."""
 
 import re
 from importlib.metadata import version

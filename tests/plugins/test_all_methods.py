@@ -60,6 +60,16 @@ def test_a_scan_finds_the_worst_rows_and_reads_few_near_its_last_point(store):
     assert np.allclose(np.asarray(rows.norm)[1::7], norms[1::7]) and rows.reads < 15 * 3000
 
 
+def test_a_scan_passes_over_known_rows_at_the_ends_of_its_tiles():
+    problem, x = raylp.generate("tall", 2000, 5), np.full(5, 4.0)
+    distances = (problem.A @ x - problem.row_upper) / np.linalg.norm(problem.A, axis=1)
+    known = np.union1d(np.argsort(-distances)[:4], [0, 255, 256, 257, 999, 1000, 1999])
+    distances[known], bounds = -np.inf, (problem.row_lower, problem.row_upper)
+    rows = (scan := NearRows(problem.A)).worst_of_every(1000, 1000, x, *bounds, known)[0]
+    assert rows.tolist() == [distances[:1000].argmax(), 1000 + distances[1000:].argmax()]
+    assert scan.reads == 2000 - len(known)
+
+
 def test_scans_of_a_sample_end_with_all_rows(monkeypatch):
     monkeypatch.setattr("raylp.pipeline.working_sets._SAMPLED_A_COLUMN", 30)
     assert_optimal(problem := raylp.generate("tall", 20_000, 6), raylp.solve(problem))
