@@ -92,7 +92,10 @@ def test_ctrl_c_in_a_solve(case, attempts):
         raylp.solve(problem, method)
     late = length[0] - random.integers(0, 400, count // 2)  # where a proved answer is at stake
     outcomes = []
-    for moment in [*random.integers(1, length[0], count), *late]:
+    # A race's length depends on its threads' timing, so it may need later moments to reach a proof.
+    later = range(length[0], 10 * length[0], 100) if case == "race" else ()
+    until_proved = itertools.takewhile(lambda _: truth_of(problem)[0] not in outcomes, later)
+    for moment in itertools.chain(random.integers(1, length[0], count), late, until_proved):
         attempts.clear()
         result = interrupted(lambda: raylp.solve(problem, method), moment)
         assert_true_or_unproved(problem, result, attempts)
