@@ -4,7 +4,7 @@ A row that links one hour to the next joins two blocks, but seldom two groups. I
 the group that holds both, so that the border grows with the groups and not with the blocks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from raylp.model import Point, Program, program_of, sign_of
 from raylp.model.arrays import Indices, Matrix, as_csr, stack_rows
 from raylp.model.block import Bordered, from_quarters
 from raylp.model.block_problem import BlockProblem
+from raylp.model.rounding import largest_bound, uncrossed_bounds
 from raylp.reductions.scaling import Scaling
 
 _BORDER = -1
@@ -31,6 +32,8 @@ class Distributed:
     rows: Indices
     places: list[tuple[Places, Places]]
     """Each group's columns and rows."""
+    scales: dict[str, float]
+    """The largest bound, for ``farkas``, and the largest cost, for ``ray``."""
     scaling: Scaling | None = None
 
     @property
@@ -67,6 +70,9 @@ def border_size(owners: Indices) -> int:
 def distribute(made: MadeBlocks, owners: Indices) -> Distributed:
     problem, layout = made.problem, made.problem.layout
     root = program_of(problem.root.replace(sense=problem.sense))
+    bound = max(made.census.largest_bound, largest_bound(root))
+    root = replace(root, **uncrossed_bounds(root, bound))  # type: ignore[arg-type]
+    scales = {"farkas": bound, "ray": abs(root.c).max(initial=made.census.largest_cost)}
     sides = np.split(owners, [problem.root.columns])
     columns, rows = (np.flatnonzero(side == _BORDER) for side in sides)
 
@@ -77,10 +83,12 @@ def distribute(made: MadeBlocks, owners: Indices) -> Distributed:
         return list(map(Places, spans, adopted))
 
     both = list(zip(*map(places, layout, sides), strict=True))
-    lp = made.lp.changed(_adopt, root, columns, rows, both, sign_of(problem), made.census.checksums)
+    lp = made.lp.changed(
+        _adopt, root, columns, rows, both, sign_of(problem), made.census.checksums, bound
+    )
     bounds = root.row_lower[rows], root.row_upper[rows], root.lower[columns], root.upper[columns]
     lp.root = Program(root.c[columns], root.A[rows][:, columns], *bounds)
-    return Distributed(problem, lp, lp.root, columns, rows, both)
+    return Distributed(problem, lp, lp.root, columns, rows, both, scales)
 
 
 @successor
@@ -92,6 +100,7 @@ def _adopt(
     places: list[tuple[Places, Places]],
     sign: float,
     checksums: list[int],
+    largest_bound: float,
 ) -> Group:
     require_repeated(group.blocks, group.made.checksum, checksums[group.number])
     data, (columns, rows) = group.made.data, (side.adopted for side in places[group.number])
@@ -114,6 +123,6 @@ def _adopt(
         as_csr("shared", shared),
         as_csr("linking", linking),
     )
-    other = group.with_data(joined)
+    other = group.with_data(joined._replace(**uncrossed_bounds(joined, largest_bound)))
     other.column_places, other.row_places = places[group.number]
     return other

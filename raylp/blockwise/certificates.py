@@ -29,7 +29,7 @@ from raylp.proof.certificates import (
 )
 from raylp.proof.residuals import with_valid_signs
 
-_JOIN_STRENGTHS = Fieldwise((add, add, maximum, maximum))
+_JOIN_STRENGTHS = Fieldwise((add, add, add, add, maximum, maximum))
 _COARSE, _FINE = 1e-3, 1e-13  # of the largest entry; the coarser cut-off names the fewest blocks
 _NEARLY = 1e-5  # only a claim this close to a proof is polished: the method must have found it
 _PROGRESS = 0.1  # after a polish has failed, the next claim must be this much closer
@@ -38,9 +38,10 @@ _PROGRESS = 0.1  # after a polish has failed, the next claim must be this much c
 def _ray_strength(data: Any, d: Vector, rates: Vector, terms: Vector) -> tuple[Strength, Indices]:
     rows = rows_left(data, rates)
     inexactness = (abs(rates[rows]) / terms[rows]).max(initial=0.0)
-    figures = -(data.c @ d), abs(data.c) @ abs(d), inexactness, abs(d).max(initial=0.0)
+    figures: Any = -(data.c @ d), abs(data.c) @ abs(d), abs(d).sum(), terms.sum()
+    figures += inexactness, abs(d).max(initial=0.0)
     is_finite = np.isfinite(terms).all()
-    return Strength(*map(float, figures if is_finite else [np.nan] * 4)), rows[:0]
+    return Strength(*map(float, figures if is_finite else [np.nan] * 6)), rows[:0]
 
 
 def _open_columns(data: Any) -> tuple[Mask, Mask]:
@@ -135,7 +136,8 @@ def _test(model: Distributed, kind: Kind, key: str, border: Vector) -> tuple[Pro
     sums, terms = shares + kind.border_products(data.A, border)
     own, bounded = kind.strength(data, border, sums, terms)
     strength = _JOIN_STRENGTHS(strength, own)
-    proof = Proof(kind, border, strength.size, bounded) if strength.is_convincing else None
+    scale = model.scales[kind.field] if key == "certificate" else None
+    proof = Proof(kind, border, strength.size, bounded) if strength.is_convincing(scale) else None
     return proof, max(miss, kind.miss(data, sums)) / (strength.size or 1.0)
 
 

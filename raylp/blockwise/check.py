@@ -15,8 +15,8 @@ from raylp.blockwise.products import by_column, by_row, column_products, row_pro
 from raylp.engine import add, first, maximum, stage
 from raylp.model import Certificate, Point
 from raylp.model.arrays import Indices, Vector
+from raylp.model.rounding import largest_bound
 from raylp.proof.certificates import crossed_bounds
-from raylp.proof.check import largest_bound
 from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import (
     Errors,

@@ -18,6 +18,7 @@ from raylp.model import InputError, Problem, Shape
 from raylp.model.arrays import Indices, Matrix, StoredMatrix, as_csr, stack_rows
 from raylp.model.block_problem import GROUP_ENTRIES, BlockMaker, BlockProblem, Made, weight_of
 from raylp.model.layout import Layout
+from raylp.model.rounding import largest_bound
 
 _LARGEST_GROUP = 4_000_000  # entries
 _BYTES_AN_ENTRY = 80  # with a method's vectors, but without its factor
@@ -32,6 +33,8 @@ class Census(NamedTuple):
     entries: int
     first: Indices
     last: Indices
+    largest_bound: float
+    largest_cost: float
 
 
 @item_stage(reduce=add, batch=2)
@@ -51,13 +54,21 @@ def make_blocks(group: Group, maker: BlockMaker) -> Group:
 weigh_blocks.carries_code = make_blocks.carries_code = True
 
 
-@stage(reduce=(add, add, add, minimum, maximum))
+@stage(reduce=(add, add, add, minimum, maximum, maximum, maximum))
 def _take_census(group: Group, count: int) -> Census:
     data, sizes, checksum = group.made
     touched = np.append(np.zeros(data.shared.shape[1], bool), np.diff(data.linking.indptr) > 0)
     touched[used_columns(data.shared)] = True
-    ends = (np.where(touched, group.number, none) for none in (count, -1))
-    return Census([sizes], [checksum], data.entries, *ends)
+    first, last = (np.where(touched, group.number, none) for none in (count, -1))
+    return Census(
+        [sizes],
+        [checksum],
+        data.entries,
+        first,
+        last,
+        largest_bound(data),
+        abs(data.c).max(initial=0.0),
+    )
 
 
 @stage(reduce=add)

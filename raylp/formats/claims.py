@@ -51,6 +51,9 @@ class Claim:
     row_names: Sequence[str] = ()
     places: Indices | None = None
     """The columns that ``x`` lists, if it leaves out the zeros."""
+    reduced_costs: Vector | None = None
+    row_activities: Vector | None = None
+    """These two follow from the others, but whoever reads the file will use them as they are."""
 
 
 def in_order_of(problem: Problem, claim: Claim) -> Claim:
@@ -69,6 +72,8 @@ def in_order_of(problem: Problem, claim: Claim) -> Claim:
         claim,
         x=ordered(claim.x, columns),
         row_duals=ordered(claim.row_duals, rows),
+        reduced_costs=ordered(claim.reduced_costs, columns),
+        row_activities=ordered(claim.row_activities, rows),
         certificate=ordered(claim.certificate, rows if claim.status == "infeasible" else columns),
     )
 
@@ -124,7 +129,11 @@ def _from_parts(folder: Path) -> Claim:
     if not isinstance(objective, int | float | None):
         raise InputError("is damaged: its objective is no number", folder)
     status, duals = str(facts.get("status", "")), vectors.get("row_duals")
-    return Claim(vectors.get("x"), status, objective, duals, proof, facts.get("sense"))
+    return Claim(
+        *(vectors.get("x"), status, objective, duals, proof, facts.get("sense")),
+        reduced_costs=vectors.get("reduced_costs"),
+        row_activities=vectors.get("row_activities"),
+    )
 
 
 def _words(text: Text) -> list[str]:
@@ -147,6 +156,13 @@ def _numbers(name: str, words: list[str]) -> Vector | None:
     return as_vector(name, values, None)
 
 
+def _derived(cells: Sequence[Any] | None) -> Vector | None:
+    """An empty cell among numbers is NaN, which is no error here: a start does not use them."""
+    if not cells or all(cell == "" for cell in cells):
+        return None
+    return np.array([np.nan if cell in ("", None) else float(cell) for cell in cells])
+
+
 def _from_json(document: dict[str, Any]) -> Claim:
     def vector(name: str, values: object) -> Vector | None:
         return None if values is None else as_vector(name, values, None)
@@ -162,6 +178,8 @@ def _from_json(document: dict[str, Any]) -> Claim:
         _stored_basis(document),
         list(map(str, document.get("column_names") or ())),
         list(map(str, document.get("row_names") or ())),
+        reduced_costs=_derived(document.get("reduced_costs")),
+        row_activities=_derived(document.get("row_activities")),
     )
 
 
@@ -219,6 +237,8 @@ def _from_csv(text: Text, start: int) -> Claim:
         _numbers("the certificate", proof),
         column_names=[name.removeprefix("'") for name in cells("variable", "name")],
         row_names=[name.removeprefix("'") for name in cells("row", "name")],
+        reduced_costs=_derived(cells("variable", "dual")),
+        row_activities=_derived(cells("row", "value")),
     )
 
 
@@ -235,7 +255,8 @@ def _from_highs(text: Text) -> Claim:
     words = {word: status.value for status, word in HIGHS_STATUS.items()}
     status = words.get(content.strip().split("\n")[1].strip(), "")
     objective = re.search(r"^Objective (\S+)", primal, re.MULTILINE)
-    columns, rows = fields(primal, "Columns"), fields(dual.partition("\n# Basis")[0], "Rows")
+    dual = dual.partition("\n# Basis")[0]
+    columns, rows = fields(primal, "Columns"), fields(dual, "Rows")
     # In the sparse layout, each line ends with its column's number.
     sparse = re.search(r"\n# Columns (-|0\b)", primal)
     places = np.array([int(line.pop()) for line in columns], dtype=np.intp) if sparse else None
@@ -248,4 +269,6 @@ def _from_highs(text: Text) -> Claim:
         column_names=[line[0] for line in columns],
         row_names=[line[0] for line in rows],
         places=places,
+        reduced_costs=None if sparse else _derived([line[-1] for line in fields(dual, "Columns")]),
+        row_activities=None if sparse else _derived([line[-1] for line in fields(primal, "Rows")]),
     )

@@ -1,9 +1,11 @@
 """A problem in the form that is solved, and its size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stored_entries
 from raylp.model.problem import Problem
+from raylp.model.rounding import uncrossed_bounds
 
 VECTORS = ("c", "row_lower", "row_upper", "lower", "upper")
 """A problem's data beside its matrix, in the order of the fields of ``Program``."""
@@ -41,10 +43,12 @@ class Program:
 
 def program_of(problem: Problem) -> Program:
     """A sharded problem's rows come in the order in which they are stored."""
-    bounds = problem.row_lower, problem.row_upper, problem.lower, problem.upper
     A, c = problem.A, problem.c if problem.sense == "min" else -problem.c
+    program = Program(c, A, problem.row_lower, problem.row_upper, problem.lower, problem.upper)
     if isinstance(A, StoredMatrix):
         rows = slice(None) if A.row_order is None else A.row_order
-        partition = (A.cuts, A.linking) if A.partitioned else (None, 0)
-        return Program(c, A, bounds[0][rows], bounds[1][rows], *bounds[2:], *partition)
-    return Program(c, A, *bounds)
+        program.row_lower, program.row_upper = problem.row_lower[rows], problem.row_upper[rows]
+        if A.partitioned:
+            program.cuts, program.linking = A.cuts, A.linking
+    changes: dict[str, Any] = uncrossed_bounds(program)
+    return replace(program, **changes) if changes else program

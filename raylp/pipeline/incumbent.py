@@ -9,10 +9,17 @@ from raylp.proof.evidence import Evidence
 
 
 class Incumbent:
-    """``offset`` and ``absolute`` are those of ``check``."""
+    """``offset``, ``absolute`` and ``whole`` are those of ``check``."""
 
-    def __init__(self, lp: ShardedProblem, offset: float = 0.0, *, absolute: bool = True) -> None:
-        self.lp, self._test = lp, partial(check, lp, offset=offset, absolute=absolute)
+    def __init__(
+        self,
+        lp: ShardedProblem,
+        offset: float = 0.0,
+        *,
+        absolute: bool = True,
+        whole: ShardedProblem | None = None,
+    ) -> None:
+        self.lp, self._test = lp, partial(check, lp, offset=offset, absolute=absolute, whole=whole)
         self.best: Evidence | None = None
         self.latest: Evidence | None = None
         self.ends_search = False

@@ -49,7 +49,7 @@ class Iteration:
     def _claims(self, stack: Stack, start: Point) -> Iterator[Point]:
         lp = stack.lp
         if not (lp.rows and lp.columns):
-            yield _without_iterating(lp, start.x)
+            yield from _without_iterating(lp, start.x)
             return
         last, ran_away = start, False
         for last in self._run_to_end(stack, start):
@@ -201,16 +201,19 @@ def _substantiated(lp: ShardedProblem, point: Point) -> Iterator[Point]:
         yield Point(x, point.y if close else None)
 
 
-def _without_iterating(lp: ShardedProblem, x: Vector) -> Point:
-    """What needs no method: a problem without rows, or with empty rows alone."""
+def _without_iterating(lp: ShardedProblem, x: Vector) -> Iterator[Point]:
+    """What needs no method: a problem without rows, or with empty rows alone. The last point is
+    the optimum if the claim before it was only rounding."""
     if lp.rows:
         farkas, row = np.zeros(lp.rows), np.maximum(lp.row_lower, -lp.row_upper).argmax()
         farkas[row] = 1.0 if lp.row_lower[row] > 0 else -1.0
-        return Point(x, np.zeros(lp.rows), farkas=farkas)
+        yield Point(x, np.zeros(lp.rows), farkas=farkas)
+        return
     ends = np.where(lp.c > 0, lp.lower, np.where(lp.c < 0, lp.upper, x))
     if (endless := np.isinf(ends)).any():
-        return Point(np.where(endless, x, ends), ray=-lp.c * endless)
-    return Point(ends, np.zeros(0), basis=None if lp.columns else Basis([], []))
+        ends = np.where(endless, x, ends)
+        yield Point(ends, ray=-lp.c * endless)
+    yield Point(ends, np.zeros(0), basis=None if lp.columns else Basis([], []))
 
 
 def _validated(name: str, point: object, lp: ShardedProblem) -> Point:

@@ -65,7 +65,7 @@ def on_working_sets(
     while True:
         working, tol = pricer.working_set()
         top = stack.push(working, ShardedProblem(local, working.program, tol))
-        incumbent = Incumbent(top.lp, absolute=False)
+        incumbent = Incumbent(top.lp, absolute=False, whole=stack.original)
         for point, level in solve(top, working.apply(pricer.start)):
             incumbent.check(level.undo(point, top))
             if incumbent.ends_search:

@@ -8,39 +8,42 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylp.engine import PerRow, RowBlock, ShardedProblem, maximum, stage
+from raylp.engine import PerRow, RowBlock, ShardedProblem, add, maximum, stage
 from raylp.kernels.errors import first_above
 from raylp.model import Certificate
 from raylp.model.arrays import Indices, Vector
+from raylp.model.rounding import DATA_ROUNDING, VISIBLE, data_noise
 from raylp.proof.residuals import combine_rows, magnitudes
 
 NOISE = 1e-11
 """A sum this small beside its terms is zero."""
 MARGIN = 1e-9
-"""The contradiction, or the gain along the ray, must be this large beside its terms. Far from
-the origin, or at a high price, the terms are huge; it then passes if it is at least ``VISIBLE`` in
-the user's units, and well above what the certificate's own inexactness could explain."""
-VISIBLE = 1e-7
-_DATA_ROUNDING = 1e-15
+"""The contradiction, or the gain along the ray, must be this large beside its terms."""
 _CONDITION = 30.0  # how much the matrix may magnify an inexactness
 _MAGNIFIED_EXPONENT = 200
 
 
 class Strength(NamedTuple):
-    """Of a certificate, or of a part of one. Parts add up the first two, and take the larger of the
-    others."""
+    """Of a certificate, or of a part of one. Parts add up the first four, and take the larger of
+    the others."""
 
     value: float
     """The contradiction, or the gain along the ray."""
     terms: float
+    weights: float
+    entries: float
+    """The sum of the vector's sizes, and that of its products with the matrix's entries."""
     inexactness: float
     size: float
 
-    @property
-    def is_convincing(self) -> bool:
-        explained = (_DATA_ROUNDING + _CONDITION * self.inexactness) * self.terms
-        is_large = self.value > min(MARGIN * self.terms, VISIBLE * self.size + explained)
-        return is_large and self.inexactness <= NOISE
+    def is_convincing(self, scale: float | None) -> bool:
+        """The value must be ``MARGIN`` of its terms. Far from the origin, or at a high price,
+        those are huge, and it is enough that it is ``VISIBLE`` beyond its own errors. Given the
+        ``scale`` of the user's data, it must also exceed their noise."""
+        own_error = (DATA_ROUNDING + _CONDITION * self.inexactness) * self.terms
+        least = min(MARGIN * self.terms, VISIBLE * self.size + own_error)
+        noise = 0.0 if scale is None else data_noise(scale, self.entries, self.weights)
+        return self.value > max(least, noise) and self.inexactness <= NOISE
 
 
 def magnified(vector: Vector, largest: float) -> Vector:
@@ -56,14 +59,16 @@ def crossed_bounds(lp: Any) -> Certificate | None:
     return None
 
 
-def prove_infeasible(lp: ShardedProblem, y: Vector) -> Certificate | None:
+def prove_infeasible(
+    lp: ShardedProblem, y: Vector, scale: float | None = None
+) -> Certificate | None:
     """Rows say ``y.(A x) >= y.bounds``; the proof holds if the variables' bounds forbid that."""
     rows = y.nonzero()[0]
     if not len(rows) or not np.isfinite(y[rows]).all():
         return None
     y = magnified(y, abs(y).max())
     strength, columns = farkas_strength(lp, y, *lp.run(combine_rows, PerRow(y)))
-    if not strength.is_convincing:
+    if not strength.is_convincing(scale):
         return None
     return Certificate("farkas", y / abs(y).max(), tuple(rows.tolist()), tuple(columns.tolist()))
 
@@ -80,17 +85,18 @@ def farkas_strength(
     bounds = np.where(combined > 0, lp.upper, lp.lower)[columns]
     value = row_terms.sum() - combined[columns] @ bounds
     terms = abs(row_terms).sum() + abs(combined[columns]) @ abs(bounds)
-    value -= _DATA_ROUNDING * (sizes[columns] @ abs(bounds))
+    value -= DATA_ROUNDING * (sizes[columns] @ abs(bounds))
     inexactness = shares[shares <= NOISE].max(initial=0.0) if np.isfinite(sizes).all() else np.inf
-    return Strength(*map(float, (value, terms, inexactness, abs(y).max(initial=0.0)))), columns
+    figures = value, terms, abs(y).sum(), sizes.sum(), inexactness, abs(y).max(initial=0.0)
+    return Strength(*map(float, figures)), columns
 
 
-@stage(reduce=maximum)
-def worst_recession(block: RowBlock, d: Vector) -> float:
-    """max(|A @ d| / (|A| @ |d|)) over the rows that d would leave"""
-    rates = block.A @ d
+@stage(reduce=(maximum, add))
+def worst_recession(block: RowBlock, d: Vector) -> tuple[float, float]:
+    """max(|A @ d| / (|A| @ |d|)) over the rows that d would leave, and sum(|A| @ |d|)"""
+    rates, terms = block.A @ d, magnitudes(block, np.arange(block.rows), d)
     leaving = rows_left(block, rates)
-    return float((abs(rates[leaving]) / magnitudes(block, leaving, d)).max(initial=0.0))
+    return float((abs(rates[leaving]) / terms[leaving]).max(initial=0.0)), float(terms.sum())
 
 
 def rows_left(lp: Any, rates: Vector) -> Indices:
@@ -100,14 +106,16 @@ def rows_left(lp: Any, rates: Vector) -> Indices:
     )
 
 
-def prove_ray(lp: ShardedProblem, d: Vector) -> Certificate | None:
+def prove_ray(lp: ShardedProblem, d: Vector, scale: float | None = None) -> Certificate | None:
     if not np.isfinite(d).all() or (d != within_open_ends(lp, d)).any():
         return None
     d = magnified(d, abs(d).max())
-    strength = Strength(-float(lp.c @ d), float(abs(lp.c) @ abs(d)), 0.0, abs(d).max())
-    if not strength.is_convincing:
+    gain, terms = -float(lp.c @ d), float(abs(lp.c) @ abs(d))
+    strength = Strength(gain, terms, abs(d).sum(), 0.0, 0.0, abs(d).max())
+    if not strength.is_convincing(None):
         return None
-    if not strength._replace(inexactness=lp.run(worst_recession, d)).is_convincing:
+    inexactness, entries = lp.run(worst_recession, d)
+    if not strength._replace(inexactness=inexactness, entries=entries).is_convincing(scale):
         return None
     return Certificate("ray", d / abs(d).max(), columns=tuple(d.nonzero()[0].tolist()))
 

@@ -1,16 +1,16 @@
 """The check: a pure function from a problem and a point to the evidence about it."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from raylp.engine import ShardedProblem
+from raylp.engine import PerRow, ShardedProblem
 from raylp.kernels.errors import first_above
 from raylp.model import Certificate, Point, VertexPoint
+from raylp.model.rounding import largest_bound, largest_ratio
 from raylp.proof.certificates import crossed_bounds, prove_infeasible, prove_ray
 from raylp.proof.evidence import Evidence
-from raylp.proof.residuals import ROUNDING, measure, with_valid_signs
+from raylp.proof.residuals import ROUNDING, combine_rows, measure, row_terms, with_valid_signs
 
 _NEGLIGIBLE_WEIGHT = 1e-13  # of a Farkas vector's largest
 
@@ -22,15 +22,17 @@ def check(
     *,
     ray: Certificate | None = None,
     absolute: bool = True,
+    whole: ShardedProblem | None = None,
 ) -> Evidence:
     """Test a point and each of its claims. ``ray`` is one that was proved before, so that only
     feasibility is in question. Without ``absolute``, as for a subproblem, whose units mean nothing
-    to the user, the relative test alone decides."""
+    to the user, the relative test alone decides. If ``lp`` is a working set, certificates must beat
+    the noise of the ``whole`` problem."""
     evidence = measure(lp, _cleaned(lp, point, duals=ray is None), offset, absolute=absolute)
     if crossed := crossed_bounds(lp):
         evidence = replace(evidence, conflict=crossed)
     elif not evidence.passes_relative_test:
-        evidence = _with_certificates(lp, evidence, point, ray)
+        evidence = _with_certificates(lp, evidence, point, ray, whole or lp)
     return evidence
 
 
@@ -46,14 +48,23 @@ def _cleaned(lp: ShardedProblem, point: Point, *, duals: bool) -> Point:
 
 
 def _with_certificates(
-    lp: ShardedProblem, evidence: Evidence, claims: Point, ray: Certificate | None
+    lp: ShardedProblem,
+    evidence: Evidence,
+    claims: Point,
+    ray: Certificate | None,
+    whole: ShardedProblem,
 ) -> Evidence:
     if claims.farkas is not None:
         weights = with_valid_signs(lp, claims.farkas)
         plain = weights * (abs(weights) > _NEGLIGIBLE_WEIGHT * abs(weights).max(initial=0.0))
-        if conflict := prove_infeasible(lp, plain) or prove_infeasible(lp, weights):
+        entries = whole.run(row_terms, np.ones(whole.columns))
+        scale = largest_ratio(np.array([whole.row_lower, whole.row_upper]), entries)
+        if conflict := prove_infeasible(lp, plain, scale) or prove_infeasible(lp, weights, scale):
             return replace(evidence, conflict=conflict)
-    if not (ray := ray or (None if claims.ray is None else prove_ray(lp, claims.ray))):
+    if not ray and claims.ray is not None:
+        entries = whole.run(combine_rows, PerRow(np.ones(whole.rows)))[1]
+        ray = prove_ray(lp, claims.ray, largest_ratio(whole.c, entries))
+    if not ray:
         return evidence
     x, primal = evidence.point.x, evidence.residuals.primal
     fault = evidence.fault if evidence.fault and not evidence.fault.dual else None
@@ -61,8 +72,3 @@ def _with_certificates(
     return replace(
         evidence, point=Point(x), ray=ray, is_far_out=primal * size > lp.tol, fault=fault
     )
-
-
-def largest_bound(lp: Any) -> float:
-    sides = np.abs(np.concatenate((lp.row_lower, lp.row_upper, lp.lower, lp.upper)))
-    return float(sides[sides < np.inf].max(initial=0.0))

@@ -8,8 +8,9 @@ import numpy as np
 from raylp.engine import Scheduler, ShardedProblem
 from raylp.engine.backend import Backend
 from raylp.formats.claims import Claim, in_order_of
+from raylp.formats.parts import release_pages
 from raylp.model import InputError, Point, Problem, Residuals, Violations, program_of, sign_of
-from raylp.model.arrays import Vector
+from raylp.model.arrays import Vector, pieces
 from raylp.proof.check import check
 from raylp.proof.evidence import ROUGH_ABOVE, Evidence
 from raylp.proof.fitting import fit_duals
@@ -111,16 +112,25 @@ def _weigh(problem: Problem, claim: Claim, tol: float, verifier: Verifier) -> Ve
 
 
 def matched(problem: Problem, claim: Claim) -> Claim:
-    """The claim in the problem's order, if it is of the right size and sense."""
+    """The claim in the problem's order, if it is finite, and of the right size and sense."""
     claim = in_order_of(problem, claim)
     proof_size = problem.rows if claim.status == "infeasible" else problem.columns
     for name, vector, size in (
         ("x", claim.x, problem.columns),
         ("row_duals", claim.row_duals, problem.rows),
         ("the certificate", claim.certificate, proof_size),
+        ("reduced_costs", claim.reduced_costs, problem.columns),
+        ("row_activities", claim.row_activities, problem.rows),
     ):
-        if vector is not None and len(vector) != size:
+        if vector is None:
+            continue
+        if len(vector) != size:
             raise InputError(f"{name} has {len(vector)} entries, but the problem needs {size}")
+        for part in pieces(size):
+            if not (is_finite := np.isfinite(vector[part])).all():
+                place = part.start + int(is_finite.argmin())
+                raise InputError(f"entry {place} of {name} is {vector[place]}")
+            release_pages(vector)
     if claim.sense not in (None, problem.sense):
         raise InputError(f"is the answer to a {claim.sense} problem; pass --{claim.sense}imize")
     return claim

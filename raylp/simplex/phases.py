@@ -8,7 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
-from raylp.kernels.codes import DONE, FREE, NO_PIVOT, PAUSED, REFACTOR
+from raylp.kernels.codes import BASIC, DONE, FREE, LOWER, NO_PIVOT, PAUSED, REFACTOR, UPPER
 from raylp.kernels.simplex import exact
 from raylp.kernels.simplex.dual import Dual
 from raylp.kernels.simplex.primal import Primal
@@ -27,6 +27,8 @@ _EXACT_ATTEMPTS = 4  # if clean-ups still alternate after these, rounding exceed
 _ATTEMPTS = 30
 _MIN_FORCED_PIVOT = 1e-13  # the last resort where rows are nearly parallel
 _MAX_FORCED_PIVOTS = 20
+_MAGNIFYING_WEIGHT = 100.0  # of a row in a conflict, beside that of the variable which shows it
+_MAX_PASSED_CONFLICTS = 100  # of one run, as such exchanges could cycle
 _PIVOTS_A_VARIABLE = 200  # far beyond any real run, so it can only be cycling
 _MAX_SAME_REPAIRS = 10  # of a singular basis: a new perturbation may still lead past the first few
 
@@ -64,6 +66,7 @@ class Phases:
         self.name = ""
         self.factored: bool = False
         self.paused_at, self.forced_pivots = (0, 0.0), 0
+        self._passed_conflicts = 0
 
     @cached_property
     def dual(self) -> Dual:
@@ -89,6 +92,7 @@ class Phases:
         """
         tableau = self.tableau
         self.lower, self.upper, self.cost = lower.copy(), upper.copy(), cost.copy()
+        self._passed_conflicts = 0
         for attempt in range(_ATTEMPTS):
             tableau.primal_tol = tableau.dual_tol = TOL * 4.0 ** max(0, attempt - _EXACT_ATTEMPTS)
             tableau.set_bounds(self.lower, self.upper)
@@ -230,11 +234,26 @@ class Phases:
         own = np.zeros(tableau.size)
         own[j] = np.sign(excess)
         yield (conflict := DualRay(j, abs(excess), exact.reduced_costs(tableau, own)[0]))
+        if self._pass_to_heaviest_row(conflict, excess):
+            return
         beyond_rounding = abs(excess) > _MIN_FORCED_PIVOT * abs(np.asarray(tableau.x)).max()
         if conflict.harmless or not (beyond_rounding and self._force_pivot(dual)):
             working = tableau.upper if excess > 0 else tableau.lower
             kept = self.upper if excess > 0 else self.lower
             kept[j] = working[j] = working[j] + 2 * excess
+
+    def _pass_to_heaviest_row(self, conflict: DualRay, excess: float) -> bool:
+        """An ill-conditioned basis magnifies a conflict that is only rounding. The row with the
+        largest weight then enters the basis, and is off by that much less."""
+        weights, status = abs(conflict.vector), np.array(self.tableau.status)
+        row = self.tableau.size - len(weights) + int(weights.argmax())
+        if weights.max() < _MAGNIFYING_WEIGHT or self._passed_conflicts == _MAX_PASSED_CONFLICTS:
+            return False
+        self._passed_conflicts += 1
+        status[row], status[conflict.variable] = BASIC, UPPER if excess > 0 else LOWER
+        self.tableau.set_basis(status)
+        self.tableau.set_bounds(self.lower, self.upper)
+        return True
 
     def _primal_ray(self) -> Iterator[Event]:
         tableau, primal = self.tableau, self.primal

@@ -116,4 +116,4 @@ def assert_ray(problem, d):
     assert np.isinf(problem.row_upper[rates > noise]).all()
     assert np.isinf(problem.row_lower[rates < -noise]).all()
     assert np.isinf(problem.upper[d > 0]).all() and np.isinf(problem.lower[d < 0]).all()
-    assert (problem.c @ d > 0) == (problem.sense == "max")
+    assert (1 if problem.sense == "max" else -1) * (problem.c @ d) > 0
