@@ -4,47 +4,22 @@ A row that links one hour to the next joins two blocks, but seldom two groups. I
 the group that holds both, so that the border grows with the groups and not with the blocks.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from raylp.blockwise.group import BlockAngular, Group, Places, successor
-from raylp.blockwise.making import MadeBlocks, require_repeated
-from raylp.model import Point, Program, program_of, sign_of
+from raylp.blockwise.making import MadeBlocks, Span, require_repeated
+from raylp.engine import first, stage
+from raylp.engine.group import Group, Location, Places
+from raylp.engine.grouped import GroupedProblem
+from raylp.engine.store import Store
+from raylp.model import Program, program_of, sign_of
 from raylp.model.arrays import Indices, Matrix, as_csr, stack_rows
 from raylp.model.block import Bordered, from_quarters
-from raylp.model.block_problem import BlockProblem
 from raylp.model.rounding import largest_bound, uncrossed_bounds
-from raylp.reductions.scaling import Scaling
 
 _BORDER = -1
-
-
-@dataclass(frozen=True, eq=False)
-class Distributed:
-    """A problem to minimise, on its workers. ``border`` has the user's own data for these
-    ``columns`` and ``rows`` of the root, and ``scaling`` leads from there to ``lp.root``."""
-
-    problem: BlockProblem
-    lp: BlockAngular
-    border: Program
-    columns: Indices
-    rows: Indices
-    places: list[tuple[Places, Places]]
-    """Each group's columns and rows."""
-    scales: dict[str, float]
-    """The largest bound, for ``farkas``, and the largest cost, for ``ray``."""
-    scaling: Scaling | None = None
-
-    @property
-    def offset(self) -> float:
-        return sign_of(self.problem) * self.problem.offset
-
-    def apply(self, point: Point) -> Point:
-        return self.scaling.apply(point) if self.scaling else point
-
-    def undo(self, point: Point) -> Point:
-        return self.scaling.undo(point) if self.scaling else point
 
 
 def find_owners(made: MadeBlocks) -> Indices:
@@ -67,12 +42,13 @@ def border_size(owners: Indices) -> int:
     return int(np.count_nonzero(owners == _BORDER))
 
 
-def distribute(made: MadeBlocks, owners: Indices) -> Distributed:
-    problem, layout = made.problem, made.problem.layout
+def distribute(made: MadeBlocks, owners: Indices, tol: float) -> GroupedProblem:
+    """The problem to minimise. The blocks give way to its groups."""
+    problem, scheduler, layout = made.problem, made.scheduler, made.problem.layout
     root = program_of(problem.root.replace(sense=problem.sense))
     bound = max(made.census.largest_bound, largest_bound(root))
-    root = replace(root, **uncrossed_bounds(root, bound))  # type: ignore[arg-type]
-    scales = {"farkas": bound, "ray": abs(root.c).max(initial=made.census.largest_cost)}
+    changes: dict[str, Any] = uncrossed_bounds(root, bound)
+    root = replace(root, **changes)
     sides = np.split(owners, [problem.root.columns])
     columns, rows = (np.flatnonzero(side == _BORDER) for side in sides)
 
@@ -82,28 +58,30 @@ def distribute(made: MadeBlocks, owners: Indices) -> Distributed:
         spans = (range(starts[span.start], starts[span.stop]) for span in made.spans)
         return list(map(Places, spans, adopted))
 
-    both = list(zip(*map(places, layout, sides), strict=True))
-    lp = made.lp.changed(
-        _adopt, root, columns, rows, both, sign_of(problem), made.census.checksums, bound
-    )
+    groups = list(map(Location, *map(places, layout, sides)))
+    border = Location(Places(range(0), columns), Places(range(0), rows))
+    args = root, border, groups, sign_of(problem), made.census.checksums, bound
+    scheduler.change(made.lease.table, _adopt, args)
+    store = Store(scheduler, made.lease.table, groups, border, problem.columns, problem.rows)
     bounds = root.row_lower[rows], root.row_upper[rows], root.lower[columns], root.upper[columns]
-    lp.root = Program(root.c[columns], root.A[rows][:, columns], *bounds)
-    return Distributed(problem, lp, lp.root, columns, rows, both, scales)
+    corner = Program(root.c[columns], root.A[rows][:, columns], *bounds)
+    return GroupedProblem(scheduler, made.lease, store, corner, made.shape, tol)
 
 
-@successor
+@stage(reduce=first)
 def _adopt(
-    group: Group,
+    span: Span,
     root: Program,
-    border_columns: Indices,
-    border_rows: Indices,
-    places: list[tuple[Places, Places]],
+    border: Location,
+    groups: list[Location],
     sign: float,
     checksums: list[int],
     largest_bound: float,
 ) -> Group:
-    require_repeated(group.blocks, group.made.checksum, checksums[group.number])
-    data, (columns, rows) = group.made.data, (side.adopted for side in places[group.number])
+    require_repeated(span.blocks, span.made.checksum, checksums[span.number])
+    data, location = span.made.data, groups[span.number]
+    columns, rows = location.columns.adopted, location.rows.adopted
+    border_columns, border_rows = border.columns.adopted, border.rows.adopted
 
     def of_root(rows: Indices, columns: Indices) -> Matrix:
         return root.A[rows][:, columns]
@@ -123,6 +101,5 @@ def _adopt(
         as_csr("shared", shared),
         as_csr("linking", linking),
     )
-    other = group.with_data(joined._replace(**uncrossed_bounds(joined, largest_bound)))
-    other.column_places, other.row_places = places[group.number]
-    return other
+    joined = joined._replace(**uncrossed_bounds(joined, largest_bound))
+    return Group(span.number, joined, location, span.reservation)

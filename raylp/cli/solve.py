@@ -16,7 +16,7 @@ from raylp.formats.basis import write_basis
 from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
 from raylp.formats.solutions import document, ensure_solution_path, listed, write_solution
-from raylp.model import ClusterError, InputError, Problem, Result, Status
+from raylp.model import InputError, Problem, RaylpError, Result, Status
 from raylp.pipeline.conflict import conflict
 from raylp.pipeline.progress import Callback, Progress
 from raylp.pipeline.solve import solve
@@ -90,7 +90,7 @@ def run(args: Namespace) -> int:
                 verbose=False if args.quiet else show_line,
                 **asdict(settings),
             )
-        except ClusterError as error:
+        except RaylpError as error:
             if error.result is None:
                 raise
             result, failure = error.result, error

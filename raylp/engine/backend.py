@@ -14,6 +14,7 @@ class Backend(ABC):
     """The number of workers."""
     own_worker: Worker | None = None
     """The first worker, if it runs in the caller's thread."""
+    can_lose_workers = False
 
     def workers_for(self, A: Matrix) -> int:
         """How many workers are worth using on this matrix."""

@@ -69,6 +69,11 @@ class Context:
         self.line_due = 0.0 if log else math.inf
         self._log, self.suspended = log, False
 
+    def take_over(self, other: "Context") -> None:
+        """Share another's clock, limits and log, and go on from its timings."""
+        self.began, self.deadline, self.stops = other.began, other.deadline, other.stops
+        self._log, self.line_due, self.timings = other._log, other.line_due, dict(other.timings)
+
     @property
     def seconds(self) -> float:
         return perf_counter() - self.began

@@ -21,9 +21,7 @@ class Method(ABC):
     """True promises that the method attaches ``y`` when a point is worth checking, and ends when
     it can do no more. Otherwise the framework fits duals, and watches for a stall."""
     depends_on_cut: ClassVar[bool] = False
-    """True for a method that works on each block's private columns, so that its stages' results
-    depend on where rows are cut. With several workers, the framework then looks for a model's
-    blocks, and the conformance kit does not compare cuts."""
+    """True if it works on each block's private columns, so that it matters where rows are cut."""
     wants_scaling: ClassVar[bool] = True
     """False for a method that scales the problem in its own way."""
     warm_starts: ClassVar[bool] = False

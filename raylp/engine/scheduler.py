@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count, pairwise
 from time import perf_counter
 from typing import Any, TypeVar
@@ -13,12 +13,13 @@ from raylp.engine.context import Context
 from raylp.engine.machine import usable_cores
 from raylp.engine.stages import PerBlock, PerRow, Stage
 from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
-from raylp.model import ClusterError, RaylpError
+from raylp.model import ClusterError, PluginError, RaylpError
 from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stored_entries
 
 R = TypeVar("R")
 
 MAX_RECOVERIES = 5
+"""With no progress between them. A long solve on spot machines may have any number in all."""
 _ROUND_WORK, _DENSE_WORK, _SPARSE_WORK = 3e4, 0.5, 4.0  # nanoseconds: of a round, and of an entry
 _TABLE_NUMBERS = count(1)  # of all schedulers, as one may take over the workers of another
 _WAVE = 64  # batches a worker; limits are looked at between the waves of an item stage
@@ -50,7 +51,10 @@ class _Table:
     recipe: tuple[Stage[Any], tuple[Any, ...]] | None = None
     sources: Sequence[Any] = ()
     """In place of ``data``: for each block, an object whose ``open`` makes it."""
+    history: list[Request | Callable[[], None]] = field(default_factory=list)
+    """What was done to the blocks once they were made, and must be done to those made again."""
     has_scratch: bool = False
+    has_store: bool = False
     work: float = 0.0
     """Of a typical round."""
 
@@ -64,6 +68,7 @@ class Scheduler:
         """Leases whose tables can be freed. They are only noted, as they may end in mid-round."""
         self._tables: dict[int, _Table] = {}
         self._scratch_lost = self._owner_runs = False
+        self._losses_without_progress = 0
 
     def load(
         self, A: Matrix, row_lower: Vector, row_upper: Vector, cuts: list[int] | None = None
@@ -88,6 +93,18 @@ class Scheduler:
         source = self._tables[parent]
         recipe = change, (parent, *args)
         return self._create(_Table(source.cuts, source.workers, recipe=recipe, work=source.work))
+
+    def change(self, number: int, change: Stage[Any], args: tuple[Any, ...]) -> None:
+        """Have the workers replace each block of a table by one made from it."""
+        table = self._tables[number]
+        request = Request("change", number, change, (len(table.history) + 1, *args))
+        self._exchange(lambda: self._spread(request, table))
+        table.history.append(request)
+
+    def on_rebuilding(self, number: int, restore: Callable[[], None]) -> None:
+        """``restore`` fills the store that lies beside the blocks of this table."""
+        self._tables[number].history.append(restore)
+        self._tables[number].has_store = True
 
     def revise(
         self,
@@ -146,6 +163,16 @@ class Scheduler:
         for table in self._tables.values():
             table.has_scratch = False
 
+    @property
+    def risks_scratch(self) -> bool:
+        """Whether a lost worker would take some of a method's state with it."""
+        tables = self._tables.values()
+        return self.backend.can_lose_workers and any(t.has_scratch or t.has_store for t in tables)
+
+    def note_progress(self) -> None:
+        """The solve has reached a point from which it can go on after any loss."""
+        self._losses_without_progress = 0
+
     def for_owner(self, work: Callable[[], R]) -> R:
         """Do work of the scratch's owner, which alone is told of a loss. The rounds between, such
         as those of the check, need no scratch and go on."""
@@ -157,11 +184,11 @@ class Scheduler:
             self._owner_runs = False
 
     def retrying(self, work: Callable[[], R]) -> R:
-        """Do work that owns the scratch, from its beginning again whenever that is lost."""
+        """Do work from its beginning again whenever what it had left on the workers is lost."""
         while True:
             self.forget_scratch()
             with suppress(ScratchLost):
-                return self.for_owner(work)
+                return work()
 
     def _run_here(self, worker: Worker, request: Request) -> Any:
         """A small problem's rounds take microseconds, and nothing can be lost in them."""
@@ -169,7 +196,7 @@ class Scheduler:
         reply = worker.handle(request, self.context)
         if isinstance(reply, RaylpError):
             raise reply
-        return reply[0]
+        return reply.result
 
     def _wave(self, stage: Stage[R], wave: range, args: tuple[Any, ...]) -> R:
         def requests() -> dict[int, Request]:
@@ -184,14 +211,15 @@ class Scheduler:
 
     def _round(self, table: int, stage: Stage[R], requests: Callable[[], dict[int, Request]]) -> R:
         began = perf_counter()
-        results, seconds, scratch = zip(*self._exchange(requests), strict=True)
-        if any(scratch):
+        replies = self._exchange(requests)
+        if any(reply.has_scratch for reply in replies):
             self._tables[table].has_scratch = True
         gathered = perf_counter()
-        result = self._reduce(stage, [part for part in results if not isinstance(part, Absorbed)])
+        results = [reply.result for reply in replies if not isinstance(reply.result, Absorbed)]
+        result = self._reduce(stage, results)
         costs, ended = self.costs, perf_counter()
         costs.rounds += 1
-        costs.slowest_map += max(seconds)
+        costs.slowest_map += max(reply.seconds for reply in replies)
         costs.reduce += ended - gathered
         costs.wall += ended - began
         return result
@@ -266,9 +294,7 @@ class Scheduler:
             if not lost:
                 return replies
             self._recover(lost)
-            if any(reply[2] for reply in replies) or any(
-                table.has_scratch for table in self._tables.values()
-            ):
+            if self.risks_scratch or any(reply.has_scratch for reply in replies):
                 self._scratch_lost = True
                 self._report_lost_scratch()
 
@@ -282,6 +308,8 @@ class Scheduler:
         for worker, reply in zip(requests, self.backend.call(requests, self.context), strict=True):
             if reply is None:
                 lost.append(worker)
+            elif isinstance(reply, PluginError) and self._scratch_lost:
+                raise ScratchLost  # the stage has asked for something that was lost
             elif isinstance(reply, RaylpError):
                 raise reply
             else:
@@ -292,8 +320,9 @@ class Scheduler:
         empty: set[int] = set()
         while lost:
             self.costs.recoveries += 1
-            if self.costs.recoveries > MAX_RECOVERIES:
-                raise ClusterError(f"workers were lost {self.costs.recoveries} times; giving up")
+            self._losses_without_progress += 1
+            if (losses := self._losses_without_progress) > MAX_RECOVERIES:
+                raise ClusterError(f"workers were lost {losses} times with no progress; giving up")
             empty.update(lost)
             if not self.backend.replace(lost):
                 empty = set(range(self.backend.size))
@@ -301,13 +330,30 @@ class Scheduler:
 
     def _rebuild(self, workers: set[int]) -> list[int]:
         """Give these workers their blocks again. Returns any that are lost on the way."""
-        with self.context.suspend():  # the final check needs every block
-            for number, table in self._tables.items():
-                requests = self._building(number, table)
-                needed = {worker: requests[worker] for worker in requests if worker in workers}
-                if needed and (lost := self._attempt(needed)[1]):
-                    return lost
+        owner_runs, self._owner_runs = self._owner_runs, False  # it is told when all is rebuilt
+        try:
+            with self.context.suspend():  # the final check needs every block
+                for number, table in self._tables.items():
+                    if lost := self._rebuild_table(number, table, workers):
+                        return lost
+        finally:
+            self._owner_runs = owner_runs
         return []
+
+    def _rebuild_table(self, number: int, table: _Table, workers: set[int]) -> list[int]:
+        def lost_in(requests: dict[int, Request]) -> list[int]:
+            needed = {worker: requests[worker] for worker in requests if worker in workers}
+            return self._attempt(needed)[1] if needed else []
+
+        lost = lost_in(self._building(number, table))
+        for step in table.history:
+            if lost:
+                break
+            if isinstance(step, Request):
+                lost = lost_in(self._spread(step, table))
+            else:
+                step()
+        return lost
 
     def clear(self) -> None:
         """Free every table."""
@@ -318,6 +364,7 @@ class Scheduler:
     def begin(self, context: Context) -> None:
         """Start another solve's accounts, and its allowance of recoveries."""
         self.context, self.costs = context, Costs(matrix_loads=self.costs.matrix_loads)
+        self.note_progress()
 
 
 def _even_parts(size: int, parts: int) -> list[tuple[int, int]]:

@@ -22,8 +22,8 @@ from raylp.model.arrays import (
     Matrix,
     Vector,
     read_only,
+    scaled_entries,
     stack_rows,
-    with_entries,
 )
 
 R = TypeVar("R")
@@ -263,5 +263,5 @@ def _rescale(block: RowBlock, rows: Vector, columns: Vector) -> RowBlock:
         A = np.multiply(A, columns, order="C")
         A *= rows[:, None]
     else:
-        A = with_entries(A, A.data * columns[A.indices] * rows.repeat(np.diff(A.indptr)))
+        A = scaled_entries(A, rows, columns)
     return RowBlock(A, block.row_lower * rows, block.row_upper * rows, block.start)

@@ -5,7 +5,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from raylp.engine.block import RowBlock
-from raylp.engine.context import CURRENT, Context
+from raylp.engine.context import CURRENT, Context, current_context
 from raylp.engine.stages import PerBlock, PerRow
 from raylp.model import OutOfRoom, PluginError, RaylpError
 from raylp.model.errors import describe_failure
@@ -20,8 +20,10 @@ class Request(NamedTuple):
     args: tuple[Any, ...]
 
 
-# Result, seconds of work, and whether the blocks hold scratch. A plain tuple pickles quickest.
-Reply = tuple[Any, float, bool]
+class Reply(NamedTuple):
+    result: Any
+    seconds: float
+    has_scratch: bool
 
 
 class Absorbed:
@@ -31,6 +33,8 @@ class Absorbed:
 class Worker:
     def __init__(self) -> None:
         self.tables: dict[int, list[RowBlock]] = {}
+        self._changes: dict[int, list[int]] = {}
+        """How many each block of a table has had."""
 
     def handle(self, request: Request, context: Context) -> Reply | RaylpError:
         """Errors are returned, so that no backend mistakes one for a lost worker."""
@@ -47,23 +51,31 @@ class Worker:
         finally:
             CURRENT.reset(token)
         scratch = any(block.scratch for block in self.tables.get(table, ()))
-        return result, perf_counter() - began, scratch
+        return Reply(result, perf_counter() - began, scratch)
 
     def load(self, table: int, _: None, *sources: Any) -> None:
         self.tables[table] = [source.open() for source in sources]
+        self._changes[table] = [0] * len(sources)
 
     def derive(self, table: int, stage: Any, parent: int, *args: Any) -> None:
         blocks = self.tables[parent]
         self.tables[table] = [stage.function(block, *block_args(args, block)) for block in blocks]
 
+    def change(self, table: int, stage: Any, number: int, *args: Any) -> None:
+        """Each block gives way to the one made from it. After a loss, survivors are asked again."""
+        blocks, changes = self.tables[table], self._changes[table]
+        for place in (place for place, done in enumerate(changes) if done < number):
+            blocks[place], changes[place] = stage.function(blocks[place], *args), number
+
     def drop(self, table: int, _: None) -> None:
         self.tables.pop(table, None)
+        self._changes.pop(table, None)
 
     def map_blocks(self, table: int, stage: Any, *args: Any) -> Any:
         blocks = self.tables[table]
         total = stage.function(blocks[0], *block_args(args, blocks[0]))
         for place, block in enumerate(blocks[1:], 1):
-            block.context.poll()
+            current_context().poll()
             total = stage.reduce(total, stage.function(block, *block_args(args, block, place)))
         return total
 

@@ -5,7 +5,6 @@ import gzip
 import lzma
 import os
 import secrets
-import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -64,30 +63,6 @@ def _put_in_place(temporary: Path, target: Path) -> None:
         raise InputError(cause, target) from None
 
 
-@contextmanager
-def atomic_folder(folder: Path, kind: str, is_ours: Callable[[str], bool]) -> Iterator[Path]:
-    """A folder that takes ``folder``'s place only once it is whole."""
-    require_replaceable(folder, kind, is_ours)
-    temporary, old = temporary_beside(folder), temporary_beside(folder)
-    try:
-        temporary.mkdir()
-        yield temporary
-        if folder.exists():
-            folder.rename(old)
-        temporary.rename(folder)
-        shutil.rmtree(old, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", folder) from error
-    finally:
-        shutil.rmtree(temporary, ignore_errors=True)
-
-
-def require_replaceable(folder: Path, kind: str, is_ours: Callable[[str], bool]) -> None:
-    """``is_ours`` says whether a file of this name belongs to a folder of this ``kind``."""
-    if folder.exists() and not (folder.is_dir() and all(is_ours(p.name) for p in folder.iterdir())):
-        raise InputError(f"exists and holds more than {kind}; remove it first", folder)
-
-
 def write_lines(path: Path, lines: Iterable[str]) -> None:
     with atomic_writer(path) as file:
         file.writelines(f"{line}\n".encode() for line in lines)
@@ -101,7 +76,8 @@ def ensure_writable(path: Path) -> None:
     is_ours = path.suffix.lower() in (".shards", ".parts") or (path / PARTS_MANIFEST).exists()
     if path.is_dir() and not is_ours:
         raise InputError("cannot be written: it is a folder", path)
-    if not os.access(folder, os.W_OK) and not (path.exists() and not path.is_file()):
+    is_device = path.exists() and not (path.is_file() or path.is_dir())
+    if not (is_device or os.access(path if path.is_dir() else folder, os.W_OK)):
         raise InputError("cannot be written: permission denied", path)
 
 

@@ -2,18 +2,24 @@
 and mapped into memory when read."""
 
 import json
-import mmap
 import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from raylp.engine import add
+from raylp.engine.group import Group
+from raylp.engine.split import AnyVector, SplitVector
+from raylp.engine.store import Part
 from raylp.formats.files import PARTS_MANIFEST as MANIFEST
-from raylp.formats.files import atomic_folder, ensure_writable, require_replaceable, write_lines
+from raylp.formats.files import ensure_writable, write_lines
+from raylp.formats.folders import atomic_folder, files_in, require_replaceable
 from raylp.formats.solutions import document
 from raylp.formats.versioned import read_document
 from raylp.model import InputError, Problem, Result
@@ -27,73 +33,132 @@ _FILES = {MANIFEST, "layout.npy", *(f"{name}.npy" for name in BY_ROW + _BY_COLUM
 _KIND = "an answer in parts"
 
 
-class VectorFiles(NamedTuple):
-    """The files of a folder that is being written, and where in each its entries begin. The
-    folder's name is random, so a worker that finds it shares the driver's file system."""
+class VectorFile(NamedTuple):
+    """A file that is being written, whose entries begin at ``offset``. Its folder's name is
+    random, so a worker that finds it shares the driver's file system."""
 
-    folder: Path
-    offsets: dict[str, int]
+    path: Path
+    offset: int
 
-    def put(self, name: str, start: int, values: Vector, *, locked: bool = False) -> None:
+    @classmethod
+    def begun(cls, path: Path, size: int) -> "VectorFile":
+        with path.open("wb") as file:
+            header = {"descr": "<f8", "fortran_order": False, "shape": (size,)}
+            np.lib.format.write_array_header_1_0(file, header)
+            return cls(path, file.tell())
+
+    def put(self, start: int, values: Vector, *, locked: bool = False) -> None:
         """Not through a map, whose pages would count as this process's memory. The lock makes a
         network file system keep apart what several machines write to one page."""
-        place, data = self.offsets[name] + 8 * start, np.ascontiguousarray(values, "<f8").data
-        with (self.folder / f"{name}.npy").open("r+b") as file:
-            file.seek(place)
+        data = np.ascontiguousarray(values, "<f8").data
+        with self.path.open("r+b") as file:
+            file.seek(self.offset + 8 * start)
             if locked and sys.platform != "win32" and data.nbytes:
                 os.lockf(file.fileno(), os.F_LOCK, data.nbytes)
             file.write(data)
 
+    def get(self, places: range) -> Vector:
+        return np.fromfile(self.path, "<f8", len(places), offset=self.offset + 8 * places.start)
 
-class PartsWriter:
-    """``facts`` go in the manifest."""
 
-    def __init__(self, folder: Path, layout: Layout) -> None:
-        self._folder, self._layout, self._offsets = folder.absolute(), layout, dict[str, int]()
-        self.facts: dict[str, Any] = {}
+class _Written(NamedTuple):
+    """What a group tells the driver of its own write, with the root's entries that it holds."""
 
-    def files(self, names: Iterable[str]) -> VectorFiles:
-        """Begins those that are new."""
-        for name in (name for name in names if name not in self._offsets):
-            size = int(self._layout[name in BY_ROW][-1])
-            with (self._folder / f"{name}.npy").open("wb") as file:
-                header = {"descr": "<f8", "fortran_order": False, "shape": (size,)}
-                np.lib.format.write_array_header_1_0(file, header)
-                self._offsets[name] = file.tell()
-        return VectorFiles(self._folder, self._offsets)
+    group: int
+    checksum: int
+    adopted: Vector
 
-    def put(self, name: str, start: int, values: Vector) -> None:
-        self.files([name]).put(name, start, values)
 
-    def finish(self) -> None:
-        np.save(self._folder / "layout.npy", np.array(self._layout, "<i8"))
-        head = {"format": "raylp parts", "format_version": VERSION, "vectors": list(self._offsets)}
-        write_lines(self._folder / MANIFEST, [json.dumps(self.facts | head, indent=1)])
+def _write_own(file: VectorFile, part: Part, by_row: bool, group: Group) -> list[_Written]:
+    values, places = part(group), group.location.places(by_row=by_row).own
+    own = np.ascontiguousarray(values[: len(places)], "<f8")
+    try:
+        file.put(places.start, own, locked=True)
+    except OSError:
+        return []
+    return [_Written(group.number, zlib.crc32(own.data), values[len(places) :].copy())]
+
+
+def _write_split(file: VectorFile, vector: SplitVector, root_size: int) -> None:
+    """Workers write their own parts if they can, and the driver reads those back. What is missing
+    or differs passes through the driver, as does a vector of which it has a snapshot."""
+    store, root = vector.store, np.zeros(root_size)
+    missing, write = (
+        set(range(len(store.groups))),
+        partial(_write_own, file, vector.part, vector.by_row),
+    )
+    for written in () if vector.source else store.reduce(add, write):
+        places = store.groups[written.group].places(by_row=vector.by_row)
+        if zlib.crc32(file.get(places.own).data) == written.checksum:
+            root[places.adopted] = written.adopted
+            missing.remove(written.group)
+    for places, values in vector.parts(missing):
+        file.put(places.own.start, values[: len(places.own)])
+        root[places.adopted] = values[len(places.own) :]
+    file.put(0, root)
 
 
 def ensure_parts_path(folder: Path) -> None:
     """Refuse before the work, not after it."""
-    if not (folder.is_dir() and not any(folder.iterdir())):
-        ensure_writable(folder)
     require_replaceable(folder, _KIND, _FILES.__contains__)
+    if not folder.is_dir():
+        ensure_writable(folder)
+    elif not os.access(folder, os.W_OK):
+        raise InputError("cannot be written: permission denied", folder)
 
 
-@contextmanager
-def parts_writer(folder: Path, layout: Layout) -> Iterator[PartsWriter]:
+def holds_parts(folder: Path) -> bool:
+    return folder.is_dir() and bool(files_in(folder))
+
+
+def write_vectors(
+    folder: Path,
+    layout: Layout,
+    vectors: Mapping[str, AnyVector],
+    facts: Callable[[Vector], dict[str, Any]],
+) -> None:
+    """Those that are not ``None``. ``facts`` takes the root's ``x``, and gives the manifest."""
     with atomic_folder(folder, _KIND, _FILES.__contains__) as temporary:
-        yield (writer := PartsWriter(temporary, layout))
-        writer.finish()
+        files: dict[str, VectorFile] = {}
+        for name, vector in vectors.items():
+            starts = layout.rows if name in BY_ROW else layout.columns
+            if vector is not None:
+                files[name] = VectorFile.begun(temporary / f"{name}.npy", int(starts[-1]))
+                if isinstance(vector, SplitVector):
+                    _write_split(files[name], vector, int(starts[0]))
+                else:
+                    files[name].put(0, vector)
+        np.save(temporary / "layout.npy", np.array(layout, "<i8"))
+        manifest = facts(files["x"].get(range(layout.columns[0])))
+        manifest |= {"format": "raylp parts", "format_version": VERSION, "vectors": list(files)}
+        write_lines(temporary / MANIFEST, [json.dumps(manifest, indent=1)])
+
+
+def named_vectors(result: Result) -> dict[str, AnyVector]:
+    """By the names of their files."""
+    proof = {result.certificate.kind: result.certificate.vector} if result.certificate else {}
+    return {name: getattr(result, name, proof.get(name)) for name in BY_ROW + _BY_COLUMN}
+
+
+def with_vectors(result: Result, vectors: Mapping[str, Any]) -> Result:
+    """The same result with these, and with no others."""
+    proof = result.certificate
+    return replace(
+        result,
+        x=vectors["x"],
+        row_duals=vectors.get("row_duals"),
+        reduced_costs=vectors.get("reduced_costs"),
+        row_activities=vectors.get("row_activities"),
+        certificate=proof and replace(proof, vector=vectors.get(proof.kind)),
+    )
 
 
 def write_parts(folder: Path, problem: Problem, result: Result) -> None:
-    """A result that this process holds."""
+    def facts(root_x: Vector) -> dict[str, Any]:
+        return document(problem, with_vectors(result, {"x": root_x}), vectors=False)
+
     layout = result._layout or Layout(np.array([problem.columns]), np.array([problem.rows]))
-    proof = {result.certificate.kind: result.certificate.vector} if result.certificate else {}
-    with parts_writer(folder, layout) as writer:
-        for name in BY_ROW + _BY_COLUMN:
-            if (values := getattr(result, name, proof.get(name))) is not None:
-                writer.put(name, 0, values)
-        writer.facts = document(problem, result, vectors=False)
+    write_vectors(folder, layout, named_vectors(result), facts)
 
 
 def read_parts(folder: Path) -> tuple[dict[str, Any], dict[str, Vector]]:
@@ -113,9 +178,3 @@ def read_parts(folder: Path) -> tuple[dict[str, Any], dict[str, Vector]]:
         except Exception as error:  # NumPy's header parser raises errors of many kinds
             raise InputError(f"is missing or damaged: {error}", path) from None
     return facts, vectors
-
-
-def release_pages(vector: Vector) -> None:
-    """What was read of a mapped vector would otherwise stay in this process's memory."""
-    if isinstance(vector, np.memmap) and vector.mode == "r" and hasattr(mmap, "MADV_DONTNEED"):
-        getattr(vector.base, "madvise", bool)(mmap.MADV_DONTNEED)

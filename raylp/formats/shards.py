@@ -15,7 +15,8 @@ from scipy import sparse
 
 from raylp.engine.block import cut_rows, row_range
 from raylp.engine.machine import usable_memory
-from raylp.formats.files import atomic_folder, write_lines
+from raylp.formats.files import write_lines
+from raylp.formats.folders import atomic_folder
 from raylp.linalg.partitioning import Blocks, find_blocks, largest_border
 from raylp.model import InputError, Problem
 from raylp.model.arrays import (

@@ -11,15 +11,8 @@ from raylp.engine.border import Border
 from raylp.engine.products import fetch_rows, times, transposed_times
 from raylp.interior.iterate import Iterate, soft_nodes
 from raylp.interior.path import follow_path
-from raylp.interior.pieces import (
-    STEPS,
-    Pieces,
-    analyse,
-    analyse_own,
-    direction_work,
-    find_private,
-    gather,
-)
+from raylp.interior.pieces import STEPS, Groups, Pieces, analyse, bounds_of, direction_work
+from raylp.interior.row_groups import RowGroups
 from raylp.interior.systems import Pivoted, System, Tall, is_filled, is_wide, whole_system
 from raylp.linalg.gram import weighted_gram
 from raylp.model import Point, Shape
@@ -46,13 +39,17 @@ class CentralPath:
 
     stages = (
         *(step.stage for step in STEPS),
-        *(column_counts, find_private, analyse, analyse_own, gather),
+        *(column_counts, analyse, *RowGroups.stages),
         *(fetch_rows, weighted_gram, times, transposed_times),
     )
 
     def __init__(self, lp: ShardedProblem) -> None:
         self._soft = _soft_nodes(lp)
-        self._layout = None if lp.root else _choose_border(lp) or whole_system(lp, self._soft)
+        self._layout: Groups | Border | System = (
+            Groups(lp.root, _itself)
+            if lp.root
+            else _choose_border(lp) or whole_system(lp, self._soft)
+        )
         factor_work = getattr(self._layout, "work", 0.0)
         iteration = factor_work + _TYPICAL_DIRECTIONS * direction_work(lp)
         self.effort = 1e-9 * _TYPICAL_ITERATIONS * iteration
@@ -71,30 +68,41 @@ class CentralPath:
     ) -> Iterator[Point]:
         """Minimise ``c.x + proximal / 2 * |x - start.x|^2``. Each step yields a point, which has
         duals once it is within the tolerance."""
-        is_current = np.array_equal(self._soft, _soft_nodes(lp))  # new bounds need another order
+        # New bounds need another order, or are those of another border.
+        is_current = not lp.root and np.array_equal(self._soft, _soft_nodes(lp))
         layout = self._layout if is_current else CentralPath(lp)._layout
-        rows_first = isinstance(layout, Border | Tall | None)
+        rows_first = isinstance(layout, Groups | Border | Tall)
         regularisation = _ROW_REGULARISATION if rows_first else _MIN_REGULARISATION
 
-        def pieces(start: Point, layout: Border | System | None) -> Pieces:
-            made = Pieces(lp, start, layout)
+        def path(
+            start: Point, layout: Groups | System, *args: float, **how: bool
+        ) -> Iterator[Point]:
+            pieces = Pieces(lp, start, layout)
             if proximal:
-                made.update(Iterate.add_proximal_term, proximal)
-            return made
+                pieces.update(Iterate.add_proximal_term, proximal)
+            return follow_path(pieces, start.state, max_steps, *args, **how)
 
-        yield from follow_path(pieces(start, layout), start, max_steps, regularisation)
+        is_warm = start.y is not None and bool(start.y.any() or start.parts)
+        if isinstance(layout, Border):
+            rows = RowGroups(lp, layout, start)
+            yield from map(
+                rows.joined, path(rows.start, rows.groups, regularisation, is_warm=is_warm)
+            )
+        else:
+            yield from path(start, layout, regularisation, is_warm=is_warm)
         if not lp.partitioned and lp.rows + lp.columns + lp.shape.entries <= _MAX_PIVOTED_SIZE:
             # Regularisation may have hidden a far optimum on a faint slope.
-            start = Point(start.x)
-            again = pieces(start, Pivoted(lp))
-            yield from follow_path(again, start, max_steps, _MIN_REGULARISATION, cautious=True)
+            yield from path(Point(start.x), Pivoted(lp), _MIN_REGULARISATION, cautious=True)
+
+
+def _itself(group: RowBlock) -> RowBlock:
+    return group
 
 
 def _soft_nodes(lp: ShardedProblem) -> Any:
     if lp.partitioned:
         return None  # each block has its own
-    lower, upper = np.append(lp.lower, lp.row_lower), np.append(lp.upper, lp.row_upper)
-    return soft_nodes(lower, upper, lp.columns)
+    return soft_nodes(*bounds_of(lp), lp.columns)
 
 
 def _choose_border(lp: ShardedProblem) -> Border | None:

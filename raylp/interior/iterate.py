@@ -69,6 +69,16 @@ class Direction:
     dy: Vector
 
 
+class State(NamedTuple):
+    """All that an iterate is between two steps. The driver's piece adds the ``progress``."""
+
+    v: Vector
+    y: Vector
+    s: Vector
+    z: Vector
+    progress: Any = None
+
+
 _NOTHING = np.zeros(0)
 _NO_DIRECTION = Direction(_NOTHING, _NOTHING, _NOTHING, _NOTHING)
 
@@ -100,6 +110,9 @@ class Iterate:
         self._free, self._fixed = np.flatnonzero(~below & ~above), np.flatnonzero(fixed)
         self._row_bounds = lower[n:].copy(), upper[n:].copy()
         self._proximal, self._centre = 0.0, _NOTHING
+
+    def restore(self, state: State) -> None:
+        self.v[:], self.y[:], self.s[:], self.z[:] = state.v, state.y, state.s, state.z
 
     def add_proximal_term(self, weight: float) -> None:
         """Add ``weight / 2`` times the squared distance from the present point to the costs."""

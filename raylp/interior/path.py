@@ -2,14 +2,22 @@
 centrality correctors. The regularisation acts on the step, not on the problem, so it slows the
 method at worst; it is kept as low as the factor's accuracy allows."""
 
-from collections.abc import Generator, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from raylp.interior.iterate import Iterate, Residuals, StepLengths
-from raylp.interior.pieces import Pieces, factor, fit_slacks, measure, shift, take_least_squares
+from raylp.interior.iterate import Iterate, Residuals, State, StepLengths
+from raylp.interior.pieces import (
+    Pieces,
+    factor,
+    fit_slacks,
+    measure,
+    primal_dual,
+    shift,
+    take_least_squares,
+)
 from raylp.model import Point, Stalled
 
 _START_REGULARISATION = 1e-9
@@ -21,6 +29,8 @@ _STEP_TO_BOUNDARY = 0.9995
 _CAUTIOUS_STEP = 0.9  # of the way to the boundary, when that is near
 _IDLE = 0.9  # of an error: a step that leaves more has gained nothing
 _MAX_IDLE_ITERATIONS = 25  # by the worst residual
+_MAX_IDLE_WHEN_CLOSE = 3
+_SPENT = 1e-8  # of tol: a complementarity below this leaves nothing to gain
 _RUNAWAY = 1e15  # times the start's size: beyond it, no certificate gains any more digits
 _DIVERGED = 10.0  # times the other objective: weak duality forbids that of a solvable problem
 _SURE = 1e-3  # of tol: crossover needs fewer pivots from a closer point
@@ -29,64 +39,123 @@ _ROUNDING = 1e-14  # of the iterate's size, which no refinement can get below
 _ROUGH = 1e-6  # a tol above this is followed by no crossover
 
 
+@dataclass
+class _Progress:
+    """What the path remembers from one step to the next. ``first`` is the start's residuals."""
+
+    tol: float
+    cautious: bool
+    first: Residuals
+    before: Residuals
+    now: Residuals
+    regularisation: float
+    least: float = np.inf
+    idle: int = 0
+    has_diverged: bool = False
+
+    def note(self, residuals: Residuals) -> None:
+        self.before, self.now = self.now, residuals
+        remaining = (residuals.errors / (1 + self.first.errors)).max()
+        if remaining < _IDLE * self.least:
+            self.least, self.idle = remaining, 0
+        else:
+            self.idle += 1
+
+    @property
+    def _size(self) -> float:
+        return 1 + abs(self.now.primal_objective) + abs(self.now.dual_objective)
+
+    @property
+    def _gap(self) -> float:
+        return max(abs(self.now.gap), self.now.complementarity) / self._size
+
+    def least_mu(self) -> float:
+        """A small residual that stays is the sign of a far optimum on a faint slope. The iterate
+        can travel there only while the complementarity keeps pace with the gap that it causes."""
+        now = self.now
+        stays = (
+            0.5 * self.before.infeasibility < now.infeasibility < 1e-4 * self.first.infeasibility
+        )
+        if now is self.before or not (self.cautious or stays):
+            return 0.0
+        excess = abs(now.gap - (0.0 if self.cautious else now.complementarity))
+        return 0.1 * excess / max(now.pairs, 1)
+
+    def has_run_away(self) -> bool:
+        is_finite = np.isfinite(self._gap + self.now.infeasibility)
+        return not (is_finite and self.now.norm < _RUNAWAY * (1 + self.first.norm))
+
+    def is_close(self) -> bool:
+        is_quick = self.now.complementarity < _QUICK * self.before.complementarity
+        wanted = _SURE * self.tol if is_quick and self.tol <= _ROUGH else self.tol
+        return self._gap <= wanted and self.now.infeasibility <= 10 * wanted * (1 + self.now.norm)
+
+    def has_stalled(self) -> bool:
+        if self.now.complementarity < _SPENT * self.tol * self._size:
+            return True
+        if not self.is_close():
+            return self.idle > _MAX_IDLE_ITERATIONS
+        # Near the end the residuals are at their floor, and only the complementarity can fall.
+        is_stuck = self.now.complementarity > _IDLE * self.before.complementarity
+        return is_stuck and self.idle > _MAX_IDLE_WHEN_CLOSE
+
+
 def follow_path(
     pieces: Pieces,
-    start: Point,
+    state: State | None,
     max_steps: int,
     min_regularisation: float,
     *,
+    is_warm: bool = False,
     cautious: bool = False,
 ) -> Iterator[Point]:
-    """Ends when it can get no closer. A ``cautious`` run expects a far optimum from the start."""
-    tol, is_warm = pieces.lp.tol, start.y is not None and (start.y.any() or start.parts)
-    first = residuals = _warm_start(pieces) if is_warm else _cold_start(pieces)
-    regularisation, least, idle, diverged, min_mu = min_regularisation, np.inf, 0, False, 0.0
+    """Ends when it can get no closer. ``state`` is that of a point which the pieces have been
+    restored to. A ``cautious`` run expects a far optimum from the start."""
+    if state:
+        progress = replace(state.progress, now=pieces.run(measure, pieces.border_point))
+    else:
+        first = _warm_start(pieces) if is_warm else _cold_start(pieces)
+        progress = _Progress(pieces.lp.tol, cautious, first, first, first, min_regularisation)
+
+    def fetch() -> Point:
+        if not pieces.border:  # no worker holds any of it
+            return pieces.point()
+        point = pieces.point(_with_state)
+        return replace(point, state=point.state._replace(progress=replace(progress)))
+
     for _ in range(max_steps):
-        regularisation = max(_step(pieces, residuals, regularisation, min_mu), min_regularisation)
-        before, residuals = residuals, pieces.run(measure, pieces.border_point)
-        size = 1 + abs(residuals.primal_objective) + abs(residuals.dual_objective)
-        infeasibility = residuals.infeasibility
-        # A small residual that stays is the sign of a far optimum on a faint slope. The iterate
-        # can travel there only while the complementarity keeps pace with the gap that it causes.
-        stays = 0.5 * before.infeasibility < infeasibility < 1e-4 * first.infeasibility
-        excess = abs(residuals.gap - (0.0 if cautious else residuals.complementarity))
-        min_mu = 0.1 * excess / max(residuals.pairs, 1) if cautious or stays else 0.0
-        gap = max(abs(residuals.gap), residuals.complementarity) / size
-        if not (residuals.norm < _RUNAWAY * (1 + first.norm) and np.isfinite(gap + infeasibility)):
+        regularisation = _step(pieces, progress.now, progress.regularisation, progress.least_mu())
+        progress.regularisation = max(regularisation, min_regularisation)
+        progress.note(pieces.run(measure, pieces.border_point))
+        if progress.has_run_away():
             return
-        remaining = (residuals.errors / (1 + first.errors)).max()
-        least, idle = (remaining, 0) if remaining < _IDLE * least else (least, idle + 1)
-        is_quick = residuals.complementarity < _QUICK * before.complementarity
-        wanted = _SURE * tol if is_quick and tol <= _ROUGH else tol
-        close = gap <= wanted and infeasibility <= 10 * wanted * (1 + residuals.norm)
-        if close:
-            yield replace(pieces.point(), phase="path", fetch=pieces.point)
-        else:  # a partitioned model's point is too long to gather after every step
-            x = start.x if pieces.lp.partitioned else pieces.point().x
-            yield Point(x, phase="path", fetch=pieces.point)
-        diverged = yield from _certificates(pieces, residuals, has_diverged=diverged)
-        is_spent = residuals.complementarity < 1e-8 * tol * size
-        # Near the end the residuals are at their floor, and only the complementarity can fall.
-        is_stuck = residuals.complementarity > _IDLE * before.complementarity
-        if is_spent or (idle > 3 and is_stuck if close else idle > _MAX_IDLE_ITERATIONS):
+        point = pieces.point(primal_dual if progress.is_close() else _primal)
+        yield replace(point, phase="path", fetch=fetch)
+        for claim in _certificates(pieces, progress):
+            yield replace(claim, phase="path", step=0, fetch=fetch)
+        if progress.has_stalled():
             break
-    yield replace(pieces.point(), step=0, fetch=pieces.point)
+    yield replace(pieces.point(), step=0, fetch=fetch)
 
 
-def _certificates(
-    pieces: Pieces, residuals: Residuals, *, has_diverged: bool
-) -> Generator[Point, None, bool]:
+def _primal(iterate: Iterate) -> Point:
+    return Point(iterate.v[: iterate.n])
+
+
+def _with_state(iterate: Iterate) -> Point:
+    return replace(primal_dual(iterate), state=State(iterate.v, iterate.y, iterate.s, iterate.z))
+
+
+def _certificates(pieces: Pieces, progress: _Progress) -> Iterator[Point]:
     """Without an optimum, the duals run off along a Farkas vector or the point along a ray, and
-    take their objective with them. Returns whether they have, as one such step may be chance."""
-    primal, dual = residuals.primal_objective, residuals.dual_objective
-    unit = min(1.0, residuals.complementarity)
+    take their objective with them. One such step may be chance, so it takes two."""
+    primal, dual = progress.now.primal_objective, progress.now.dual_objective
+    unit = min(1.0, progress.now.complementarity)
     infeasible = dual > _DIVERGED * (unit + abs(primal))
     unbounded = -primal > _DIVERGED * (unit + abs(dual))
-    if has_diverged and (infeasible or unbounded):
-        for last_step in (True, False):
-            view = partial(_claims, ray=unbounded, farkas=infeasible, last_step=last_step)
-            yield replace(pieces.point(view), phase="path", step=0, fetch=pieces.point)
-    return infeasible or unbounded
+    had_diverged, progress.has_diverged = progress.has_diverged, infeasible or unbounded
+    for last_step in (True, False) if had_diverged and progress.has_diverged else ():
+        yield pieces.point(partial(_claims, ray=unbounded, farkas=infeasible, last_step=last_step))
 
 
 def _claims(iterate: Iterate, *, ray: bool, farkas: bool, last_step: bool) -> Point:

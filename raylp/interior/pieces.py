@@ -12,22 +12,12 @@ from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from raylp.engine import (
-    PerBlock,
-    PerRow,
-    RowBlock,
-    ShardedProblem,
-    add,
-    first,
-    maximum,
-    minimum,
-    stage,
-)
-from raylp.engine.border import Border, Parts
+from raylp.engine import RowBlock, ShardedProblem, add, first, maximum, minimum, stage
+from raylp.engine.border import Parts
 from raylp.interior.iterate import Iterate, Residuals, StepLengths, soft_nodes
 from raylp.interior.systems import NOTHING, BorderSystem, System, block_system
-from raylp.model import Point
-from raylp.model.arrays import Indices, Vector, to_dense
+from raylp.model import Point, Program
+from raylp.model.arrays import Vector, to_dense
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -124,38 +114,35 @@ STEPS: tuple[Step[..., Any], ...] = (
 )
 
 
-@stage(reduce=add)
-def find_private(block: RowBlock, border: Border) -> list[Indices]:
-    """Each block's private columns"""
-    block.scratch["parts"] = block.parts(border)
-    return [block.scratch["parts"].private]
+class Groups(NamedTuple):
+    """A problem's border, and how each block finds its own data, as of a ``Block``."""
+
+    border: Program
+    data_of: Callable[[RowBlock], Any]
 
 
 @stage(reduce=first)
-def analyse(block: RowBlock, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
-    """Make the block a piece and order its factor, given its private columns' data and PerRow(y)"""
-    parts, block.scratch["parts"] = block.scratch["parts"], None
-    _make_piece(block, parts, c, lower, upper, Point(x, y[: parts.own.shape[0]]))
-
-
-@stage(reduce=first)
-def analyse_own(block: Any, start: Callable[[RowBlock], Point]) -> None:
-    """The same for a block that holds its own columns' data"""
-    parts = Parts(np.arange(0), block.A, block.shared, block.linking)
-    _make_piece(block, parts, block.c, block.lower, block.upper, start(block))
-
-
-def _make_piece(
-    block: RowBlock, parts: Parts, c: Vector, lower: Vector, upper: Vector, start: Point
+def analyse(
+    block: RowBlock, data_of: Callable[[RowBlock], Any], start_of: Callable[[RowBlock], Point]
 ) -> None:
-    block.scratch["piece"], rows = None, parts.own.shape[0]
-    bounds = np.append(lower, block.row_lower[:rows]), np.append(upper, block.row_upper[:rows])
-    system = block_system(parts, soft_nodes(*bounds, len(c)))
-    block.scratch["piece"] = Piece(Iterate(c, *bounds, start.x, _duals(start, rows)), system)
+    """Make the block a piece, and order its factor"""
+    block.scratch["piece"], data = None, data_of(block)
+    parts = Parts(np.arange(0), data.A, data.shared, data.linking)
+    system = block_system(parts, soft_nodes(*bounds_of(data), len(data.c)))
+    block.scratch["piece"] = Piece(_iterate_at(data, start_of(block)), system)
 
 
-def _duals(start: Point, rows: int) -> Vector:
-    return np.zeros(rows) if start.y is None else start.y
+def bounds_of(data: Any) -> tuple[Vector, Vector]:
+    """Of the columns and then the rows."""
+    return np.append(data.lower, data.row_lower), np.append(data.upper, data.row_upper)
+
+
+def _iterate_at(data: Any, start: Point) -> Iterate:
+    y = np.zeros(len(data.row_lower)) if start.y is None else start.y
+    iterate = Iterate(data.c, *bounds_of(data), start.x, y)
+    if start.state is not None:
+        iterate.restore(start.state)
+    return iterate
 
 
 def primal_dual(iterate: Iterate) -> Point:
@@ -166,12 +153,6 @@ def _seen_by(view: View, block: RowBlock) -> Point:
     return view(block.scratch["piece"].iterate)
 
 
-@stage(reduce=add)
-def gather(block: RowBlock, view: View) -> list[Point]:
-    """A view of each block's iterate"""
-    return [_seen_by(view, block)]
-
-
 def direction_work(lp: ShardedProblem) -> float:
     """Rough nanoseconds, without the factor's solve."""
     products = 2.0 * lp.shape.entries / (1 + 3 * lp.shape.dense)
@@ -179,40 +160,19 @@ def direction_work(lp: ShardedProblem) -> float:
 
 
 class Pieces:
-    """All of them as one problem. ``layout`` is the border, or the system of the only piece, or
-    ``None`` if ``lp.root`` is the border."""
+    """All of them as one problem. ``layout`` is its groups, or the system of its only piece."""
 
-    def __init__(self, lp: ShardedProblem, start: Point, layout: Border | System | None) -> None:
-        self.lp, own = lp, lp.root or lp
-        self._updates: list[Update] = []
-        self._columns: Indices | slice = slice(None)
-        rows: Indices | slice = slice(None)
+    def __init__(self, lp: ShardedProblem, start: Point, layout: Groups | System) -> None:
+        self.lp, self._updates, self.direction_work = lp, list[Update](), direction_work(lp)
         self.border: BorderSystem | None = None
-        y = _duals(start, len(own.row_lower))
-        if layout is None or isinstance(layout, Border):
+        own: Program | ShardedProblem = lp
+        if isinstance(layout, Groups):
             with lp.context.phase("order", f"ordering the factors of {lp.blocks} blocks"):
-                layout, self._columns, rows = self._analyse(layout, start, y)
-            self.border = layout
-        lower = np.append(own.lower[self._columns], own.row_lower[rows])
-        upper = np.append(own.upper[self._columns], own.row_upper[rows])
-        iterate = Iterate(own.c[self._columns], lower, upper, start.x[self._columns], y[rows])
-        iterate.each = lp.context.map
-        self._on_driver = Piece(iterate, layout)
-        self.direction_work = direction_work(lp)
-
-    def _analyse(
-        self, border: Border | None, start: Point, y: Vector
-    ) -> tuple[BorderSystem, Indices | slice, Indices | slice]:
-        """Make each block a piece. Returns the border's system, columns and rows."""
-        lp = self.lp
-        if border is None:
-            assert lp.root
-            lp.run(analyse_own, start.parts)
-            return BorderSystem(to_dense(lp.root.A)), slice(None), slice(None)
-        private, data = lp.run(find_private, border), (lp.c, lp.lower, lp.upper, start.x)
-        lp.run(analyse, *(PerBlock([v[own] for own in private]) for v in data), PerRow(y))
-        self._private = np.concatenate(private).astype(np.min_scalar_type(lp.columns))
-        return BorderSystem(to_dense(border.A[:, border.columns])), border.columns, border.rows
+                lp.run(analyse, layout.data_of, start.parts)
+            own = layout.border
+            layout = self.border = BorderSystem(to_dense(own.A))
+        self._on_driver = Piece(_iterate_at(own, start), layout)
+        self._on_driver.iterate.each = lp.context.map
 
     def run(self, step: Step[P, R], *args: P.args, **named: P.kwargs) -> R:
         if not self.border:
@@ -251,17 +211,6 @@ class Pieces:
         )
 
     def point(self, view: View = primal_dual) -> Point:
-        """The same view of every piece, as one point."""
+        """The same view of every piece: the driver's, and the groups' as its ``parts``."""
         own = view(self._on_driver.iterate)
-        if self.lp.root:
-            return replace(own, parts=partial(_seen_by, view))
-        if not self.border:
-            return own
-        points = [*self.lp.run(gather, view), own]
-        columns = np.append(self._private, np.asarray(self._columns))
-        for field, places in (("x", columns), ("ray", columns), ("y", ...), ("farkas", ...)):
-            if getattr(own, field) is not None:
-                values = np.concatenate([getattr(point, field) for point in points])
-                values[places] = values.copy()
-                setattr(own, field, values)
-        return own
+        return replace(own, parts=partial(_seen_by, view)) if self.border else own

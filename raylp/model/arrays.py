@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's data into them."""
 
+import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -79,6 +80,12 @@ def with_entries(matrix: Matrix, entries: Vector) -> Matrix:
     return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def scaled_entries(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
+    """``diag(rows) @ matrix @ diag(columns)``, of a CSR matrix."""
+    by_row = rows.repeat(np.diff(matrix.indptr))
+    return with_entries(matrix, matrix.data * columns[matrix.indices] * by_row)
+
+
 def stack_rows(parts: list[Matrix]) -> Matrix:
     if len(parts) == 1:
         return parts[0]
@@ -122,6 +129,12 @@ def union(*vectors: NDArray[Any]) -> NDArray[Any]:
 def pieces(size: int) -> list[slice]:
     """Slices in which to work through a long vector, so that temporary arrays stay short."""
     return [slice(start, start + LONG) for start in range(0, max(size, 1), LONG)]
+
+
+def release_pages(vector: Vector) -> None:
+    """What was read of a mapped vector would otherwise stay in this process's memory."""
+    if isinstance(vector, np.memmap) and vector.mode == "r" and hasattr(mmap, "MADV_DONTNEED"):
+        getattr(vector.base, "madvise", bool)(mmap.MADV_DONTNEED)
 
 
 def lean(vector: Vector) -> Vector:

@@ -26,6 +26,9 @@ from raylp.model.problem import Problem
 GROUP_ENTRIES = 400_000
 """Blocks are worked on in groups of about this size: Python's share of a pass is then small, and a
 pass's temporary arrays still fit the cache."""
+MOST_BLOCKS = 10**8
+"""The function is called once for each, and the driver keeps 16 bytes of each: this many take
+hours, and gigabytes."""
 _DATA = ("c", "A", "row_lower", "row_upper", "lower", "upper")
 _ONE_CALL_AT_A_TIME = threading.RLock()  # users' functions need not be safe on threads
 
@@ -108,6 +111,11 @@ class BlockProblem(Problem):
             raise InputError("expected a function that makes block k; for a list, its __getitem__")
         if not isinstance(count, Integral) or count < 1:
             raise InputError(f"count must be a whole number of blocks, at least 1, not {count!r}")
+        if count > MOST_BLOCKS:
+            raise InputError(
+                f"{count:,} blocks are more than the limit of {MOST_BLOCKS:,}; "
+                "let each block hold several"
+            )
         self.root, self.count = root.replace(A=sparse.csr_array(root.A)), int(count)
         self.maker = BlockMaker(function, root.rows, root.columns)
         self.sense, self.offset = root.sense, root.offset

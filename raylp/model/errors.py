@@ -11,6 +11,10 @@ from typing import Any
 class RaylpError(Exception):
     """Base of every error that raylp raises on purpose."""
 
+    result: Any = None
+    """A ``Result`` with the best point so far, if a solve's workers were lost or its answer could
+    not be stored."""
+
 
 class InputError(RaylpError, ValueError):
     """A file, an argument or a request that cannot be used, and where it went wrong."""
@@ -44,9 +48,6 @@ class PluginError(RaylpError):
 
 class ClusterError(RaylpError):
     """Ray could not be reached, or too few of its workers are left."""
-
-    result: Any = None
-    """A ``Result`` with the best point so far, if the solve had begun."""
 
 
 class Stalled(RaylpError):

@@ -35,6 +35,9 @@ class Point:
     parts: Callable[[Any], "Point"] | None = None
     """Where ``lp.root`` is set, the vectors above are the root's alone. This function then runs on
     the workers, and gives a block's own part of the point and of its claims."""
+    state: Any = None
+    """Whatever else the method needs to go on from here. If workers are lost, ``iterate`` is called
+    again, and ``start`` is a copy of a recent point with its ``state``."""
 
 
 @dataclass(slots=True, eq=False)

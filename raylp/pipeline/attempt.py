@@ -11,6 +11,7 @@ from raylp.engine.context import CTRL_C, Declined, Stop
 from raylp.engine.products import whole_program
 from raylp.engine.sharded import ShardedProblem, is_stored, kept_with_matrix
 from raylp.model import ClusterError, InputError, Point, RaylpError, Status
+from raylp.model.arrays import StoredMatrix
 from raylp.pipeline.choice import wants_vertex, working_sets_for
 from raylp.pipeline.finish import Finisher
 from raylp.pipeline.incumbent import Incumbent
@@ -40,7 +41,7 @@ class Attempt:
     def __init__(self, session: Session, choice: Choice, monitor: Monitor) -> None:
         self.session, self.choice, self.monitor = session, choice, monitor
         self.method = choice.method
-        self.incumbent = Incumbent(session.original.lp, session.offset)
+        self.incumbent = Incumbent(session.original.lp, session.offset, whole=session.whole)
         self.stop = Stop(*CTRL_C)
         """Why it ended, if not with a verdict."""
         self.error: Exception | None = None
@@ -50,10 +51,13 @@ class Attempt:
         self._stack = session.reduced if choice.reduced else session.original
         lp, settings = self._stack.lp, session.settings
         self._working_sets, seen = working_sets_for(self.method, lp.shape, settings.screen)
-        if is_stored(lp) and self._working_sets == "columns":  # sifting would copy every column
+        if lp.root or (
+            is_stored(lp) and self._working_sets == "columns"
+        ):  # a set would copy it all
             self._working_sets, seen = "", lp.shape
-        at_hand = bool(self._working_sets) or not is_stored(lp)
-        self.vertices = wants_vertex(self.method, seen, settings, at_hand=at_hand)
+        at_hand = bool(self._working_sets or session.whole) or not is_stored(lp)
+        can_pivot = at_hand or not lp.root
+        self.vertices = can_pivot and wants_vertex(self.method, seen, settings, at_hand=at_hand)
         screened = self._working_sets == "rows"
         self._finisher = Finisher(
             self.incumbent, session, self.method, vertices=self.vertices, screened=screened
@@ -101,7 +105,7 @@ class Attempt:
         if history and (is_limit or (is_here and self.stop.status is Status.INTERRUPTED)):
             with context.suspend(), suppress(RaylpError, MemoryError):
                 if (best := history.best()) is not None:
-                    self.incumbent.check(history.stack.undo(Point(best)))
+                    self.incumbent.check(Point(best), history.stack)
         kept_with_matrix(self._stack.lp).clear()  # a solver that stopped midway may be in any state
         if self.stop.status is Status.STALLED:
             context.log(self.stop.message)
@@ -109,19 +113,27 @@ class Attempt:
                 with context.suspend():  # now, as the next attempt will need the memory
                     point_of(self.last_step)
 
+    def carry_over(self, session: Session, point: Point | None) -> None:
+        """Its groups have been joined into ``session``, and ``point`` is its best, gathered."""
+        self.last_step, self.incumbent.best = None, None
+        if point and not isinstance(session.program.A, StoredMatrix):
+            lp = ShardedProblem(session.local, session.program, session.settings.tol)
+            self.incumbent = Incumbent(lp, session.offset)
+            self.incumbent.check(point)
+
     def _seek_verdict(self, start: Point) -> None:
         if self._finds_plain_conflict(start):
             return
         stack = self._stack
         self._search(self._dual_form(stack) if self.choice.may_dualise else stack, start)
         if self.incumbent.ray and not self.incumbent.verdict:  # it needs a feasible point
-            without_costs = stack.lp.with_objective(np.zeros(stack.lp.columns))
+            without_costs = stack.lp.with_objective(np.zeros_like(stack.lp.c))
             self._search(replace(stack, lp=without_costs), Point(0 * start.x))
 
     def _search(self, reduced: Stack, start: Point) -> None:
         candidates = self._iterate(reduced, reduced.apply(start))
         for point, stack in self._finisher.finish(candidates, reduced, self._iterate):
-            self.incumbent.check(stack.undo(point))
+            self.incumbent.check(point, stack)
 
     def _iterate(self, stack: Stack, start: Point) -> Iterator[Candidate]:
         """Run the method, on working sets if that pays."""
@@ -151,7 +163,7 @@ class Attempt:
     def _iterate_scaled(self, stack: Stack, start: Point) -> Iterator[Candidate]:
         method, lp = self.method, stack.lp
         wanted = self.session.settings.scale and method.wants_scaling and not method.as_published
-        if wanted and lp.rows and lp.columns:
+        if wanted and lp.rows and lp.columns and not lp.root:  # groups are scaled once, in place
             scaling, scaled = scale(lp)
             stack, start = stack.push(scaling, scaled), scaling.apply(start)
         return self._iteration.candidates(stack, start)
@@ -165,7 +177,7 @@ class Attempt:
             self.incumbent.check(Point(start.x))
         elif step and is_auto and (claim := step.conflict()):
             presolved = replace(stack, steps=stack.steps[: stack.steps.index(step) + 1])
-            self.incumbent.check(presolved.undo(claim))
+            self.incumbent.check(claim, presolved)
             if self.incumbent.verdict:
                 self._notes.append("presolve found a row that cannot hold")
         return bool(self.incumbent.verdict)

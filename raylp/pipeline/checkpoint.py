@@ -1,54 +1,92 @@
 """Saving a solve at intervals, and taking it up again."""
 
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from raylp.engine.options import convert
 from raylp.formats.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from raylp.formats.files import ensure_writable
-from raylp.model import InputError, Point, Problem, Result, sign_of
+from raylp.formats.parts import ensure_parts_path, holds_parts, read_parts, write_vectors
+from raylp.model import ClusterError, InputError, Point, sign_of
 from raylp.pipeline.progress import Callback, Observer, Progress, Start, resumed
-from raylp.pipeline.start import fits
+from raylp.pipeline.session import Session
+from raylp.pipeline.start import fits, split_start
 from raylp.reductions.partition import RowOrder
 
 
 class Checkpointer:
-    def __init__(self, path: Path, problem: Problem, interval: float) -> None:
-        ensure_writable(path)
-        self._path, self._problem, self._order = path, problem, RowOrder.stored(problem)
+    """It is a file, or for a model in groups a folder of parts. ``of_blocks`` is the fingerprint
+    of the model's blocks, if it has any."""
+
+    def __init__(self, path: Path, interval: float, session: Session, of_blocks: str) -> None:
+        self._path, self._session = path, session
         self._interval = convert("checkpoint_interval", interval, float)
-        self._fingerprint = fingerprint(problem)
-        self._found = found = read_checkpoint(path) if path.exists() else None
+        self._in_parts = bool(session.groups or (of_blocks and path.is_dir()))
+        (ensure_parts_path if self._in_parts else ensure_writable)(path)
+        self._fingerprint = of_blocks if self._in_parts else fingerprint(session.problem)
         self._steps: dict[str, Progress] = {}
-        if found and (found.fingerprint, len(found.x)) != (self._fingerprint, problem.columns):
-            raise InputError("is the checkpoint of another problem; name a new file", path)
+        self._resumed: Start | None = None
+        self.notes: tuple[str, ...] = ()
+        self.warnings: tuple[str, ...] = ()
 
     @property
     def callback(self) -> Callback:
         return Observer(self._note, lambda _: self._interval) if self._interval else self._note
 
     def resume(self) -> Start | None:
-        if (found := self._found) is None:
+        if not (holds_parts(self._path) if self._in_parts else self._path.exists()):
             return None
-        y, problem = found.row_duals, self._problem
-        y = sign_of(problem) * y if y is not None and len(y) == problem.rows else None
-        basis = found.basis if found.basis and fits(found.basis, problem) else None
-        point = self._order.apply(Point(found.x, y, basis=basis))
-        return Start(point, found.iterations, found.racing)
+        problem, groups = self._session.problem, self._session.groups
+        found = self._read_parts() if self._in_parts else read_checkpoint(self._path)
+        if (found.fingerprint, len(found.x)) != (self._fingerprint, problem.columns):
+            raise InputError("is the checkpoint of another problem; name a new one", self._path)
+        if groups:
+            point = split_start(problem, groups, found.x, found.row_duals)
+        else:
+            y = found.row_duals
+            y = sign_of(problem) * y if y is not None and len(y) == problem.rows else None
+            basis = found.basis if found.basis and fits(found.basis, problem) else None
+            point = RowOrder.stored(problem).apply(Point(found.x + 0.0, y, basis=basis))
+        self.notes = (f"resumed from {self._path} at iteration {found.iterations}",)
+        self._resumed = Start(point, found.iterations, found.racing)
+        return self._resumed
 
-    def noted(self, result: Result) -> Result:
-        if self._found is None:
-            return result
-        note = f"resumed from {self._path} at iteration {self._found.iterations}"
-        return replace(result, notes=(*result.notes, note))
+    def save(self, start: Start) -> None:
+        """A checkpoint that cannot be written must not end the solve that it is to protect."""
+        if self._resumed and start.point is self._resumed.point:
+            return
+        try:
+            with suppress(ClusterError):  # the last one stands
+                self._write(start)
+        except InputError as error:
+            self.warnings = (f"a checkpoint was not saved: {error}",)
+            self._session.context.log(self.warnings[0])
 
     def _note(self, progress: Progress) -> None:
         if progress.seconds >= self._interval:
             self._steps[progress.method] = progress
             self.save(resumed(list(self._steps.values())))
 
-    def save(self, start: Start) -> None:
-        point = self._order.undo(start.point)
-        y = None if point.y is None else sign_of(self._problem) * point.y
-        parts = start.iterations, point.x, y, point.basis, start.resumes_race
-        write_checkpoint(self._path, Checkpoint(self._fingerprint, *parts))
+    def _read_parts(self) -> Checkpoint:
+        facts, vectors = read_parts(self._path)
+        if "fingerprint" in facts and not {"x"} <= vectors.keys() <= {"x", "row_duals"}:
+            raise InputError("is not a whole raylp checkpoint", self._path)
+        iterations = convert("iterations", facts.get("iterations"), int, -1)
+        x, y = vectors.get("x", np.zeros(0)), vectors.get("row_duals")
+        return Checkpoint(str(facts.get("fingerprint")), iterations, x, y, None, racing=False)
+
+    def _write(self, start: Start) -> None:
+        problem = self._session.problem
+        point = RowOrder.stored(problem).undo(start.point)
+        y = None if point.y is None else sign_of(problem) * point.y
+        if self._in_parts:
+            assert problem._layout
+            facts = {"fingerprint": self._fingerprint, "iterations": start.iterations}
+            write_vectors(
+                self._path, problem._layout, {"x": point.x, "row_duals": y}, lambda _: facts
+            )
+        else:
+            parts = start.iterations, point.x, y, point.basis, start.resumes_race
+            write_checkpoint(self._path, Checkpoint(self._fingerprint, *parts))

@@ -76,6 +76,16 @@ def offers(shape: Shape, screen: str) -> list[tuple[float, Method]]:
     return sorted(found, key=lambda offer: offer[0])
 
 
+def cheapest_blockwise(shape: Shape) -> Method | None:
+    """It keeps no long vector on the driver, so that its ``memory`` does not count."""
+    found = []
+    for kind in registry.working():
+        with suppress(Exception):
+            if kind.blockwise and (effort := kind().effort(shape)) is not None:
+                found.append((effort, kind))
+    return min(found, key=lambda offer: offer[0])[1]() if found else None
+
+
 def describe(shape: Shape) -> str:
     kind = "dense" if shape.dense else "sparse"
     return f"a {kind} {shape.rows:,} x {shape.columns:,} matrix"

@@ -25,10 +25,9 @@ from raylp.model import (
     program_of,
 )
 from raylp.model.arrays import Indices, Vector
-from raylp.pipeline.result import naming_blocks
+from raylp.pipeline.answer import naming_blocks
 from raylp.pipeline.solve import solve
-from raylp.proof.certificates import prove_infeasible
-from raylp.proof.residuals import with_valid_signs
+from raylp.proof.certificates import FARKAS
 
 
 def conflict(problem: Problem, result: Result, time_limit: float | None = None) -> Certificate:
@@ -102,4 +101,4 @@ def _smaller_of(
     y[rows] = weights
     with closing(LocalBackend(1)) as backend, np.errstate(all="ignore"):
         lp = ShardedProblem(Scheduler(backend), program_of(problem), 0.0)
-        return prove_infeasible(lp, with_valid_signs(lp, y)) or proof
+        return FARKAS.prove(lp, y, noise_of=lp) or proof

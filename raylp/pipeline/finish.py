@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from raylp.engine import Method, ShardedProblem
+from raylp.engine.split import SplitVector, gather
 from raylp.model import Point, Program, Stalled, Status, VertexPoint
 from raylp.pipeline.incumbent import Incumbent
 from raylp.pipeline.session import Session
@@ -44,7 +45,7 @@ class Finisher:
         vertices: bool,
         screened: bool,
     ) -> None:
-        self._incumbent, self._local = incumbent, session.local
+        self._incumbent, self._local, self._whole = incumbent, session.local, session.whole
         self._vertices, self._screened = vertices, screened
         self._factorises, self._is_named = method.factorises, session.method is not None
         self._began, self._face_runs = session.context.work, 0
@@ -121,7 +122,11 @@ class Finisher:
 
     def _needs_pivots(self, evidence: Evidence, stack: Stack) -> bool:
         point = evidence.point
-        if evidence.ray and not point.basis and (evidence.verdict or stack.lp.c.any()):
+        if (
+            evidence.ray
+            and not point.basis
+            and (evidence.verdict or stack.lp.root or stack.lp.c.any())
+        ):
             return False  # the method finds a feasible point sooner, once the costs are gone
         if evidence.verdict and isinstance(point, VertexPoint) and not stack.steps:
             return False  # it is a refined vertex of the user's own problem already
@@ -133,7 +138,10 @@ class Finisher:
         """Crossover runs on the reduced problem, and its last pivots on the user's own."""
         reduced, original, start = stack.lp, stack.original, evidence.point
         size, original_size = reduced.rows * reduced.columns, original.rows * original.columns
-        if evidence.ray:  # only feasibility is in question
+        if self._whole and original.root:  # pivots need the model in one piece
+            stack, size, original = Stack(self._whole, self._whole), 0, self._whole
+            start = Point(gather(start.x), gather(start.y))
+        elif evidence.ray:  # only feasibility is in question
             original = original.with_objective(np.zeros(original.columns))
             start = Point(0 * start.x if reduced.c.any() else start.x)
         elif 0 < size < original_size and not point.basis:
@@ -182,20 +190,26 @@ class Finisher:
 
     def _refine(self, stack: Stack, solve: Solve) -> Iterator[Candidate]:
         """The last resort, once the method's own points have run out."""
-        incumbent, lp, ray = self._incumbent, stack.original, self._incumbent.ray
+        # Groups hold only the reduced matrix in a form that a method can work on.
+        base = stack if stack.lp.root else Stack(stack.original, stack.original)
+        incumbent, lp, ray = self._incumbent, base.lp, self._incumbent.ray
         if ray:
-            lp = lp.with_objective(np.zeros(lp.columns))
+            lp = lp.with_objective(np.zeros_like(lp.c))
         for attempt in range(_MAX_REFINEMENTS):
             best = incumbent.best
             if not (best and best.passes_relative_test) or best.verdict or best.ray is not ray:
                 return
             pin = attempt == 1 and bool(best.fault and best.fault.dual)
-            correction = Correction.around(lp, best, pin=pin)
+            if lp.root and not isinstance(best.point.x, SplitVector):
+                return  # it is a vertex, and crossover has refined it
+            assert best.violations
+            origin = base.apply(best.point)
+            correction = Correction.around(lp, origin, best.violations, pin=pin)
             correction.lp.tol = _TIGHTER * lp.tol
-            top = Stack(stack.original, correction.lp, (correction,))
-            self._refinements += 1
-            for point, level in solve(top, correction.apply(best.point)):
+            top = base.push(correction, correction.lp)
+            self._refinements, own = self._refinements + 1, Incumbent(top.lp, absolute=False)
+            for point, level in solve(top, correction.apply(origin)):
                 yield point, level
-                own = check(top.lp, level.undo(point, top), absolute=False)
-                if incumbent.ends_search or own.verdict or own.ray:
+                own.check(level.undo(point, top))
+                if incumbent.ends_search or own.ends_search:
                     break

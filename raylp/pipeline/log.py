@@ -5,13 +5,9 @@ import sys
 import textwrap
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from raylp.engine.context import Context, Log
-from raylp.model import Result, Shape
-
-if TYPE_CHECKING:
-    from raylp.pipeline.progress import Progress
+from raylp.model import Residuals, Result, Shape
 
 Write = Callable[[str], None]
 HEADERS = ("phase", "iteration", "objective", "primal", "dual", "gap")
@@ -48,12 +44,10 @@ def _columns(cells: Sequence[str]) -> str:
 HEADER_LINE = _columns((*HEADERS[:-1], "gap ")).rstrip()
 
 
-def progress_line(progress: "Progress") -> str:
-    """It costs a round."""
-    found = progress.residuals
+def progress_line(phase: str, iteration: int, objective: float, found: Residuals) -> str:
     errors = ("-" if e is None else f"{e:.2g}" for e in (found.primal, found.dual, found.gap))
-    counts = f"{progress.iteration:,}", f"{progress.objective:.10g}"
-    return _columns(((progress.phase or "-")[: _WIDTHS[0]], *counts, *errors))
+    counts = f"{iteration:,}", f"{objective:.10g}"
+    return _columns(((phase or "-")[: _WIDTHS[0]], *counts, *errors))
 
 
 def announce(context: Context, choices: list[tuple[str, str]]) -> None:

@@ -12,10 +12,10 @@ from math import log10
 
 import numpy as np
 
-from raylp.engine import Method
-from raylp.model import InputError, Program
+from raylp.engine import Method, Stop
+from raylp.model import InputError, Program, Status
 from raylp.model.arrays import StoredMatrix, is_dense, is_mostly_filled
-from raylp.pipeline.choice import describe, offers, working_sets_for
+from raylp.pipeline.choice import cheapest_blockwise, describe, offers, working_sets_for
 from raylp.pipeline.progress import Start
 from raylp.pipeline.session import Session
 
@@ -25,6 +25,7 @@ _HOPELESS_SECONDS = 1e4  # no fallback, unless nothing else is left
 _USUAL_TOL = 1e-7  # for which methods estimate their effort
 _SAMPLES_FROM_ENTRIES = 200_000  # with fewer, pivots on the dual form often end first
 RACED = "it ended first"
+_HAS_BLOCKS = "the model has blocks, which it factors side by side"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ Lane = list[Choice]
 
 
 def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Iterator[list[Lane]]:
+    if session.groups:
+        method = session.method or cheapest_blockwise(session.shape)
+        assert method
+        yield [[Choice(method, "" if session.method else _HAS_BLOCKS)]]
+        return
     if session.method:
         yield [[Choice(session.method)]]
         if session.presolved:
@@ -56,6 +62,16 @@ def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Ite
     left = [m for m, effort in efforts.items() if not tried(m) and effort < _HOPELESS_SECONDS]
     for method in left[:_MAX_FALLBACKS]:
         yield [[Choice(method, "its first choice stalled or did not fit")]]
+
+
+def why_to_join(session: Session, stop: Stop, error: Exception | None, *, is_small: bool) -> str:
+    """The plan's last resort, after an attempt on groups: the same model as an ordinary problem."""
+    if isinstance(error, MemoryError):
+        return "" if session.method else f"did not fit on the blocks: {error}"
+    has_stalled = stop.status is Status.STALLED and not error
+    return (
+        "stalled on the blocks, so the model was solved as one" if has_stalled and is_small else ""
+    )
 
 
 def pivoting_method(session: Session) -> Method | None:
@@ -89,7 +105,7 @@ def _first_choice(session: Session, start: Start, efforts: dict[Method, float]) 
     if pivoting and start.is_warm:
         return [[Choice(pivoting, "the start has a basis")]]
     if by_blocks and program.cuts:
-        return [[Choice(by_blocks, "the model has blocks, which it factors side by side")]]
+        return [[Choice(by_blocks, _HAS_BLOCKS)]]
     is_sparse = not (shape.dense or _is_screened(session))
     if factoring and is_sparse and _dense_but_for_slacks(program):
         return [[Choice(factoring, "the matrix is dense but for its slack columns")]]

@@ -1,16 +1,17 @@
 """Counting a method's iterations, and showing them to callbacks and the log."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 from raylp.engine import Context, Stop
 from raylp.engine.scheduler import ScratchLost
+from raylp.engine.split import gather, held
 from raylp.model import Point, Problem, RaylpError, Residuals, Status, sign_of
 from raylp.model.arrays import Vector
 from raylp.pipeline.log import progress_line
+from raylp.pipeline.preserved import preserved
 from raylp.proof.residuals import measure, with_valid_signs
 from raylp.reductions.stack import Stack
 
@@ -28,18 +29,21 @@ class Progress:
         self.iteration, self.phase = watch.iterations, point.phase
         self.seconds = watch.context.seconds
         self._monitor, self._raw, self._undo = watch, point, lift
+        self._lp = watch.stack.original
 
     @cached_property
     def _point(self) -> Point:
-        point = self._raw
-        with suppress(ScratchLost, RaylpError):  # if its workers are lost, an older point will do
-            point = point.fetch() if point.fetch else point
-        self._raw = point  # ``fetch`` may hold on to a factor
-        return self._undo(point)
+        try:
+            # ``fetch`` may hold on to a factor, so the point that has it must go.
+            self._raw = self._raw.fetch() if self._raw.fetch else self._raw
+            point = self._undo(self._raw)
+            return replace(point, x=held(point.x), y=held(point.y), state=None)
+        except (ScratchLost, RaylpError):  # its workers are lost, and an older point must do
+            return self._monitor.snapshot_point()
 
-    @property
+    @cached_property
     def x(self) -> Vector:
-        return self._point.x
+        return gather(self._point.x)  # type: ignore[no-any-return]
 
     @property
     def figure(self) -> tuple[str, float] | None:
@@ -47,18 +51,22 @@ class Progress:
 
     @property
     def objective(self) -> float:
-        problem = self._monitor.problem
-        return float(problem.c @ self.x) + problem.offset
+        problem, lp, x = self._monitor.problem, self._lp, self._point.x
+        return float(sign_of(problem) * lp.c.dot(x) if lp.root else problem.c @ x) + problem.offset
 
     @cached_property
     def residuals(self) -> Residuals:
-        problem, lp, y = self._monitor.problem, self._monitor.stack.original, self._point.y
-        point = Point(self.x, None if y is None else with_valid_signs(lp, y))
+        problem, lp, y = self._monitor.problem, self._lp, self._point.y
+        point = Point(self._point.x, None if y is None else with_valid_signs(lp, y))
         return measure(lp, point, sign_of(problem) * problem.offset).residuals
 
 
 def point_of(progress: Progress) -> Point:
-    """In the space of the loaded problem, with the method's duals and basis."""
+    """In the space of the loaded problem, with the method's duals and basis. It stays as it is."""
+    try:
+        progress._point = preserved(progress._lp, progress._point)
+    except (ScratchLost, RaylpError):
+        progress._point = progress._monitor.snapshot_point()
     return progress._point
 
 
@@ -115,6 +123,8 @@ class Monitor:
 
     stack: Stack
     """The one that the latest point lies on."""
+    snapshot_point: Callable[[], Point]
+    """Gives the latest point that needs no worker, in the space of the loaded problem."""
 
     def __init__(
         self, problem: Problem, context: Context, audience: Audience, iterations: int, limit: float
@@ -134,7 +144,7 @@ class Monitor:
     def end(self) -> Progress | None:
         """The method's last step."""
         latest, self._latest = self._latest, None
-        return self._progress(latest, self.stack) if latest else None
+        return Progress(self, latest, self.stack.undo) if latest else None
 
     def record(self, point: Point, stack: Stack) -> None:
         """The last allowed iteration is passed on, so that it may still be proved."""
@@ -145,18 +155,16 @@ class Monitor:
         self._set_stride()
         context, seconds = self.context, self.context.seconds
         if point.step and seconds >= min([context.line_due, *self._due]):
-            self._show(self._progress(point, stack))
+            self._show(Progress(self, point, stack.undo))
         if point.takes_updates and self.audience.at_pause:
             self._call(partial(self.audience.at_pause, stack.undo(point)))
         context.poll()
 
-    def _progress(self, point: Point, stack: Stack) -> Progress:
-        return Progress(self, point, stack.undo)
-
     def _show(self, progress: Progress) -> None:
         if progress.seconds >= self.context.line_due:
             with self.context.suspend():
-                self.context.log(progress_line(progress), progress=True)
+                figures = progress.iteration, progress.objective, progress.residuals
+                self.context.log(progress_line(progress.phase, *figures), progress=True)
         for k, callback in enumerate(self.audience.callbacks):
             if progress.seconds >= self._due[k]:
                 if isinstance(callback, Observer):

@@ -20,7 +20,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from raylp.engine.context import CTRL_C, Context, Stop
-from raylp.engine.threads import Helpers
 from raylp.model import Status
 
 R = TypeVar("R")
@@ -139,9 +138,9 @@ class _Lane(Context):
     """The solve's limits and log, with a work counter and a timer of its own."""
 
     def __init__(self, race: Race, context: Context, work: float) -> None:
-        vars(self).update(
-            vars(context), timings=dict(context.timings), work=work, helpers=Helpers()
-        )
+        super().__init__(threads=context.threads)
+        self.take_over(context)
+        self.work = work
         self._race, self.is_running, self.is_resting = race, False, False
 
     def poll(self, work: float = 0.0) -> None:

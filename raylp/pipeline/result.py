@@ -1,28 +1,30 @@
 """From the attempts of a solve to the user's ``Result``."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from raylp.engine import Scheduler, ShardedProblem, Stop
+from raylp.engine import ShardedProblem, Stop
 from raylp.engine.context import Declined
+from raylp.engine.split import AnyVector, each
 from raylp.kernels.codes import BASIC
 from raylp.linalg import metis
 from raylp.model.arrays import StoredMatrix, Vector, sparing_copy, support
 from raylp.model.basis import codes
 from raylp.model.errors import ClusterError, OutOfRoom, RaylpError
-from raylp.model.layout import Layout
 from raylp.model.point import Point, VertexPoint
 from raylp.model.problem import Problem, sign_of
 from raylp.model.result import Certificate, Residuals, Result, Status, Violations
+from raylp.pipeline.answer import naming_blocks
 from raylp.pipeline.attempt import Attempt
 from raylp.pipeline.incumbent import Incumbent
 from raylp.pipeline.plan import RACED
+from raylp.pipeline.preserved import PreservedPoint
 from raylp.pipeline.progress import Start, point_of, resumed
 from raylp.pipeline.session import Session
-from raylp.pipeline.start import start_from
 from raylp.proof.evidence import Evidence
 from raylp.reductions.partition import RowOrder
 
@@ -30,17 +32,27 @@ PHASES = ("read", "start-up", "presolve", "order", "method", "crossover", "check
 _WORTH_A_WARNING = 100  # times a rough tol, in the row's own units
 
 
+def why_ended(session: Session, attempts: list[Attempt]) -> Stop:
+    """A limit or a signal comes before a stall, and a later attempt before an earlier one."""
+    stops = [Stop(*stop) for stop in session.context.stops] + [a.stop for a in attempts[::-1]]
+    return min(stops, key=lambda stop: stop.status is Status.STALLED)
+
+
 def best_of(
-    session: Session, attempts: list[Attempt], start: Point, stop: Stop
-) -> tuple[Attempt | None, Evidence]:
-    """The attempt that first reached a verdict, or else the one with the best point."""
+    session: Session, attempts: list[Attempt], start: Point
+) -> tuple[Attempt | None, Evidence | None]:
+    """The attempt that first reached a verdict, or else the one with the best point. There is none
+    only if groups were lost before their first snapshot."""
     for attempt in sorted(attempts, key=lambda attempt: attempt.finished_at):
         if (best := attempt.incumbent.best) and best.verdict:
             return attempt, best
-    last_points = {a: point_of(a.last_step) for a in attempts if a.last_step}
+    owner, last_points = attempts[-1] if attempts else None, dict[Attempt, Point]()
+    for attempt in attempts:
+        with suppress(RaylpError):
+            last_points |= {attempt: point_of(attempt.last_step)} if attempt.last_step else {}
     with suppress(RaylpError, MemoryError):
-        if lp := _where_to_check(session, attempts, stop):
-            incumbent, owner = Incumbent(lp, session.offset), attempts[-1] if attempts else None
+        if lp := _where_to_check(session, attempts):
+            incumbent = Incumbent(lp, session.offset)
             if not last_points:
                 incumbent.check(Point(start.x))
             for attempt in attempts:
@@ -49,88 +61,122 @@ def best_of(
                 if point := last_points.get(attempt):
                     incumbent.check(Point(point.x, point.y))
                 owner = owner if incumbent.best is before else attempt
-            assert incumbent.best is not None
-            return owner, incumbent.best
-    x = [start, *last_points.values()][-1].x
-    return attempts[-1] if attempts else None, Evidence(Point(x), 0.0, Residuals(np.inf))
+            if incumbent.best:
+                return owner, incumbent.best
+    if owner and (best := owner.incumbent.best) and best.is_feasible:
+        return owner, best
+    return owner, unchecked(session, [start, *last_points.values()][-1])
 
 
-def _where_to_check(session: Session, attempts: list[Attempt], stop: Stop) -> ShardedProblem | None:
+def unchecked(session: Session, point: Point) -> Evidence | None:
+    if session.groups and not isinstance(point, PreservedPoint):
+        return None
+    value = point.value if isinstance(point, PreservedPoint) else session.program.c.dot(point.x)
+    return Evidence(Point(point.x), 0.0, Residuals(np.inf), float(value))
+
+
+def _where_to_check(session: Session, attempts: list[Attempt]) -> ShardedProblem | None:
     """Here, if the workers may be gone: a signal to the whole process group ends them too."""
-    lost = not session.is_open or any(isinstance(a.error, ClusterError) for a in attempts)
+    lost = any(isinstance(attempt.error, ClusterError) for attempt in attempts)
+    if session.groups:
+        return None if lost else session.groups
     if isinstance(session.program.A, StoredMatrix):
-        return None if lost else session.original.lp
-    if lost or (stop.status is Status.INTERRUPTED and session.scheduler is not session.local):
+        return None if lost or not session.is_open else session.original.lp
+    is_signal = why_ended(session, attempts).status is Status.INTERRUPTED
+    if lost or not session.is_open or (is_signal and session.scheduler is not session.local):
         return ShardedProblem(session.local, session.program, session.settings.tol)
     return session.original.lp
 
 
-def result_of(session: Session, attempts: list[Attempt], start: Start) -> Result:
-    stops = [Stop(*stop) for stop in session.context.stops] + [a.stop for a in attempts[::-1]]
-    stop = min(stops, key=lambda stop: stop.status is Status.STALLED)
-    attempt, evidence = best_of(session, attempts, start.point, stop)
-    problem, scheduler, order = session.problem, session.scheduler, RowOrder.stored(session.problem)
-    status, point = evidence.verdict or stop.status, order.undo(evidence.point)
-    no_optimum = status in (Status.INFEASIBLE, Status.UNBOUNDED)
-    violations, activities = evidence.violations or Violations(np.inf), evidence.activities
-    lane = attempt.session if attempt else session
-    counted = [attempt] if attempt and (status.proved or lane is not session) else attempts
-    where = (
-        lane.scheduler.backend
-        if lane.scheduler.backend.name != scheduler.backend.name
-        else scheduler.backend
+def result_of(
+    session: Session,
+    attempts: list[Attempt],
+    attempt: Attempt | None,
+    evidence: Evidence,
+    start: Start,
+) -> Result:
+    """``evidence`` is that of ``attempt``. Vectors that are split stay so."""
+    problem, scheduler, stop = session.problem, session.scheduler, why_ended(session, attempts)
+    stop = (
+        attempt.stop if attempt and attempt.stop.status is stop.status is Status.STALLED else stop
     )
-    seconds, is_optimal = session.context.seconds, status is Status.OPTIMAL
-
-    def signed(duals: Vector | None) -> Vector | None:
-        return (
-            sparing_copy(duals, support(duals), sign_of(problem))
-            if duals is not None and is_optimal
-            else None
-        )
-
+    lane = attempt.session if attempt else session
+    counted = [attempt] if attempt and (evidence.verdict or lane is not session) else attempts
+    ran_apart = lane.scheduler.backend.name != scheduler.backend.name
+    backend, seconds = (lane.scheduler if ran_apart else scheduler).backend, session.context.seconds
+    method = attempt.method if attempt else session.method
     return Result(
-        status=status,
-        objective=None if no_optimum else objective_of(problem, evidence.point),
-        x=point.x + 0.0,
-        row_duals=signed(point.y),
-        reduced_costs=signed(reduced_costs_of(evidence)),
-        residuals=Residuals(evidence.residuals.primal) if no_optimum else evidence.residuals,
-        certificate=naming_blocks(problem._layout, _certificate(evidence, order))
-        if no_optimum
-        else None,
+        **findings(problem, evidence, stop, with_basis=bool(attempt and attempt.vertices)),
+        **{name: vector() for name, vector in long_vectors(problem, evidence).items()},
         iterations=max((each.monitor.iterations for each in counted), default=start.iterations),
-        method=attempt.method.name
-        if attempt
-        else session.method.name
-        if session.method
-        else "auto",
+        method=method.name if method else "auto",
         seconds=seconds,
         timings=timings_of(lane.context.timings, seconds),
-        backend=where.name,
-        workers=where.size,
+        backend=backend.name,
+        workers=backend.size,
         rounds=sum(each.costs.rounds for each in {scheduler, lane.scheduler}),
-        message="" if status.proved else stop.message,
         notes=(*session.notes, *_notes(session, attempt)),
         warnings=(*problem.warnings, *_warnings(session, attempts, evidence)),
-        basis=point.basis if is_optimal and attempt and attempt.vertices else None,
-        row_activities=None if activities is None else order.restored(activities) + 0.0,
-        violations=Violations(violations.primal) if no_optimum else violations,
-        _names=(problem.row_names, problem.column_names),
-        _layout=problem._layout,
     )
 
 
-def objective_of(problem: Problem, point: Point) -> float:
-    if not isinstance(point, VertexPoint):
-        return float(problem.c @ point.x) + problem.offset
-    high, low = (sign_of(problem) * part for part in point.objective)
-    return (high + problem.offset) + low + 0.0
+def findings(
+    problem: Problem, evidence: Evidence, stop: Stop | None, *, with_basis: bool
+) -> dict[str, Any]:
+    """The fields of a result that say what was found, but for its ``long_vectors``."""
+    status, order = evidence.verdict, RowOrder.stored(problem)
+    violations, residuals = evidence.violations or Violations(np.inf), evidence.residuals
+    objective, certificate, basis = None, None, None
+    if status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        violations, residuals = Violations(violations.primal), Residuals(residuals.primal)
+        certificate = naming_blocks(problem._layout, _certificate(evidence, order))
+    else:
+        objective = _objective(problem, evidence)
+        basis = order.undo(evidence.point).basis if status and with_basis else None
+    return {
+        "status": status or (stop and stop.status),
+        "message": stop.message if stop and not status else "",
+        "objective": objective,
+        "x": evidence.point.x + 0.0,
+        "residuals": residuals,
+        "violations": violations,
+        "certificate": certificate,
+        "basis": basis,
+        "_names": (problem.row_names, problem.column_names),
+        "_layout": problem._layout,
+    }
 
 
-def reduced_costs_of(evidence: Evidence) -> Vector | None:
-    z, basis = evidence.reduced_costs, evidence.point.basis
-    return z if z is None or basis is None else np.where(codes(basis)[0] == BASIC, 0.0, z)
+def long_vectors(problem: Problem, evidence: Evidence) -> dict[str, Callable[[], AnyVector]]:
+    """How to work out each of a result's other vectors."""
+
+    def in_order(vector: AnyVector) -> AnyVector:
+        return vector if vector is None else RowOrder.stored(problem).restored(vector)
+
+    def signed(duals: AnyVector) -> AnyVector:
+        is_known = duals is not None and evidence.verdict is Status.OPTIMAL
+        return each(_signed, duals, sign_of(problem)) if is_known else None
+
+    def reduced_costs() -> AnyVector:
+        z, basis = evidence.reduced_costs, evidence.point.basis
+        return z if z is None or basis is None else np.where(codes(basis)[0] == BASIC, 0.0, z)
+
+    activities = evidence.activities
+    return {
+        "row_duals": lambda: signed(in_order(evidence.point.y)),
+        "reduced_costs": lambda: signed(reduced_costs()),
+        "row_activities": lambda: None if activities is None else in_order(activities) + 0.0,
+    }
+
+
+def _signed(duals: Vector, sign: float) -> Vector:
+    return sparing_copy(duals, support(duals), sign)
+
+
+def _objective(problem: Problem, evidence: Evidence) -> float:
+    point, sign = evidence.point, sign_of(problem)
+    high, low = point.objective if isinstance(point, VertexPoint) else (evidence.objective, 0.0)
+    return (sign * high + problem.offset) + sign * low + 0.0
 
 
 def _certificate(evidence: Evidence, order: RowOrder) -> Certificate | None:
@@ -139,12 +185,6 @@ def _certificate(evidence: Evidence, order: RowOrder) -> Certificate | None:
         return proof or evidence.ray
     vector = None if proof.vector is None else order.restored(proof.vector)
     return replace(proof, vector=vector, rows=tuple(sorted(order.rows(proof.rows))))
-
-
-def naming_blocks(layout: Layout | None, proof: Certificate | None) -> Certificate | None:
-    if not (layout and proof):
-        return proof
-    return replace(proof, blocks=layout.blocks_of(proof.columns, proof.rows))
 
 
 def timings_of(measured: dict[str, float], seconds: float) -> dict[str, float]:
@@ -161,9 +201,7 @@ def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
         elif why:
             yield why if session.method else f"auto chose {name}: {why}"
         yield from chosen.notes
-        if chosen.method.factorises and not (
-            metis.is_installed() or session.original.lp.shape.dense
-        ):
+        if chosen.method.factorises and not (metis.is_installed() or session.shape.dense):
             yield "pymetis is not installed, so large factors may be slower, and blocks be missed"
         if (
             session.scheduler is not session.local
@@ -172,11 +210,7 @@ def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
             yield f"{name} ran in this process, as the model has no blocks to give the actors"
         elif session.scheduler is not session.local and chosen.method.needs_whole_matrix:
             yield f"{name} ran in this process, and the actors only scanned the rows"
-    yield from recovery_notes(session.scheduler)
-
-
-def recovery_notes(scheduler: Scheduler) -> Iterator[str]:
-    if losses := scheduler.costs.recoveries:
+    if losses := session.scheduler.costs.recoveries:
         yield f"recovered from {losses} loss{'es' * (losses > 1)} of workers"
 
 
@@ -190,14 +224,15 @@ def _warnings(session: Session, attempts: list[Attempt], evidence: Evidence) -> 
         yield f"{fault.describe(session.problem)}; a tol of 1e-6 or less holds it in its own units"
 
 
-def next_start(problem: Problem, attempts: list[Attempt], start: Start, result: Result) -> Start:
+def next_start(attempts: list[Attempt], start: Start, evidence: Evidence, result: Result) -> Start:
     """An unproved result has no duals and no basis, but the methods' last steps may."""
-    steps = [attempt.last_step for attempt in attempts if attempt.last_step]
+    steps, point = [attempt.last_step for attempt in attempts if attempt.last_step], evidence.point
     if result.status is Status.OPTIMAL:
-        point = start_from(problem, result).point
-        start = Start(replace(point, phase=steps[-1].phase if steps else ""))
+        basis, phase = result.basis and point.basis, steps[-1].phase if steps else ""
+        start = Start(Point(point.x, point.y, basis=basis, phase=phase))
     elif steps and not result.status.proved:
-        start = resumed(steps)
+        with suppress(RaylpError):
+            start = resumed(steps)
     return start._replace(iterations=result.iterations)
 
 

@@ -8,12 +8,13 @@ from functools import cache
 from typing import Any
 
 from raylp.engine import Context, LocalBackend, Method, Scheduler, Stage
+from raylp.engine.grouped import GroupedProblem
 from raylp.engine.launch import open_ray
 from raylp.engine.sharded import ShardedProblem, revise
 from raylp.kernels import COMPILED
 from raylp.linalg.partitioning import find_blocks, largest_border
 from raylp.model import Problem, Result, Shape, program_of, sign_of
-from raylp.model.arrays import StoredMatrix, is_dense
+from raylp.model.arrays import Matrix, StoredMatrix, is_dense
 from raylp.pipeline.choice import working_sets_for
 from raylp.pipeline.log import size_line
 from raylp.pipeline.settings import Settings
@@ -40,6 +41,10 @@ class Session:
 
     original: Stack
     reduced: Stack
+    whole: ShardedProblem | None = None
+    """Beside a small problem in groups: the same in this process, for crossover."""
+    groups: GroupedProblem | None = None
+    """The problem, if it is worked on with every long vector left on the workers."""
 
     def __init__(
         self, problem: Problem, method: Method | None, settings: Settings, context: Context
@@ -60,7 +65,7 @@ class Session:
 
     @property
     def shape(self) -> Shape:
-        return Shape.of(self.reduced_program.A)
+        return self.groups.shape if self.groups else Shape.of(self.reduced_program.A)
 
     @property
     def offset(self) -> float:
@@ -76,16 +81,33 @@ class Session:
         if reduce and self.settings.presolve:
             with context.phase("presolve"), suppress(MemoryError):
                 self._presolve()
-        if self.scheduler is self.local and (
-            backend := open_ray(self.settings.placement, self.problem.A, context)
-        ):
-            self._resources.callback(backend.close)
-            self.scheduler = Scheduler(backend, context)
+        self.start_workers(self.problem.A)
         if reduce:
             with context.phase("order", "looking for blocks"), suppress(MemoryError):
                 self._partition()
         with context.phase("start-up", "loading the blocks"):
             self._load()
+
+    def start_workers(self, A: Matrix | None) -> None:
+        """Ray's, if they are wanted for this matrix. ``None`` is one that they are to make."""
+        if self.scheduler is self.local and (
+            backend := open_ray(self.settings.placement, A, self.context)
+        ):
+            self._resources.callback(backend.close)
+            self.scheduler = Scheduler(backend, self.context)
+
+    def take(self, problem: Problem) -> None:
+        """An ordinary problem in place of the one at hand, yet to be opened."""
+        self._take(problem)
+        self.groups = self.whole = None
+        self.is_open = False
+
+    def take_groups(self, problem: Problem, groups: GroupedProblem, whole: Problem | None) -> None:
+        self.problem, self.groups = problem, groups
+        self.original = self.reduced = Stack(groups, groups)
+        self.has_crossed_bounds = bool(crossed_bounds(groups))
+        if whole:
+            self.whole = ShardedProblem(self.local, program_of(whole), self.settings.tol)
 
     def close(self) -> None:
         self._resources.close()

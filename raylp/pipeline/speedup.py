@@ -16,10 +16,11 @@ import numpy as np
 from raylp.engine import Method
 from raylp.model import Point, Problem
 from raylp.model.block_problem import as_whole
-from raylp.pipeline.progress import Audience
+from raylp.pipeline.job import Job
+from raylp.pipeline.run import Solve
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import Solve, new_context
+from raylp.pipeline.solve import new_context
 from raylp.pipeline.start import start_from
 
 
@@ -65,9 +66,9 @@ def time_solve(
     problem, settings = as_whole(problem), replace(settings, workers=workers)
     begin = start_from(problem, start)
     with closing(Session(problem, method, settings, new_context(settings))) as session:
-        Solve(session, begin, Audience(), limit=1).run()
+        Solve(session, Job(method, settings, session.context, begin, limit=1)).run()
         session.begin(new_context(settings))
-        result = Solve(session, begin, Audience()).run()
+        result = Solve(session, Job(method, settings, session.context, begin)).run()
         costs, rounds = session.scheduler.costs, max(result.rounds, 1)
     wall, mapping, reducing = costs.wall, costs.slowest_map, costs.reduce
     parts = mapping, reducing, wall - mapping - reducing, result.seconds - wall

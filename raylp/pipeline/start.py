@@ -1,11 +1,15 @@
 """What a caller passes as the problem and the start, checked."""
 
 from contextlib import closing
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raylp.engine import LocalBackend, Scheduler, ShardedProblem
+from raylp.engine.grouped import GroupedProblem
+from raylp.engine.split import AnyVector, SplitVector
 from raylp.kernels.codes import BASIC
 from raylp.model import Basis, InputError, Point, Result, codes, program_of
 from raylp.model.arrays import StoredMatrix, Vector, as_vector, lean
@@ -26,8 +30,26 @@ def require_problem(problem: object) -> None:
         raise InputError(f"A has {problem.A.shape[0]} rows, but the problem has {problem.rows}")
 
 
-def start_from(problem: Problem, start: ArrayLike | Result | Basis | Point | None) -> Start:
-    return Start(RowOrder.stored(problem).apply(start_point(problem, start)))
+def start_from(problem: Problem, start: Any, groups: GroupedProblem | None = None) -> Start:
+    """``start`` is as the user gives it, or is a ``Start`` already."""
+    if isinstance(start, Start):
+        return start
+    if not groups:
+        return Start(RowOrder.stored(problem).apply(start_point(problem, start)))
+    if isinstance(start, Result | Point):
+        return Start(split_start(problem, groups, start.x, getattr(start, "row_duals", None)))
+    x = None if start is None else as_vector("start", start, None)
+    return Start(split_start(problem, groups, x, None))
+
+
+def split_start(problem: Problem, lp: GroupedProblem, x: Vector | None, y: Vector | None) -> Point:
+    """The same on the workers, from a result's ``x`` and duals, which may be maps of files."""
+    if x is not None and len(x) != lp.columns:
+        raise InputError(f"the start has {len(x)} entries, but there are {lp.columns} variables")
+    scattered = partial(SplitVector.scattered, lp.store)
+    start: AnyVector = np.zeros_like(lp.c) if x is None else scattered(x, by_row=False)
+    duals = None if y is None or len(y) != lp.rows else sign_of(problem) * scattered(y, by_row=True)
+    return Point(start.clip(lp.lower, lp.upper), duals)
 
 
 def start_point(problem: Problem, start: ArrayLike | Result | Basis | Point | None) -> Point:

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine import PerRow, ShardedProblem
+from raylp.engine import ShardedProblem
+from raylp.engine.grouped import vectors_of
+from raylp.engine.split import each, snapshot, total
 from raylp.kernels.errors import first_above
 from raylp.model import Certificate, Point, VertexPoint
-from raylp.model.rounding import largest_bound, largest_ratio
-from raylp.proof.certificates import crossed_bounds, prove_infeasible, prove_ray
+from raylp.model.arrays import Vector
+from raylp.model.rounding import largest_bound
+from raylp.proof.certificates import FARKAS, RAY, crossed_bounds
 from raylp.proof.evidence import Evidence
-from raylp.proof.residuals import ROUNDING, combine_rows, measure, row_terms, with_valid_signs
+from raylp.proof.residuals import ROUNDING, measure, with_valid_signs
 
 _NEGLIGIBLE_WEIGHT = 1e-13  # of a Farkas vector's largest
 
@@ -38,13 +41,17 @@ def check(
 
 def _cleaned(lp: ShardedProblem, point: Point, *, duals: bool) -> Point:
     """Within the variables' bounds, and with duals of the right signs."""
-    x, y = point.x, with_valid_signs(lp, point.y) if duals and point.y is not None else None
-    if first_above(lp.lower, x) >= 0 or first_above(x, lp.upper) >= 0:
-        x = x.clip(lp.lower, lp.upper)
+    y = with_valid_signs(lp, point.y) if duals and point.y is not None else None
+    x, y = snapshot(each(_within, point.x, lp.lower, lp.upper), y)
     exact = point.objective if isinstance(point, VertexPoint) else None
     if exact and abs(exact[0] - lp.c.dot(x)) <= ROUNDING * abs(lp.c).dot(abs(x)):
         return VertexPoint(x, y, basis=point.basis, objective=exact)
     return Point(x, y, basis=point.basis)
+
+
+def _within(x: Vector, lower: Vector, upper: Vector) -> Vector:
+    is_outside = first_above(lower, x) >= 0 or first_above(x, upper) >= 0
+    return x.clip(lower, upper) if is_outside else x
 
 
 def _with_certificates(
@@ -56,19 +63,17 @@ def _with_certificates(
 ) -> Evidence:
     if claims.farkas is not None:
         weights = with_valid_signs(lp, claims.farkas)
-        plain = weights * (abs(weights) > _NEGLIGIBLE_WEIGHT * abs(weights).max(initial=0.0))
-        entries = whole.run(row_terms, np.ones(whole.columns))
-        scale = largest_ratio(np.array([whole.row_lower, whole.row_upper]), entries)
-        if conflict := prove_infeasible(lp, plain, scale) or prove_infeasible(lp, weights, scale):
-            return replace(evidence, conflict=conflict)
+        is_plain = abs(weights) > _NEGLIGIBLE_WEIGHT * abs(weights).max(initial=0.0)
+        for form in (np.where(is_plain, weights, 0.0), weights):
+            if conflict := FARKAS.prove(lp, form, noise_of=whole):
+                return replace(evidence, conflict=conflict)
     if not ray and claims.ray is not None:
-        entries = whole.run(combine_rows, PerRow(np.ones(whole.rows)))[1]
-        ray = prove_ray(lp, claims.ray, largest_ratio(whole.c, entries))
+        ray = RAY.prove(lp, claims.ray, noise_of=whole)
     if not ray:
         return evidence
     x, primal = evidence.point.x, evidence.residuals.primal
     fault = evidence.fault if evidence.fault and not evidence.fault.dual else None
-    size = abs(x).max() / (1 + largest_bound(lp))
+    size = abs(x).max(initial=0.0) / (1 + total(max, largest_bound, vectors_of(lp)))
     return replace(
         evidence, point=Point(x), ray=ray, is_far_out=primal * size > lp.tol, fault=fault
     )

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from raylp.engine.split import AnyVector
 from raylp.model import Certificate, Point, Problem, Residuals, Status, Violations
-from raylp.model.arrays import Vector
 from raylp.reductions.partition import RowOrder
 
 ROUGH_ABOVE = 1e-6
@@ -34,11 +34,13 @@ class Evidence:
     point: Point
     tol: float
     residuals: Residuals
+    objective: float
+    """``c.x``, for minimising and without the offset."""
     row_gap: float = 0.0
     """The rows' share of the gap. Were the variables' share to cancel it, a small gap would hide
     a wrong objective."""
-    activities: Vector | None = None
-    reduced_costs: Vector | None = None
+    activities: AnyVector = None
+    reduced_costs: AnyVector = None
     violations: Violations | None = None
     fault: Fault | None = None
     """The largest violation that the absolute test does not allow; a primal one before any dual."""

@@ -5,15 +5,15 @@ After Gleixner, Steffy and Wolter, "Iterative Refinement for Linear Programming"
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from raylp.engine import PerRow, ShardedProblem
-from raylp.engine.products import transposed_times
-from raylp.model import Point
+from raylp.engine import ShardedProblem
+from raylp.engine.split import AnyVector, each, snapshot
+from raylp.engine.sums import column_sums, row_sums
+from raylp.model import Point, Violations
 from raylp.model.arrays import Vector
-from raylp.proof.evidence import Evidence
-from raylp.proof.residuals import row_terms
 
 _MOST_MAGNIFIED = 1024.0  # more would lift the rounding of the shift itself above the tolerance
 _SHIFT_ROUNDING = 1e-15  # of a row's terms; left in, it would make dependent rows conflict
@@ -25,27 +25,25 @@ class Correction:
     """``lp`` is the problem in ``(x - origin) * zoom``, with ``y`` priced out of its costs."""
 
     lp: ShardedProblem
-    origin: Vector
-    y: Vector
+    origin: AnyVector
+    y: AnyVector
     zoom: float
 
     @classmethod
-    def around(cls, lp: ShardedProblem, answer: Evidence, *, pin: bool) -> "Correction":
+    def around(
+        cls, lp: ShardedProblem, point: Point, violations: Violations, *, pin: bool
+    ) -> "Correction":
         """Only an equality's dual can be priced out. ``pin`` makes equalities of the rows that
         surely bind; what is found then is a guess, which the check confirms or not."""
-        assert answer.activities is not None and answer.violations is not None
-        x, violations = answer.point.x, answer.violations
-        y = np.zeros(lp.rows) if answer.point.y is None else answer.point.y
-        lower, upper = lp.row_lower - answer.activities, lp.row_upper - answer.activities
-        rounding = _SHIFT_ROUNDING * lp.run(row_terms, x)
-        lower[abs(lower) <= rounding], upper[abs(upper) <= rounding] = 0.0, 0.0
+        x, y = point.x, np.zeros_like(lp.row_lower) if point.y is None else point.y
+        sums = row_sums(lp, x)
+        lower, upper = each(_shifted, lp.row_lower, sums), each(_shifted, lp.row_upper, sums)
         if pin:
             binding = abs(y) > _SURELY_BINDING * max(violations.dual or 0.0, lp.tol)
             leaned_on = np.where(y > 0, lower, upper)
             lower, upper = np.where(binding, leaned_on, lower), np.where(binding, leaned_on, upper)
-        y = np.where(lower == upper, y, 0.0)
-        cost = lp.c - lp.run(transposed_times, PerRow(y))
-        cost[abs(cost) <= _SHIFT_ROUNDING * abs(lp.c)] = 0.0
+        x, y, lower, upper = snapshot(x, np.where(lower == upper, y, 0.0), lower, upper)
+        cost = each(_priced, lp.c, column_sums(lp, y))
         zoom = 1.0 if violations.primal > 1 / _MOST_MAGNIFIED else _MOST_MAGNIFIED
         bounds = lower, upper, lp.lower - x, lp.upper - x
         return cls(lp.with_bounds(*(zoom * b for b in bounds)).with_objective(cost), x, y, zoom)
@@ -58,3 +56,12 @@ class Correction:
     def undo(self, point: Point) -> Point:
         y = None if point.y is None else point.y + self.y
         return replace(point, x=self.origin + point.x / self.zoom, y=y, basis=None)
+
+
+def _shifted(sides: Vector, sums: Any) -> Vector:
+    activities, terms = sums
+    return np.where(abs(sides - activities) <= _SHIFT_ROUNDING * terms, 0.0, sides - activities)
+
+
+def _priced(c: Vector, sums: Any) -> Vector:
+    return np.where(abs(c - sums[0]) <= _SHIFT_ROUNDING * abs(c), 0.0, c - sums[0])

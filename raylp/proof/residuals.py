@@ -6,23 +6,27 @@ in the user's own units: for every row, bound and reduced cost,
     violation <= 10 * tol + ROUNDING * (the sum of its terms' sizes)
 """
 
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylp.engine import PerRow, ShardedProblem, add, concatenate, stage
+from raylp.engine import PerRow, ShardedProblem, add, stage
 from raylp.engine.block import RowBlock, activity
+from raylp.engine.grouped import vectors_of
+from raylp.engine.split import AnyVector, each, numbering, total
+from raylp.engine.sums import SMALL_BLOCK, column_sums, combine_rows, row_sums
 from raylp.kernels.errors import measure_errors, valid_duals
 from raylp.model import Point, Residuals, Violations
-from raylp.model.arrays import Indices, Vector, support
-from raylp.model.products import all_products, column_products, row_products
+from raylp.model.arrays import Indices, Vector
+from raylp.model.products import all_products
 from raylp.proof.evidence import Evidence, Fault
 
 ROUNDING = 1e-14
 _ALLOWED = 10  # times tol: 1e-6 by default, as in Gurobi and CPLEX
 _FAR = 1e3  # a bound this many times a variable's size away cannot explain its reduced cost
 _RESIDUE = 1e-15  # of the objectives' terms: no pair of points in doubles has a smaller gap
-_SMALL_BLOCK = 10_000  # dense entries, of which a copy is quicker than a choice of rows
 
 
 class Errors(NamedTuple):
@@ -45,39 +49,129 @@ class Errors(NamedTuple):
     dual_fault: tuple[float, int]
 
     def joined(self, other: "Errors") -> "Errors":
-        largest, sums = map(max, self[:4], other[:4]), map(add, self[4:7], other[4:7])
-        return Errors._make((*largest, *sums, *map(max, self[7:], other[7:])))
+        return Errors(
+            primal=max(self.primal, other.primal),
+            dual=max(self.dual, other.dual),
+            violation=max(self.violation, other.violation),
+            dual_violation=max(self.dual_violation, other.dual_violation),
+            bound_value=self.bound_value + other.bound_value,
+            activity=self.activity + other.activity,
+            rounding=self.rounding + other.rounding,
+            fault=max(self.fault, other.fault),
+            dual_fault=max(self.dual_fault, other.dual_fault),
+        )
 
-    def renumbered(self, number: Any) -> "Errors":
+    def renumbered(self, number: Callable[[int], Any]) -> "Errors":
         """``number`` gives the whole problem's place for each of these."""
         if not (self.fault[0] or self.dual_fault[0]):
             return self
-        faults = ((amount, int(number(place)) if amount else -1) for amount, place in self[7:])
-        return Errors._make((*self[:7], *faults))
+        fault, dual_fault = (
+            (amount, int(number(place)) if amount else -1)
+            for amount, place in (self.fault, self.dual_fault)
+        )
+        return self._replace(fault=fault, dual_fault=dual_fault)
 
 
-def column_errors(
-    lp: Any, x: Vector, products: Vector | float, sizes: Vector | float, tol: float, costs: float
+def measure(
+    lp: ShardedProblem, point: Point, offset: float = 0.0, *, absolute: bool = False
+) -> Evidence:
+    """Both tests. Without ``absolute`` no fault counts, and no activity is fetched."""
+    x, y, tol = point.x, point.y, lp.tol
+    objective, costs = total(np.add, _objective, lp.c, x)
+    test = _test_groups if lp.root else _test_row_blocks
+    columns, rows, activities, reduced_costs = test(lp, x, y, costs, absolute=absolute)
+    violation = max(columns.violation, rows.violation)
+    if y is None:
+        residuals, row_gap = Residuals(max(columns.primal, rows.primal)), 0.0
+        violations = Violations(violation)
+    else:
+        residuals, row_gap = _residuals(columns, rows, float(objective), offset)
+        violations = Violations(violation, max(columns.dual_violation, rows.dual_violation))
+    return Evidence(
+        point,
+        tol,
+        residuals,
+        float(objective),
+        row_gap,
+        activities=activities,
+        reduced_costs=None if y is None else reduced_costs,
+        violations=violations,
+        fault=_fault(columns, rows, lp.columns, has_duals=y is not None) if absolute else None,
+    )
+
+
+def with_valid_signs(lp: ShardedProblem, y: AnyVector) -> AnyVector:
+    """``y`` without the entries that lean on an infinite bound."""
+    return each(_valid_duals, y, lp.row_lower, lp.row_upper)
+
+
+def _valid_duals(y: Vector, lower: Vector, upper: Vector) -> Vector:
+    return np.asarray(valid_duals(y, lower, upper))
+
+
+class _Tested(NamedTuple):
+    columns: Errors
+    rows: Errors
+    activities: AnyVector
+    reduced_costs: AnyVector
+
+
+def _test_row_blocks(
+    lp: ShardedProblem, x: Vector, y: Vector | None, costs: float, *, absolute: bool
+) -> _Tested:
+    """In one round, with one pass over the matrix."""
+    duals = None if y is None else PerRow(y)
+    rows, products, sizes, values = lp.run(check_rows, x, duals, lp.tol, costs, absolute)
+    columns, reduced_costs = _column_errors(lp, x, (products, sizes), lp.tol, costs)
+    activities = None if not values else np.concatenate(values) if values[1:] else values[0]
+    return _Tested(columns, rows, activities, reduced_costs)
+
+
+def _test_groups(
+    lp: ShardedProblem, x: AnyVector, y: AnyVector, costs: float, *, absolute: bool
+) -> _Tested:
+    """Every piece has columns and rows, and tests both."""
+    data, by_row = vectors_of(lp), row_sums(lp, x)
+    by_column = (0.0, 0.0) if y is None else column_sums(lp, y)
+    y = np.zeros_like(lp.row_lower) if y is None else y
+    columns = each(_column_errors, data, x, by_column, lp.tol, costs)
+    errors = each(itemgetter(0), columns), each(_row_errors, data, by_row, y, lp.tol, costs)
+    of_columns, of_rows = (
+        total(Errors.joined, _placed, found, numbering(vector) if absolute else None)
+        for found, vector in zip(errors, (x, y), strict=True)
+    )
+    return _Tested(of_columns, of_rows, each(itemgetter(0), by_row), each(itemgetter(1), columns))
+
+
+def _placed(errors: Errors, numbers: Indices | None) -> Errors:
+    return errors if numbers is None else errors.renumbered(numbers.__getitem__)
+
+
+def _objective(c: Vector, x: Vector) -> tuple[float, float]:
+    """With the size of its terms."""
+    return c.dot(x), abs(c).dot(abs(x))
+
+
+def _column_errors(
+    data: Any, x: Vector, sums: Any, tol: float, costs: float
 ) -> tuple[Errors, Vector]:
-    """With the reduced costs that a bound explains. ``products`` is ``A.T @ y``, ``sizes`` is that
-    of their terms, and ``costs`` that of the whole objective's."""
-    explained, allowed = np.zeros(len(x)), _ALLOWED * tol
+    """With the reduced costs that a bound explains. ``sums`` is ``A.T @ y`` and the size of its
+    terms, and ``costs`` that of the whole objective's."""
+    (products, sizes), explained, allowed = sums, np.zeros(len(x)), _ALLOWED * tol
     limits = tol, _FAR, _RESIDUE, allowed, ROUNDING, allowed + ROUNDING * costs
-    duals = lp.c - products, abs(lp.c) + sizes
-    return Errors._make(
-        measure_errors(x, x, *duals, lp.lower, lp.upper, limits, explained)
-    ), explained
+    duals, dual_terms = data.c - products, abs(data.c) + sizes
+    errors = measure_errors(x, x, duals, dual_terms, data.lower, data.upper, limits, explained)
+    return Errors._make(errors), explained
 
 
-def row_errors(
-    lp: Any, values: Vector, terms: Vector, y: Vector, tol: float, costs: float
-) -> Errors:
-    limits = tol, np.inf, 0.0, _ALLOWED * tol, ROUNDING, _ALLOWED * tol + ROUNDING * costs
-    bounds = lp.row_lower, lp.row_upper
-    return Errors._make(measure_errors(values, terms, y, abs(y), *bounds, limits, None))
+def _row_errors(data: Any, sums: Any, y: Vector, tol: float, costs: float) -> Errors:
+    (values, terms), allowed = sums, _ALLOWED * tol
+    limits = tol, np.inf, 0.0, allowed, ROUNDING, allowed + ROUNDING * costs
+    errors = measure_errors(values, terms, y, abs(y), data.row_lower, data.row_upper, limits, None)
+    return Errors._make(errors)
 
 
-def residuals_of(
+def _residuals(
     columns: Errors, rows: Errors, objective: float, offset: float
 ) -> tuple[Residuals, float]:
     """With the rows' share of the gap. ``objective`` is ``c.x``."""
@@ -89,7 +183,7 @@ def residuals_of(
     return residuals, (abs(rows.activity - rows.bound_value) - columns.rounding) / size
 
 
-def fault_of(columns: Errors, rows: Errors, n: int, *, has_duals: bool) -> Fault | None:
+def _fault(columns: Errors, rows: Errors, n: int, *, has_duals: bool) -> Fault | None:
     """``n`` is the number of columns."""
     kinds = (columns.fault, rows.fault, False), (columns.dual_fault, rows.dual_fault, True)
     for of_column, of_row, is_dual in kinds[: 1 + has_duals]:
@@ -98,50 +192,13 @@ def fault_of(columns: Errors, rows: Errors, n: int, *, has_duals: bool) -> Fault
     return None
 
 
-def evidence_of(
-    point: Point, tol: float, columns: Errors, rows: Errors, value: tuple[float, float], **rest: Any
-) -> Evidence:
-    """``value`` is ``c.x`` and the offset. The ``rest`` are further fields."""
-    violation = max(columns.violation, rows.violation)
-    if point.y is None:
-        primal = Residuals(max(columns.primal, rows.primal))
-        return Evidence(point, tol, primal, violations=Violations(violation), **rest)
-    violations = Violations(violation, max(columns.dual_violation, rows.dual_violation))
-    return Evidence(point, tol, *residuals_of(columns, rows, *value), violations=violations, **rest)
-
-
-def magnitudes(block: RowBlock, rows: Indices, x: Vector) -> Vector:
-    """``abs(A[rows]) @ abs(x)``"""
-    if block.dense:
-        sizes: Vector = abs(block.A[rows]) @ abs(x)
-    else:
-        sizes = row_products(block.A, x)[1][rows]
-    return sizes
-
-
-@stage(reduce=concatenate)
-def row_terms(block: RowBlock, x: Vector) -> Vector:
-    """abs(A) @ abs(x)"""
-    return magnitudes(block, np.arange(block.rows), x)
-
-
-@stage(reduce=(add, add))
-def combine_rows(block: RowBlock, y: Vector) -> tuple[Vector, Vector]:
-    """A.T @ y and abs(A).T @ abs(y)"""
-    if not block.dense:
-        return column_products(block.A, y)
-    used = slice(None) if block.A.size <= _SMALL_BLOCK else support(y)
-    A = block.A[used]
-    return y[used] @ A, abs(y[used]) @ abs(A)
-
-
 def _needed_terms(block: RowBlock, x: Vector, values: Vector, y: Vector) -> Vector:
     """Of a large dense block, only those of the rows that are violated or have a dual."""
-    if block.A.size <= _SMALL_BLOCK:
+    if block.A.size <= SMALL_BLOCK:
         return np.asarray(abs(block.A) @ abs(x))
     terms = np.zeros(block.rows)
     needed = np.flatnonzero((values < block.row_lower) | (values > block.row_upper) | (y != 0))
-    terms[needed] = magnitudes(block, needed, x)
+    terms[needed] = abs(block.A[needed]) @ abs(x)
     return terms
 
 
@@ -156,28 +213,7 @@ def check_rows(
         product, sizes = combine_rows.function(block, duals)
     else:
         values, terms, product, sizes = all_products(block.A, x, duals)
-    errors = row_errors(block, values, terms, duals, tol, costs).renumbered(block.start.__add__)
-    return errors, *((0.0, 0.0) if y is None else (product, sizes)), [values] * wanted  # type: ignore[return-value]
-
-
-def measure(
-    lp: ShardedProblem, point: Point, offset: float = 0.0, *, absolute: bool = False
-) -> Evidence:
-    """Both tests, in one round. Without ``absolute`` no fault counts, and no activity is
-    fetched."""
-    x, y, tol = point.x, point.y, lp.tol
-    costs = float(abs(lp.c).dot(abs(x)))
-    duals = None if y is None else PerRow(y)
-    rows, products, sizes, values = lp.run(check_rows, x, duals, tol, costs, absolute)
-    columns, z = column_errors(lp, x, products, sizes, tol, costs)
-    fault = fault_of(columns, rows, len(x), has_duals=y is not None) if absolute else None
-    activities = None if not values else np.concatenate(values) if values[1:] else values[0]
-    vectors = {"activities": activities, "reduced_costs": None if y is None else z}
-    return evidence_of(
-        point, tol, columns, rows, (float(lp.c.dot(x)), offset), fault=fault, **vectors
-    )
-
-
-def with_valid_signs(lp: Any, y: Vector) -> Vector:
-    """``y`` without the entries that lean on an infinite bound."""
-    return np.asarray(valid_duals(y, lp.row_lower, lp.row_upper))
+    errors = _row_errors(block, (values, terms), duals, tol, costs).renumbered(block.start.__add__)
+    if y is None:
+        return errors, 0.0, 0.0, [values] * wanted
+    return errors, product, sizes, [values] * wanted

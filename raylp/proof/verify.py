@@ -1,21 +1,21 @@
 """Checking a stored answer against a problem, by the same tests that a solve must pass."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylp.engine import Scheduler, ShardedProblem
-from raylp.engine.backend import Backend
+from raylp.engine import ShardedProblem
+from raylp.engine.split import AnyVector, total
+from raylp.engine.sums import column_sums, row_sums
 from raylp.formats.claims import Claim, in_order_of
-from raylp.formats.parts import release_pages
-from raylp.model import InputError, Point, Problem, Residuals, Violations, program_of, sign_of
-from raylp.model.arrays import Vector, pieces
+from raylp.model import InputError, Point, Problem, Residuals, Violations, sign_of
+from raylp.model.arrays import Vector, pieces, release_pages
 from raylp.proof.check import check
-from raylp.proof.evidence import ROUGH_ABOVE, Evidence
+from raylp.proof.evidence import ROUGH_ABOVE
 from raylp.proof.fitting import fit_duals
 from raylp.proof.residuals import ROUNDING, measure
-from raylp.reductions.partition import RowOrder
+
+_STORED_ERROR = 10  # times tol, of its terms: a basic variable's reduced cost is stored as zero
 
 
 class Verification(NamedTuple):
@@ -25,90 +25,61 @@ class Verification(NamedTuple):
     violations: Violations | None = None
 
 
-class Verifier:
-    """Tests a claim on an ordinary problem. ``verify`` asks for each thing that it needs."""
-
-    def __init__(self, problem: Problem, claim: Claim, scheduler: Scheduler, tol: float) -> None:
-        self._problem, self._lp = problem, ShardedProblem(scheduler, program_of(problem), tol)
-        self._order, self._claim = RowOrder.stored(problem).order, matched(problem, claim)
-        self.has_point = self._claim.x is not None
-
-    def conflict(self) -> str | None:
-        """The kind of certificate that holds."""
-        y = self._claim.certificate
-        point = Point(np.zeros(self._lp.columns), farkas=None if y is None else y[self._order])
-        conflict = check(self._lp, point).conflict
-        return conflict.kind if conflict else None
-
-    def feasibility(self) -> Evidence:
-        return self._tested(None)
-
-    def is_unbounded(self) -> bool:
-        return bool(check(self._lp, Point(self._x, ray=self._claim.certificate)).verdict)
-
-    def objective(self) -> tuple[float, float]:
-        """Its value, and the size of its terms."""
-        c = self._problem.c
-        return float(c @ self._x) + self._problem.offset, float(abs(c) @ abs(self._x))
-
-    def optimality(self) -> Iterator[Evidence]:
-        """With the claim's duals, or else with each that can be fitted."""
-        if (y := self._claim.row_duals) is None:
-            return map(self._tested, fit_duals(self._lp, self._x))
-        return iter([self._tested(sign_of(self._problem) * y[self._order])])
-
-    @property
-    def _x(self) -> Vector:
-        assert self._claim.x is not None
-        return self._claim.x
-
-    def _tested(self, y: Vector | None) -> Evidence:
-        """As it was stored: a solve may mend bounds and signs before its check, but a file not."""
-        offset = sign_of(self._problem) * self._problem.offset
-        return measure(self._lp, Point(self._x, y), offset, absolute=True)
-
-
-def verify(
-    problem: Problem, claim: Claim, tol: float, backend: Backend, kind: type[Verifier] = Verifier
-) -> Verification:
-    with np.errstate(all="ignore"):
-        return _weigh(problem, claim, tol, kind(problem, claim, Scheduler(backend), tol))
-
-
-def _weigh(problem: Problem, claim: Claim, tol: float, verifier: Verifier) -> Verification:
+def weigh(problem: Problem, lp: ShardedProblem, claim: Claim) -> Verification:
+    """The vectors of ``claim`` are in the order of ``lp``, and split if that is."""
     if claim.status == "infeasible":
-        reasons = {
-            None: "there is no Farkas vector here that shows a contradiction",
-            "bounds": "infeasible: a lower bound lies above its upper bound",
-            "farkas": "infeasible: the weighted rows add up to a contradiction",
-        }
-        kind = verifier.conflict()
-        return Verification(kind is not None, reasons[kind])
-    if not verifier.has_point:
+        return _weigh_conflict(lp, claim)
+    if (x := claim.x) is None:
         return Verification(holds=False, reason="the file holds no point")
 
     def found(reason: str, *, holds: bool = False) -> Verification:
         return Verification(holds, reason, evidence.residuals, evidence.violations)
 
-    evidence = verifier.feasibility()
+    # A solve may mend bounds and signs before its check, but a file is measured as it was stored.
+    sign, tol = sign_of(problem), lp.tol
+    evidence = measure(lp, Point(x), sign * problem.offset, absolute=True)
     if not evidence.is_feasible or (evidence.fault and tol <= ROUGH_ABOVE):
         detail = f": {evidence.fault.describe(problem)}" if evidence.fault else ""
         return found(f"the point violates a constraint{detail}")
+    if claim.row_activities is not None and _differs(lp, claim.row_activities, row_sums(lp, x)):
+        return found("the stated row activities differ from the point's")
     if claim.status == "unbounded":
-        if verifier.is_unbounded():
+        if check(lp, Point(x, ray=claim.certificate)).verdict:
             return found("unbounded: the point is feasible, and the ray never ends", holds=True)
         return found("there is no ray here that stays feasible and gains")
-    value, terms = verifier.objective()
-    allowed = tol * (1 + abs(value)) + ROUNDING * terms
+    value = sign * evidence.objective + problem.offset
+    allowed = tol * (1 + abs(value)) + ROUNDING * abs(lp.c).dot(abs(x))
     if claim.objective is not None and not abs(claim.objective - value) <= allowed:
         return found(f"the stated objective differs from the point's, {value!r}")
-    detail = ""
-    for evidence in verifier.optimality():
+    detail, is_stated = "", claim.row_duals is not None
+    for y in fit_duals(lp, x) if claim.row_duals is None else [sign * claim.row_duals]:
+        evidence = measure(lp, Point(x, y), sign * problem.offset, absolute=True)
         if evidence.verdict:
+            z = claim.reduced_costs if is_stated else None
+            if z is not None and _differs(lp, lp.c - sign * z, column_sums(lp, y)):
+                return found("the stated reduced costs differ from those of the duals")
             return found(f"optimal, with objective {value:.12g}", holds=True)
         if evidence.passes_relative_test and evidence.fault:
             detail = f": {evidence.fault.describe(problem)}"
     return found(f"the point is feasible, but no duals prove it optimal{detail}")
+
+
+def _weigh_conflict(lp: ShardedProblem, claim: Claim) -> Verification:
+    conflict = check(lp, Point(np.zeros_like(lp.c), farkas=claim.certificate)).conflict
+    if conflict is None:
+        return Verification(False, "there is no Farkas vector here that shows a contradiction")
+    if conflict.kind == "bounds":
+        return Verification(True, "infeasible: a lower bound lies above its upper bound")
+    return Verification(True, "infeasible: the weighted rows add up to a contradiction")
+
+
+def _differs(lp: ShardedProblem, stated: AnyVector, sums: AnyVector) -> bool:
+    return total(max, _relative_difference, stated, sums) > _STORED_ERROR * lp.tol
+
+
+def _relative_difference(stated: Vector, sums: Any) -> float:
+    values, terms = sums
+    return float((abs(stated - values) / (1 + abs(stated) + terms)).max(initial=0.0))
 
 
 def matched(problem: Problem, claim: Claim) -> Claim:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raylp.engine.split import AnyVector
 from raylp.model import Point
 from raylp.model.arrays import Vector
 
@@ -25,7 +26,7 @@ class LeastViolation:
 class Recession:
     """Every finite bound is zero, so that a point is a direction from ``x``."""
 
-    x: Vector
+    x: AnyVector
 
     def apply(self, point: Point) -> Point:
         return Point(np.zeros_like(point.x))

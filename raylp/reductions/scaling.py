@@ -7,7 +7,10 @@ import numpy as np
 
 from raylp.engine import add, concatenate, stage
 from raylp.engine.block import RowBlock, forget
+from raylp.engine.grouped import vectors_of
 from raylp.engine.sharded import ShardedProblem, is_tracked, keep_with_matrix, kept_with_matrix
+from raylp.engine.split import AnyVector, border_of, each, snapshot, total
+from raylp.engine.sums import run_on_rows
 from raylp.model import Point
 from raylp.model.arrays import Vector, with_entries
 
@@ -30,18 +33,20 @@ def column_logs(block: RowBlock, columns: Vector) -> tuple[Vector, Vector]:
     return own_logs - transposed @ ((row_logs + pattern @ columns) / row_counts), counts
 
 
-def _row_factors(block: RowBlock, columns: Vector) -> Vector:
+def _row_squares(block: RowBlock, columns: Vector) -> Vector:
     if block.dense:
-        squares = np.einsum("ij,ij,j->i", block.A, block.A, columns**2)
-    else:
-        squares = with_entries(block.A, block.A.data**2) @ columns**2
+        return np.asarray(np.einsum("ij,ij,j->i", block.A, block.A, columns**2))
+    return np.asarray(with_entries(block.A, block.A.data**2) @ columns**2)
+
+
+def _inverse_length(squares: AnyVector) -> AnyVector:
     return 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
 
 
 @stage(reduce=add)
 def column_squares(block: RowBlock, columns: Vector) -> Vector:
     """The squared length of each column of A @ diag(columns), once its rows have length 1"""
-    rows = _row_factors(block, columns) ** 2
+    rows = _inverse_length(_row_squares(block, columns)) ** 2
     if block.dense:
         squares: Vector = np.einsum("ij,ij,i->j", block.A, block.A, rows)
     else:
@@ -50,18 +55,18 @@ def column_squares(block: RowBlock, columns: Vector) -> Vector:
 
 
 @stage(reduce=concatenate)
-def row_factors(block: RowBlock, columns: Vector) -> Vector:
-    """1 / norm(A @ diag(columns), axis=1)"""
+def row_squares(block: RowBlock, columns: Vector) -> Vector:
+    """The squared length of each row of A @ diag(columns)"""
     forget(block, _entry_logs)
-    return _row_factors(block, columns)
+    return _row_squares(block, columns)
 
 
 @dataclass(frozen=True)
 class Scaling:
     """The scaled problem has the matrix ``rows * A * columns`` and costs ``cost * columns * c``."""
 
-    rows: Vector
-    columns: Vector
+    rows: AnyVector
+    columns: AnyVector
     cost: float
 
     def apply(self, point: Point) -> Point:
@@ -76,28 +81,31 @@ class Scaling:
             y=None if point.y is None else point.y * self.rows / self.cost,
             ray=None if point.ray is None else point.ray * self.columns,
             farkas=None if point.farkas is None else point.farkas * self.rows,
-            figure=figure and (figure[0], figure[1] * float(np.min(self.columns))),
+            figure=figure
+            and (figure[0], figure[1] * float(np.min(border_of(self.columns), initial=np.inf))),
         )
 
 
-def _geometric_factors(lp: ShardedProblem) -> Vector:
+def _geometric_factors(lp: ShardedProblem) -> AnyVector:
     """Geometric means find the units of a model, which lengths alone may miss."""
-    logs = np.zeros(lp.columns)
+    logs = np.zeros_like(lp.c)
     for _ in range(_PASSES):
-        sums, counts = lp.run(column_logs, logs)
-        logs = -sums / np.maximum(counts, 1)
-        del sums, counts  # or two rounds' results would be held at once
-    return np.exp2(logs, out=logs)
+        logs = each(_negated_mean, run_on_rows(lp, column_logs, logs))
+    return np.exp2(logs)
 
 
-def _column_factors(lp: ShardedProblem) -> Vector:
+def _negated_mean(sums_and_counts: Any) -> Vector:
+    sums, counts = sums_and_counts
+    return np.asarray(-sums / np.maximum(counts, 1))
+
+
+def _column_factors(lp: ShardedProblem) -> AnyVector:
     columns = np.ones(lp.columns) if lp.shape.dense else _geometric_factors(lp)
     for _ in range(_PASSES if lp.shape.dense else 1):
-        lengths = np.sqrt(lp.run(column_squares, columns))
-        used = lengths > 0
-        change = np.where(used, lengths / typical(lengths), 1.0)
-        columns /= change if lp.shape.dense else np.sqrt(change)
-        if abs(np.log2(change)).max() < 1:
+        lengths = np.sqrt(run_on_rows(lp, column_squares, columns))
+        change = np.where(lengths > 0, lengths / typical(lengths), 1.0)
+        columns = columns / (change if lp.shape.dense else np.sqrt(change))
+        if lp.shape.dense and abs(np.log2(change)).max() < 1:
             break
     return _power_of_two(columns)
 
@@ -107,28 +115,47 @@ def scale(lp: ShardedProblem) -> tuple[Scaling, ShardedProblem]:
     kept = kept_with_matrix(lp)
     if Scaling not in kept:
         columns = _column_factors(lp)
-        kept[Scaling] = _power_of_two(lp.run(row_factors, columns)), columns, {}
+        rows = _inverse_length(run_on_rows(lp, row_squares, columns, by_row=True))
+        kept[Scaling] = _power_of_two(rows), columns, {}
     rows, columns, kept_with_scaled = kept[Scaling]
     # The unit of x is free; choose it so that a typical right-hand side is 1.
-    sides = [lp.row_lower * rows, lp.row_upper * rows]
-    for bounds in (lp.lower, lp.upper):
-        used = np.isfinite(bounds) & (bounds != 0)
-        sides.append(bounds[used] / columns[used])
-    unit = float(_power_of_two(np.array(typical(abs(np.concatenate(sides))))))
+    unit = float(_power_of_two(typical(each(_sides, vectors_of(lp), rows, columns))))
     rows, columns = rows / unit, columns * unit
+    if lp.root:  # the groups keep them for the way back, as exponents of two bytes each
+        exponents = snapshot(each(_exponent, rows), each(_exponent, columns))
+        rows, columns = (np.ldexp(1.0, exponent) for exponent in exponents)
+    cost = float(_power_of_two(1 / typical(abs(lp.c * columns))))
     scaled = lp.scaled(rows, columns)
-    cost = float(_power_of_two(np.array(1 / typical(abs(scaled.c)))))
     keep_with_matrix(scaled, kept_with_scaled if is_tracked(lp) else None)
     return Scaling(rows, columns, cost), scaled.with_objective(scaled.c * cost)
 
 
-def typical(sizes: Vector) -> float:
-    """The median of the sizes that are neither zero nor stand-ins for infinity."""
+def _sides(data: Any, rows: Vector, columns: Vector) -> Vector:
+    sides = [data.row_lower * rows, data.row_upper * rows]
+    for bounds in (data.lower, data.upper):
+        used = np.isfinite(bounds) & (bounds != 0)
+        sides.append(bounds[used] / columns[used])
+    return abs(np.concatenate(sides))
+
+
+def typical(sizes: AnyVector) -> float:
+    """The median of the sizes that are neither zero nor stand-ins for infinity. Of a split vector
+    it is the weighted median of its pieces' own."""
+    medians = sorted(total(add, _counted_median, sizes))
+    counts = np.cumsum([count for _, count in medians])
+    return medians[counts.searchsorted(counts[-1] / 2)][0] if medians else 1.0
+
+
+def _counted_median(sizes: Vector) -> list[tuple[float, int]]:
     sizes = sizes[(sizes > 0) & (sizes < np.inf)]
     sizes = sizes[sizes < 1e12] if (sizes < 1e12).any() else sizes
-    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if len(sizes) else 1.0
+    middle = len(sizes) // 2
+    return [(float(np.partition(sizes, middle)[middle]), len(sizes))] if len(sizes) else []
 
 
-def _power_of_two(values: Vector) -> Vector:
-    powers: Vector = np.exp2(np.rint(np.log2(values)).clip(-200, 200))
-    return powers
+def _power_of_two(values: AnyVector) -> AnyVector:
+    return np.exp2(np.rint(np.log2(values)).clip(-200, 200))
+
+
+def _exponent(powers: Vector) -> Any:
+    return np.log2(powers).astype(np.int16)

@@ -1,45 +1,46 @@
-"""The result of an update, which builds its parts when they are read."""
+"""The result of an update, which works out its long vectors only when they are read."""
 
 from dataclasses import fields
-from functools import cached_property
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raylp.engine import Context, Stop
-from raylp.model import Problem, Result, Status, sign_of
-from raylp.model.arrays import Vector
-from raylp.pipeline.result import objective_of, reduced_costs_of, timings_of
+from raylp.model import Problem, Result
+from raylp.pipeline.result import findings, long_vectors, timings_of
 from raylp.proof.evidence import Evidence
 
 
+class Effort(NamedTuple):
+    """How an update was solved."""
+
+    method: str
+    iterations: int
+    rounds: int
+    notes: tuple[str, ...]
+
+
+class _OnDemand:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = f"_{name}"
+
+    def __set__(self, result: Result, value: object) -> None:
+        object.__setattr__(result, self._name, value)
+
+    def __get__(self, result: Result, _: type) -> Any:
+        if callable(value := getattr(result, self._name)):
+            self.__set__(result, value := value())
+        return value
+
+
 class _UpdateResult(Result):
-    _problem: Problem
-    _evidence: Evidence
-    _timings: dict[str, float]
-
-    @cached_property
-    def row_duals(self) -> Vector | None:
-        return self._signed(self._evidence.point.y)
-
-    @cached_property
-    def reduced_costs(self) -> Vector | None:
-        return self._signed(reduced_costs_of(self._evidence))
-
-    @cached_property
-    def row_activities(self) -> Vector | None:
-        known = self._evidence.activities
-        return (
-            np.asarray(self._problem.A @ self._evidence.point.x if known is None else known) + 0.0
-        )
-
-    @cached_property
-    def timings(self) -> dict[str, float]:
-        return timings_of(self._timings, self.seconds)
-
-    def _signed(self, duals: Vector | None) -> Vector | None:
-        is_known = duals is not None and self.status is Status.OPTIMAL
-        return sign_of(self._problem) * np.asarray(duals) + 0.0 if is_known else None
+    row_duals: Any = _OnDemand()
+    reduced_costs: Any = _OnDemand()
+    row_activities: Any = _OnDemand()
+    timings: Any = _OnDemand()
 
     def __reduce__(self) -> Any:
         """As a plain result, which does not drag the problem along."""
@@ -51,29 +52,22 @@ def _plain(values: dict[str, Any]) -> Result:
 
 
 def update_result(
-    problem: Problem, evidence: Evidence, stop: Stop | None, context: Context, **how: Any
+    problem: Problem, evidence: Evidence, stop: Stop | None, context: Context, effort: Effort
 ) -> Result:
-    """``how`` has the fields that say how it was found. Without a verdict there is a ``stop``."""
-    status = stop.status if stop else evidence.verdict
-    result, is_infeasible = object.__new__(_UpdateResult), status is Status.INFEASIBLE
-    result.__dict__.update(
-        how,
-        status=status,
-        objective=None if is_infeasible else objective_of(problem, evidence.point),
-        x=evidence.point.x + 0.0,
-        residuals=evidence.residuals,
-        violations=evidence.violations,
-        certificate=evidence.conflict,
-        basis=evidence.point.basis if status is Status.OPTIMAL else None,
-        message=stop.message if stop else "",
+    """Without a verdict there is a ``stop``."""
+    later: dict[str, Any] = long_vectors(problem, evidence)
+    later["timings"] = partial(timings_of, context.timings, seconds := context.seconds)
+    if evidence.activities is None:  # only the rows near the point were read
+        later["row_activities"] = lambda: np.asarray(problem.A @ evidence.point.x) + 0.0
+    return _UpdateResult(
+        **findings(problem, evidence, stop, with_basis=True),
+        **later,
+        method=effort.method,
+        iterations=effort.iterations,
+        rounds=effort.rounds,
+        notes=effort.notes,
         warnings=problem.warnings,
         backend="local",
         workers=context.threads,
-        seconds=context.seconds,
-        _names=(problem.row_names, problem.column_names),
-        _layout=problem._layout,
-        _problem=problem,
-        _evidence=evidence,
-        _timings=context.timings,
+        seconds=seconds,
     )
-    return result

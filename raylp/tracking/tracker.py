@@ -18,16 +18,18 @@ from raylp.model import InputError, Point, Problem, Result, Status, program_of
 from raylp.model.arrays import StoredMatrix
 from raylp.model.block_problem import as_whole
 from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.job import Job
 from raylp.pipeline.log import open_log
 from raylp.pipeline.plan import pivoting_method
 from raylp.pipeline.progress import Audience, Callback, Start
+from raylp.pipeline.run import Solve
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.solve import Solve, delivered
+from raylp.pipeline.solve import delivered
 from raylp.pipeline.start import require_problem, start_point
 from raylp.tracking.changes import Editor, differences, patch
 from raylp.tracking.reoptimiser import Reoptimiser, unproved
-from raylp.tracking.result import update_result
+from raylp.tracking.result import Effort, update_result
 from raylp.tracking.updates import Tracked
 
 Feed = Callable[[], Mapping[str, Any] | None]
@@ -70,8 +72,19 @@ class Tracker:
         problem = as_whole(problem)
         if isinstance(problem.A, np.ndarray):  # the caller may change theirs in place
             problem = problem.replace(A=problem.A.copy())
-        how = cast(Any, (screen, scale, True, vertex, backend, wait))
-        settings = Settings(tol, budget, max_iterations, workers, address, threads, *how)
+        settings = Settings(
+            tol=tol,
+            time_limit=budget,
+            max_iterations=max_iterations,
+            workers=workers,
+            address=address,
+            threads=threads,
+            screen=cast(Any, screen),
+            scale=scale,
+            vertex=cast(Any, vertex),
+            backend=cast(Any, backend),
+            wait=wait,
+        )
         self._threads = settings.threads or usable_cores()
         chosen = named_method(method or (_FED_METHOD if options else "auto"), options)
         self._method, self._is_named = chosen, method is not None
@@ -227,13 +240,14 @@ class Tracker:
             return None
         name, rounds = warm.method.name, warm.scheduler.costs.rounds
         notes = () if self._method else (f"auto chose {name}: the start has a basis",)
-        how = {"method": name, "iterations": warm.iterations, "rounds": rounds, "notes": notes}
-        session.result = update_result(problem, evidence, stop, session.context, **how)
+        effort = Effort(name, warm.iterations, rounds, notes)
+        session.result = update_result(problem, evidence, stop, session.context, effort)
         return session.result
 
     def _solve_in_full(self, audience: Audience, iterations: int) -> Result:
         session, (problem, _, point, _) = self._session, self._state
         start, limit = Start(point, iterations, self._resumes_race), session.settings.max_iterations
+        job = Job(session.method, session.settings, session.context, start, audience, limit=limit)
         is_cold = point.basis is None and point.y is None and session.method is None
         if (
             is_cold
@@ -243,11 +257,11 @@ class Tracker:
             # Nothing is kept yet, so `auto` may presolve as it does in any other solve.
             settings = replace(session.settings, backend="local")
             with closing(Session(problem, None, settings, session.context)) as cold:
-                session.result = Solve(cold, start, audience, limit).run()
+                session.result = Solve(cold, job).run()
             return session.result
         with session.context.suspend(), session.context.phase("start-up"):
             self._load()
-        return Solve(session, start, audience, limit).run()
+        return Solve(session, job).run()
 
     def _load(self) -> None:
         """Bring the workers up to date with ``problem``."""

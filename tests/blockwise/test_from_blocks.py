@@ -11,10 +11,10 @@ from support.oracle import assert_farkas, assert_feasible, assert_optimal, asser
 from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
-from raylp.blockwise import transfer
-from raylp.formats.parts import VectorFiles
+from raylp.engine import store
+from raylp.formats.parts import VectorFile
 from raylp.model import block_problem
-from raylp.pipeline import block_solve
+from raylp.pipeline import distribution
 
 MODELS = {"two-stage": (30, 4), "energy": (192, 2)}
 
@@ -22,9 +22,9 @@ MODELS = {"two-stage": (30, 4), "energy": (192, 2)}
 @pytest.fixture
 def as_if_large(monkeypatch):
     """Nothing may be gathered, and the answer comes in several waves."""
-    monkeypatch.setattr(block_solve, "_SMALL_ENTRIES", -1)
-    monkeypatch.setattr(block_solve, "AUTO_THREADS_FROM", 0)
-    monkeypatch.setattr(transfer, "_WAVE_ENTRIES", 300)
+    monkeypatch.setattr(distribution, "_SMALL_ENTRIES", -1)
+    monkeypatch.setattr(distribution, "AUTO_THREADS_FROM", 0)
+    monkeypatch.setattr(store, "_WAVE_ENTRIES", 300)
     monkeypatch.setattr(block_problem.BlockProblem, "assembled", None)
 
 
@@ -93,15 +93,15 @@ def test_workers_write_the_answer_where_they_reach_its_folder(
     as_if_large, monkeypatch, tmp_path, shared
 ):
     (problem, whole), through_driver = generated("energy", 48, 2), []
-    put = VectorFiles.put
+    put = VectorFile.put
 
-    def watched(files, name, start, values, *, locked=False):
+    def watched(file, start, values, *, locked=False):
         if locked and not shared:
             raise OSError("read-only on this node")
         through_driver.extend([start] * (not locked))
-        put(files, name, start, values, locked=locked)
+        put(file, start, values, locked=locked)
 
-    monkeypatch.setattr(VectorFiles, "put", watched)
+    monkeypatch.setattr(VectorFile, "put", watched)
     assert_optimal(
         whole, raylp.solve(problem, threads=3, store=tmp_path / "answer.parts"), vertex=False
     )
@@ -172,7 +172,7 @@ def test_a_blockwise_plugin_can_still_read_the_vectors(as_if_large):
 
 
 def test_a_border_too_large_to_factor_is_said(as_if_large, monkeypatch):
-    monkeypatch.setattr(block_solve, "LARGEST_BORDER", 2)
+    monkeypatch.setattr(distribution, "LARGEST_BORDER", 2)
     problem, whole = generated("two-stage", 6, 3)
     result = raylp.solve(problem, threads=2)
     assert_optimal(whole, result, vertex=False)
@@ -188,7 +188,7 @@ def test_a_checkpoint_in_parts_resumes_on_other_workers(as_if_large, tmp_path):
     second = raylp.solve(problem, checkpoint=path, threads=1)
     assert_optimal(whole, second, vertex=False)
     assert second.iterations < 2 * cold - 3
-    with pytest.raises(raylp.InputError, match="not a checkpoint of this problem"):
+    with pytest.raises(raylp.InputError, match="the checkpoint of another problem"):
         raylp.solve(generated("two-stage", 30, 4, seed=1)[0], checkpoint=path)
 
 

@@ -26,7 +26,8 @@ def test_names_and_arguments_stay(released, now):
     assert [name for name in released["names"] if name not in now["names"]] == []
     for name, before in released["names"].items():
         after = now["names"][name]
-        if name == "raylp.Tracker":  # with no method named, a feed or options still get nslp
+        if name == "raylp.Tracker" and before[1][2] == "'nslp'":
+            # With no method named, a feed or options still get nslp.
             after = [[*a[:2], "'nslp'"] if a[0] == "method" else a for a in after]
         ordered = [argument for argument in before if argument[1] in POSITIONAL]
         assert after[: len(ordered)] == ordered, name

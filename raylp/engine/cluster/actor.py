@@ -71,17 +71,17 @@ class WorkerActor:
         own = messages[0] if isinstance(messages[0], bytes) else ray.get(messages[0])
         stage, first = self._outcome(own, code)
         outcomes = [first, *map(outcome_of, pending)]
-        replies = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
+        replies = [outcome for outcome in outcomes if isinstance(outcome, Reply)]
         if len(replies) < len(outcomes):
             return _packed(outcomes)
         try:
-            total = reduce(stage.reduce, (reply[0] for reply in replies))
+            total = reduce(stage.reduce, (reply.result for reply in replies))
         except Exception as error:
             return _packed(
                 [plugin_failure(f"the reducer of stage {stage.name!r}", error)] * len(replies)
             )
         return _packed(
-            [(Absorbed() if k else total, *reply[1:]) for k, reply in enumerate(replies)]
+            [reply._replace(result=Absorbed() if k else total) for k, reply in enumerate(replies)]
         )
 
     def _outcome(self, message: bytes, code: bytes | None) -> tuple[Any, Outcome]:

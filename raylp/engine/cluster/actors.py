@@ -20,7 +20,7 @@ from raylp.engine.cluster.shipping import Shipper
 from raylp.engine.cluster.wire import dumps
 from raylp.engine.context import Context, Stop
 from raylp.engine.stages import Stage
-from raylp.engine.worker import Absorbed, Request, plugin_failure
+from raylp.engine.worker import Absorbed, Reply, Request, plugin_failure
 from raylp.model import ClusterError
 
 START_SECONDS = 60
@@ -44,7 +44,7 @@ class _Actor:
 
 
 class RayBackend(Backend):
-    name = "ray"
+    name, can_lose_workers = "ray", True
 
     def __init__(self, workers: int | None, address: str | None, wait: float | None) -> None:
         self._actors: list[_Actor] = []
@@ -149,7 +149,10 @@ class RayBackend(Backend):
         for worker in workers:
             self._actors[worker].knows.clear()
         lost = self._absent(workers, REPLACE_SECONDS, patient=True)
-        return [None if worker in lost else (Absorbed(), 0.0, False) for worker in workers]
+        return [
+            None if worker in lost else Reply(Absorbed(), 0.0, has_scratch=False)
+            for worker in workers
+        ]
 
     def _send(
         self, group: list[int], requests: dict[int, Request], messages: dict[int, Any]

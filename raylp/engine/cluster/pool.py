@@ -31,7 +31,7 @@ class ActorPool(Pool):
         """An error stands in for the results of a batch that did not reach its actor, or that Ray
         ended for its memory."""
         outcomes = self._backend.finished(handles)
-        return [(h, o if o is None or isinstance(o, RaylpError) else o[0]) for h, o in outcomes]
+        return [(h, o if o is None or isinstance(o, RaylpError) else o.result) for h, o in outcomes]
 
     def replace(self, worker: int) -> bool:
         is_replaced = self._backend.replace([worker])

@@ -2,13 +2,14 @@
 tree."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from raylp.engine.context import current_context
 from raylp.formats.mps import row_bounds
 from raylp.formats.smps.core import BY_COLUMN, BY_ROW, Core
 from raylp.formats.smps.periods import Periods
@@ -18,6 +19,7 @@ from raylp.formats.text import Text
 from raylp.model import InputError, Problem
 from raylp.model.arrays import Indices, Vector
 from raylp.model.block import Block
+from raylp.model.block_problem import MOST_BLOCKS
 
 _MOST_ENTRIES = 2 * 10**10  # some terabytes: a larger tree is surely meant to be sampled
 
@@ -49,7 +51,8 @@ def expanded(
     tree = tree.sampled(sample, seed) if sample else tree
     templates = _templates(text, core, periods)
     counts, sizes = tree.node_counts(), [len(t.entries) + t.by_column.shape[1] for t in templates]
-    if sum(count * size for count, size in zip(counts, sizes, strict=True)) > _MOST_ENTRIES:
+    entries = sum(count * size for count, size in zip(counts, sizes, strict=True))
+    if entries > _MOST_ENTRIES or counts[-1] > MOST_BLOCKS:
         many = (
             f"{counts[-1]:,}" if counts[-1] < 10**12 else f"about 10^{math.log10(counts[-1]):.0f}"
         )
@@ -115,21 +118,23 @@ class _Subtrees:
 
     def __call__(self, k: int) -> Block:
         widths = [template.by_column.shape[1] for template in self._templates[: len(self.trunk)]]
-        nodes = self._below(
-            self.trunk[-1], self.branches[k], np.random.default_rng([self._seed, k + 1])
-        )
+        random = np.random.default_rng([self._seed, k + 1])
+        nodes = self._below(self.trunk[-1], self.branches[k], random, current_context().poll)
         (c, A, bounds), shared = self._side_by_side(nodes, widths), sum(widths)
         try:
             return Block(c, A[:, shared:], A[:, :shared], *bounds)
         except InputError as error:
             raise InputError(error.cause, self._path) from None
 
-    def _below(self, parent: Node, branch: Any, random: Random) -> Iterator[Node]:
+    def _below(
+        self, parent: Node, branch: Any, random: Random, poll: Callable[[], None]
+    ) -> Iterator[Node]:
         """Depth first, so that the latest node of each period is an ancestor of what follows."""
         yield (node := self._tree.child(parent, branch, random))
+        poll()
         if node.period + 1 < len(self._templates):
             for branch in self._tree.branches(node, random):
-                yield from self._below(node, branch, random)
+                yield from self._below(node, branch, random, poll)
 
     def _side_by_side(self, nodes: Iterator[Node], widths: list[int]) -> _Nodes:
         """``widths`` are the numbers of the ancestors' columns."""
