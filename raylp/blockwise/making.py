@@ -135,8 +135,7 @@ class MadeBlocks:
     def on(cls, scheduler: Scheduler, problem: BlockProblem) -> "MadeBlocks":
         root, backend = problem.root, scheduler.backend
         # An actor can be left to itself, and Ctrl-C reaches the caller's thread.
-        may_block = backend.size > 1 or scheduler.context.deadline < np.inf
-        in_background = may_block and backend.own_worker is not None
+        in_background = scheduler.context.deadline < np.inf and backend.own_worker is not None
         spans = _spans(scheduler, problem, in_background=in_background)
         lease = Lease(scheduler, scheduler.place(list(map(Span, range(len(spans)), spans))))
         scheduler.change(lease.table, make_blocks, (problem.maker, in_background))

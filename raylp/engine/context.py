@@ -129,14 +129,9 @@ class Context:
         with self.suspend():
             return call()
 
-    @contextmanager
-    def suspend(self) -> Iterator[None]:
+    def suspend(self) -> "_Suspension":
         """No limit acts, and no work is counted."""
-        before, self.suspended = self.suspended, True
-        try:
-            yield
-        finally:
-            self.suspended = before
+        return _Suspension(self)
 
     @contextmanager
     def activate(self) -> Iterator[None]:
@@ -171,6 +166,17 @@ class _Phase:
 
     def __exit__(self, *_: object) -> None:
         self.__enter__()
+
+
+class _Suspension:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def __enter__(self) -> None:
+        self._before, self._context.suspended = self._context.suspended, True
+
+    def __exit__(self, *_: object) -> None:
+        self._context.suspended = self._before
 
 
 class StageContext(Context):

@@ -89,6 +89,7 @@ class GroupedProblem(ShardedProblem):
 
     def for_method(self) -> ShardedProblem:
         """Show these costs and bounds to the stages that follow, as ``block.c`` and so on."""
+        self.store.release()
         self.run(_present, {name: getattr(self, name).part for name in VECTORS})
         return _MethodsView(self)
 

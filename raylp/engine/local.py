@@ -17,6 +17,7 @@ from raylp.model.arrays import Matrix, is_dense, stored_entries
 _DENSE_SHARE = 200_000
 _SPARSE_SHARE = 100_000
 _POLL_SECONDS = 0.05
+_CLOSING_SECONDS = 1.0  # a stage that takes longer to end is in the user's own code, and is left
 
 _Answers = SimpleQueue[Reply | RaylpError]
 _Inbox = SimpleQueue[tuple[Request, Context, _Answers] | None]
@@ -54,7 +55,7 @@ class LocalBackend(Backend):
     def close(self) -> None:
         for thread, inbox in self._threads.values():
             inbox.put(None)
-            thread.join()
+            thread.join(_CLOSING_SECONDS)
         self._threads.clear()
         for worker in self._workers:
             worker.tables.clear()

@@ -128,6 +128,12 @@ _lock = threading.Lock()
 _limits: list[Any] = []
 
 
+def release_free_memory() -> None:
+    """glibc keeps what a thread has freed for that thread, even after it has ended."""
+    if sys.platform == "linux":
+        getattr(ctypes.CDLL(None), "malloc_trim", bool)(0)
+
+
 def blas_limit_for(shape: Shape) -> AbstractContextManager[None]:
     """BLAS starts no threads for a small problem, whose solve takes little longer than the
     limit."""

@@ -78,9 +78,9 @@ class SplitVector(NDArrayOperatorsMixin):
 
 def each(function: Callable[..., Any], *args: Any) -> AnyVector:
     """``function(*args)`` on each piece, which gets its own part of the split arguments."""
-    split = [arg for arg in args if type(arg) is SplitVector]
-    if not split:
+    if SplitVector not in map(type, args):
         return function(*args)
+    split = [arg for arg in args if type(arg) is SplitVector]
     border = function(*map(border_of, args))
     part = partial(_applied, function, [_getter(arg, "part") for arg in args])
     source = None
@@ -91,10 +91,10 @@ def each(function: Callable[..., Any], *args: Any) -> AnyVector:
 
 def total(reducer: Reducer, function: Callable[..., R], *args: Any) -> R:
     """The same, with the pieces' results combined in one round."""
+    if SplitVector not in map(type, args):
+        return function(*args)
     found = each(function, *args)
-    if type(found) is SplitVector:
-        found = reducer(found.store.reduce(reducer, found.part), found.border)
-    return found  # type: ignore[no-any-return]
+    return reducer(found.store.reduce(reducer, found.part), found.border)  # type: ignore[no-any-return]
 
 
 def border_of(vector: AnyVector) -> Any:
@@ -121,7 +121,7 @@ def held(vector: AnyVector) -> AnyVector:
 
 def snapshot(*vectors: AnyVector) -> Sequence[AnyVector]:
     """The same, as they are now, safe from a method's next step and from any loss of workers."""
-    if not any(type(vector) is SplitVector for vector in vectors):
+    if SplitVector not in map(type, vectors):
         return vectors
     joint = each(_together, *vectors)
     entry = joint.store.snapshot(joint.part)

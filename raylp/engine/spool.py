@@ -6,15 +6,16 @@ import tempfile
 from collections.abc import Callable, Iterable
 from typing import Any
 
-Numbered = Iterable[tuple[int, Any]]
+Numbered = Iterable[tuple[int, bytes]]
 
 
 class Spool:
-    """Gives each of the ``values()`` back by its number. If the disk is full, memory serves."""
+    """Gives each of the pickled ``values()`` back by its number. If the disk is full, memory
+    serves."""
 
     def __init__(self, values: Callable[[], Numbered]) -> None:
         self._spans: dict[int, slice] = {}
-        self._in_memory: dict[int, Any] = {}
+        self._in_memory: dict[int, bytes] = {}
         try:
             self._map = self._written(values())
         except OSError:
@@ -22,7 +23,7 @@ class Spool:
 
     def __call__(self, number: int) -> Any:
         if self._in_memory:
-            return self._in_memory[number]
+            return pickle.loads(self._in_memory[number])
         value = pickle.loads(self._map[self._spans[number]])
         if hasattr(mmap, "MADV_DONTNEED"):
             self._map.madvise(mmap.MADV_DONTNEED)
@@ -33,7 +34,7 @@ class Spool:
         with tempfile.TemporaryFile(prefix="raylp") as file:
             for number, value in values:
                 start = file.tell()
-                pickle.dump(value, file, protocol=5)
+                file.write(value)
                 self._spans[number] = slice(start, file.tell())
             file.flush()
             return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)

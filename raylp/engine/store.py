@@ -1,6 +1,7 @@
 """The framework's own store beside each group, and the rounds that fill and read it."""
 
 import copy
+import pickle
 import weakref
 from collections.abc import Callable, Container, Iterator
 from functools import partial
@@ -18,7 +19,8 @@ Part = Callable[[Group], Any]
 Source = Callable[[int], Any]
 """Gives the same on the driver, from the group's number."""
 
-_WAVE_ENTRIES = 1_000_000  # of one vector, which bounds the driver's memory
+# Entries of one vector in a wave, for each worker and in all. They bound the driver's memory.
+_WAVE_ENTRIES, _LARGEST_WAVE = 50_000, 1_000_000
 _KEYS = count()
 
 
@@ -51,7 +53,8 @@ class Store:
         self._scheduler, self._table, self._entries = scheduler, table, list[weakref.ref[Entry]]()
         self.groups, self.border, self.columns, self.rows = groups, border, columns, rows
         # The groups of one wave lie far apart, so that several workers are busy.
-        waves = min(len(groups), -(-(columns + rows) // _WAVE_ENTRIES) or 1)
+        entries = min(_WAVE_ENTRIES * scheduler.backend.size, _LARGEST_WAVE)
+        waves = min(len(groups), -(-(columns + rows) // entries) or 1)
         self._waves = [range(start, len(groups), waves) for start in range(waves)]
         scheduler.on_rebuilding(table, self._restore)
 
@@ -79,10 +82,14 @@ class Store:
             return self.hold(partial(_copied, part))
         entry, losses = self._new_entry(), self._scheduler.costs.recoveries
         holding = partial(_held, partial(_copied, part), entry.key, self._live_keys())
-        entry.source = Spool(partial(self.fetch, holding))
+        entry.source = Spool(partial(self.fetch, partial(_pickled, holding)))
         if self._scheduler.costs.recoveries > losses:  # perhaps of a group that had had its wave
             self._restore_entry(entry)
         return entry
+
+    def release(self) -> None:
+        """Free what the driver no longer holds. Otherwise that waits for the next ``hold``."""
+        self.run(_release, self._live_keys())
 
     def scatter(self, source: Source) -> Entry:
         entry = self._new_entry()
@@ -138,6 +145,12 @@ def _hold(group: Group, part: Part, key: int, live: set[int]) -> None:
     _held(part, key, live, group)
 
 
+@stage(reduce=first)
+def _release(group: Group, live: set[int]) -> None:
+    for unused in group.store.keys() - live:
+        del group.store[unused]
+
+
 @stage(reduce=add)
 def _lacking(group: Group, key: int) -> list[int]:
     return [] if key in group.store else [group.number]
@@ -149,12 +162,15 @@ def _receive(group: Group, key: int, value: Any) -> None:
         group.store[key] = value
 
 
+def _pickled(part: Part, group: Group) -> bytes:
+    return pickle.dumps(part(group), protocol=5)
+
+
 def _copied(part: Part, group: Group) -> Any:
     return copy.deepcopy(part(group))
 
 
 def _held(part: Part, key: int, live: set[int], group: Group) -> Any:
-    for unused in group.store.keys() - live:
-        del group.store[unused]
+    _release(group, live)
     group.store[key] = part(group)
     return group.store[key]

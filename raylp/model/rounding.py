@@ -41,13 +41,12 @@ def largest_bound(data: Any) -> float:
 def uncrossed_bounds(data: Any, scale: float | None = None) -> dict[str, Vector]:
     """New bounds, by name, in which those that only rounding has crossed are equal. ``scale`` is
     the model's largest bound, if ``data`` is only a part of it."""
-    changes: dict[str, Vector] = {}
-    for names in (("lower", "upper"), ("row_lower", "row_upper")):
-        lower, upper = (getattr(data, name) for name in names)
-        if first_above(lower, upper) >= 0:
-            noise = data_noise(largest_bound(data) if scale is None else scale)
-            changes |= dict(zip(names, _joined(lower, upper, noise), strict=True))
-    return changes
+    if first_above(data.lower, data.upper) < 0 and first_above(data.row_lower, data.row_upper) < 0:
+        return {}
+    noise = data_noise(largest_bound(data) if scale is None else scale)
+    lower, upper = _joined(data.lower, data.upper, noise)
+    row_lower, row_upper = _joined(data.row_lower, data.row_upper, noise)
+    return {"lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
 
 
 def _joined(lower: Vector, upper: Vector, noise: float) -> tuple[Vector, Vector]:

@@ -13,7 +13,7 @@ from raylp.blockwise.border import border_size, distribute, find_owners
 from raylp.blockwise.making import MadeBlocks
 from raylp.blockwise.presolve import GroupsPresolved, presolved
 from raylp.engine import Method
-from raylp.engine.machine import usable_memory
+from raylp.engine.machine import release_free_memory, usable_memory
 from raylp.kernels import COMPILED
 from raylp.linalg.partitioning import LARGEST_BORDER
 from raylp.model import Basis, Problem
@@ -84,6 +84,7 @@ class Distribution:
             if settings.scale and self._method.wants_scaling:
                 step, scaled = session.scheduler.retrying(partial(scale, session.reduced.lp))
                 session.reduced = session.reduced.push(step, scaled)
+        release_free_memory()
         session.is_open = True
 
     def join(self, *, partitioned: bool) -> None:

@@ -51,7 +51,7 @@ class MethodRun:
         try:
             points = points_of(method, scheduler.for_owner(self._begin))
             while (point := scheduler.for_owner(partial(next, points, _END))) is not _END:
-                point = validated(method, point, lp, self.start)  # the method's own may go now
+                point = _private(method, point, lp, self.start)  # the method's own may go now
                 if not border_of(point.x).dot(border_of(point.x)) < _RUNAWAY**2:
                     raise Stalled("its point ran away or became NaN")
                 self._note(point)
@@ -99,35 +99,45 @@ class MethodRun:
             self._not_before = began + seconds / _SNAPSHOT_SHARE
 
 
-def validated(
-    method: Method, point: object, lp: ShardedProblem, earlier: Point | None = None
-) -> Point:
-    """A private copy of what a method has yielded, with split vectors in place of its ``parts``.
-    A point that is still to be fetched needs none, and gets the ``x`` of an ``earlier`` one."""
-    name = f"method {method.name!r}"
+def require_valid(method: Method, point: Any, lp: ShardedProblem) -> None:
+    """What a method has yielded must be a point of the problem, or of its border."""
     if not isinstance(point, Point):
-        raise PluginError(f"{name} yielded {type(point).__name__}; yield raylp.Point(x)")
-    private, own = copy.copy(point), lp.root or lp
-    for field, by_row in _BY_ROW.items():
-        if field == "x" or getattr(point, field) is not None:
-            vector = np.array(getattr(point, field), dtype=np.float64)
-            if vector.shape != (size := len(own.row_lower if by_row else own.c),):
-                raise PluginError(f"{name} yielded {field} of shape {vector.shape}, not ({size},)")
-            setattr(private, field, lean(vector))
+        raise _invalid(method, f"{type(point).__name__}; yield raylp.Point(x)")
+    own = lp.root or lp
+    columns, rows = len(own.c), len(own.row_lower)
+    sizes = {"x": columns, "y": rows, "ray": columns, "farkas": rows}
+    for field, size in sizes.items():
+        vector = getattr(point, field)
+        if (vector is not None or field == "x") and (shape := np.asarray(vector).shape) != (size,):
+            raise _invalid(method, f"{field} of shape {shape}, not ({size},)")
     if (basis := point.basis) is not None and not (
         isinstance(basis, Basis) and tuple(map(len, codes(basis))) == (lp.columns, lp.rows)
     ):
-        raise PluginError(f"{name} yielded a basis that is no raylp.Basis of the problem's size")
+        raise _invalid(method, "a basis that is no raylp.Basis of the problem's size")
+
+
+def _invalid(method: Method, what: str) -> PluginError:
+    return PluginError(f"method {method.name!r} yielded {what}")
+
+
+def _private(method: Method, point: Any, lp: ShardedProblem, earlier: Point | None = None) -> Point:
+    """A copy of what a method has yielded, with split vectors in place of its ``parts``. A point
+    that is still to be fetched needs none, and gets the ``x`` of an ``earlier`` one."""
+    require_valid(method, point, lp)
+    private: Point = copy.copy(point)
+    for field in _BY_ROW:
+        if (vector := getattr(point, field)) is not None:
+            setattr(private, field, lean(np.array(vector, dtype=np.float64)))
     return _split(method, private, lp, earlier) if isinstance(lp, GroupedProblem) else private
 
 
 def _split(method: Method, point: Point, lp: GroupedProblem, earlier: Point | None) -> Point:
     fetch, parts = point.fetch, point.parts
     if fetch:
-        point.fetch = lambda: replace(validated(method, fetch(), lp), fetch=None)
+        point.fetch = lambda: replace(_private(method, fetch(), lp), fetch=None)
     if parts is None:
         if not (point.fetch and earlier):
-            raise PluginError(f"method {method.name!r} must yield the root's x, and its parts")
+            raise _invalid(method, "a point without parts")
         has_claims = any(getattr(point, field) is not None for field in ("y", "ray", "farkas"))
         return (
             replace(point.fetch(), step=point.step) if has_claims else replace(point, x=earlier.x)

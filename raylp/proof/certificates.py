@@ -111,18 +111,21 @@ class Kind(NamedTuple):
 
 def crossed_bounds(lp: Any) -> Certificate | None:
     """``lp`` may be a ``Program`` too."""
-    for side, lower, upper in (
-        ("columns", lp.lower, lp.upper),
-        ("rows", lp.row_lower, lp.row_upper),
-    ):
-        if found := total(add, _first_crossed, lower, upper, numbering(lower)):
-            return Certificate("bounds", **{side: (min(found),)})  # type: ignore[arg-type]
+    if (column := _first_crossed(lp.lower, lp.upper)) >= 0:
+        return Certificate("bounds", columns=(column,))
+    if (row := _first_crossed(lp.row_lower, lp.row_upper)) >= 0:
+        return Certificate("bounds", rows=(row,))
     return None
 
 
-def _first_crossed(lower: Vector, upper: Vector, numbers: Indices | None) -> list[int]:
-    place = first_above(lower, upper)
-    return [] if place < 0 else [place if numbers is None else int(numbers[place])]
+def _first_crossed(lower: AnyVector, upper: AnyVector) -> int:
+    if (numbers := numbering(lower)) is None:
+        return first_above(lower, upper)
+    return min(total(add, _crossed_numbers, lower, upper, numbers), default=-1)
+
+
+def _crossed_numbers(lower: Vector, upper: Vector, numbers: Indices) -> list[int]:
+    return list(map(int, numbers[lower > upper][:1]))
 
 
 def _shares(sums: Any) -> Vector:

@@ -31,7 +31,7 @@ class RowOrder:
         """From the user's rows to those of ``program_of``."""
         A = vars(problem).get("A")  # a model in blocks is not made for this
         order = A.row_order if isinstance(A, StoredMatrix) else None
-        return cls(slice(None) if order is None else order)
+        return _UNCHANGED if order is None else cls(order)
 
     def rows(self, numbers: Sequence[int]) -> tuple[int, ...]:
         """The numbers that these rows had before."""
@@ -58,3 +58,6 @@ class RowOrder:
         restored = np.empty_like(values)
         restored[self.order] = values
         return restored
+
+
+_UNCHANGED = RowOrder(slice(None))

@@ -15,6 +15,9 @@ from raylp.model import Point
 from raylp.model.arrays import Vector, with_entries
 
 _PASSES = 4
+_GROUP_LENGTH_PASSES = (
+    2  # shared columns are long: one pass costs two-stage models a tenth more steps
+)
 
 
 def _entry_logs(block: RowBlock) -> tuple[Any, ...]:
@@ -101,7 +104,8 @@ def _negated_mean(sums_and_counts: Any) -> Vector:
 
 def _column_factors(lp: ShardedProblem) -> AnyVector:
     columns = np.ones(lp.columns) if lp.shape.dense else _geometric_factors(lp)
-    for _ in range(_PASSES if lp.shape.dense else 1):
+    sparse_passes = _GROUP_LENGTH_PASSES if lp.root else 1
+    for _ in range(_PASSES if lp.shape.dense else sparse_passes):
         lengths = np.sqrt(run_on_rows(lp, column_squares, columns))
         change = np.where(lengths > 0, lengths / typical(lengths), 1.0)
         columns = columns / (change if lp.shape.dense else np.sqrt(change))

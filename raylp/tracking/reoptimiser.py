@@ -11,12 +11,11 @@ import numpy as np
 
 from raylp.engine import Context, LocalBackend, Method, Scheduler, ShardedProblem, Stop
 from raylp.engine.machine import single_threaded_blas
-from raylp.engine.method import points_of
 from raylp.engine.sharded import keep_with_matrix, kept_with_matrix, replace_here
 from raylp.model import Point, Problem, Program, Shape, Status, program_of, sign_of
 from raylp.model.arrays import Matrix
 from raylp.pipeline.choice import working_sets_for
-from raylp.pipeline.method_run import validated
+from raylp.pipeline.method_run import require_valid
 from raylp.pipeline.progress import OUT_OF_ITERATIONS
 from raylp.pipeline.settings import Settings
 from raylp.proof.certificates import crossed_bounds
@@ -95,8 +94,9 @@ class Reoptimiser:
         limit = np.inf if self._settings.max_iterations is None else self._settings.max_iterations
         context.stride = limit - self.iterations
         try:
-            for point in points_of(self.method, self.method.iterate(lp, self.point)):
-                last = validated(self.method, point, lp)
+            for point in self.method.iterate(lp, self.point):
+                require_valid(self.method, point, lp)
+                last = point
                 if self.iterations + last.step > limit:
                     raise Stop(*OUT_OF_ITERATIONS)
                 self.iterations += last.step
