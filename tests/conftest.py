@@ -9,6 +9,9 @@ from typing import NamedTuple
 import pytest
 
 from raylp.cli.main import main
+from raylp.engine import store
+from raylp.model import block_problem
+from raylp.pipeline import distribution
 
 pytest.register_assert_rewrite("support")
 if version("ray") < "2.61":  # it reads this once, on import, and the test clusters use tokens
@@ -66,3 +69,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(main(list(map(str, words))), *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Nothing may be gathered, and the answer comes in several waves."""
+    monkeypatch.setattr(distribution, "_SMALL_ENTRIES", -1)
+    monkeypatch.setattr(distribution, "AUTO_THREADS_FROM", 0)
+    monkeypatch.setattr(store, "_WAVE_ENTRIES", 100)
+    monkeypatch.setattr(block_problem.BlockProblem, "assembled", None)

@@ -1,6 +1,7 @@
 """The values that every layer shares: problems, results and errors."""
 
 from raylp.model.basis import Basis, codes
+from raylp.model.block_problem import BlockProblem
 from raylp.model.errors import (
     ClusterError,
     InputError,

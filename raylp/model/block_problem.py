@@ -180,6 +180,9 @@ class BlockProblem(Problem):
         return f"Problem({self.name!r}, {self.sense}, {self.count} blocks)"
 
 
+Problem._kind_in_blocks = BlockProblem
+
+
 def as_whole(problem: Problem) -> Problem:
     """An ordinary problem, with all its blocks made in this process."""
     if not isinstance(problem, BlockProblem):

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,8 @@ class Problem:
 
     _read_seconds = 0.0
     _layout: Layout | None = None
+    _kind_in_blocks: ClassVar[Callable[..., "Problem"]]
+    """The subclass that ``from_blocks`` makes, which names itself here."""
     _names_in_file: Mapping[str, str] | None = None
     """Of the rows that a reader has named: ``""`` for one that had no name."""
 
@@ -88,9 +90,7 @@ class Problem:
         linking rows and the sense. ``function(k)`` makes block ``k``, on the worker that holds it,
         and must give the same data each time. The root's columns and rows come first.
         """
-        from raylp.model.block_problem import BlockProblem
-
-        return BlockProblem(root, function, count)
+        return Problem._kind_in_blocks(root, function, count)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # Compiled loops trust the matrix, so one that is assigned later is checked like the first.

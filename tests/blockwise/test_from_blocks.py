@@ -11,21 +11,10 @@ from support.oracle import assert_farkas, assert_feasible, assert_optimal, asser
 from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
-from raylp.engine import store
 from raylp.formats.parts import VectorFile
-from raylp.model import block_problem
 from raylp.pipeline import distribution
 
 MODELS = {"two-stage": (30, 4), "energy": (192, 2)}
-
-
-@pytest.fixture
-def as_if_large(monkeypatch):
-    """Nothing may be gathered, and the answer comes in several waves."""
-    monkeypatch.setattr(distribution, "_SMALL_ENTRIES", -1)
-    monkeypatch.setattr(distribution, "AUTO_THREADS_FROM", 0)
-    monkeypatch.setattr(store, "_WAVE_ENTRIES", 300)
-    monkeypatch.setattr(block_problem.BlockProblem, "assembled", None)
 
 
 def assert_right(whole, result, *, vertex=False):

@@ -19,6 +19,7 @@ from support.random_lps import METHODS
 import raylp
 from raylp.engine.cluster.actors import RayBackend
 from raylp.engine.registry import find
+from raylp.engine.sharded import scheduler_of
 
 pytestmark = pytest.mark.ci  # each test starts or kills actors, which takes seconds
 
@@ -71,9 +72,20 @@ def test_a_lost_actor_and_then_a_lost_node(cluster, spare, method):
     assert result.workers == 1 and any("recovered" in note for note in result.notes)
 
 
-def test_retries_are_bounded_and_the_best_point_is_kept(cluster):
-    with pytest.raises(raylp.ClusterError, match="giving up") as caught:
-        raylp.solve(PROBLEM, sabotaged("pdhg", dict.fromkeys(range(99), kill_one)), workers=1)
+def test_losses_with_no_progress_between_end_the_solve_with_the_best_point(cluster):
+    class Doomed(find("pdhg")):
+        has_begun = False
+
+        def iterate(self, lp, start):
+            if not Doomed.has_begun:
+                Doomed.has_begun = True
+                yield next(super().iterate(lp, start))
+            while True:
+                kill_one(scheduler_of(lp).backend.actors)
+                lp.run(raylp.toolkit.row_norms)
+
+    with pytest.raises(raylp.ClusterError, match="6 times with no progress") as caught:
+        raylp.solve(PROBLEM, Doomed, workers=1)
     assert caught.value.result.iterations > 0 and caught.value.result.x.any()
 
 

@@ -2,15 +2,14 @@
 goes on correctly."""
 
 import itertools
-import sys
 import threading
-from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
 import pytest
 from raylp_plugins.ipm import InteriorPoint
 from raylp_plugins.simplex import Simplex
+from support.interrupts import ctrl_c_at, interrupted
 from support.oracle import assert_farkas, assert_optimal, assert_proved_optimal, close, highs_solve
 from support.twins import infeasible_twin
 
@@ -35,25 +34,6 @@ CASES = {
 truth_of = cache(highs_solve)
 
 
-@contextmanager
-def ctrl_c_at(moment):
-    """Python acts on a signal when a function begins or a C call returns. This counts those
-    moments, which makes the choice repeatable, and yields how many have passed."""
-    passed = [0]
-
-    def count(frame, event, _):
-        if event in ("call", "c_return") and "raylp" in frame.f_globals.get("__name__", ""):
-            passed[0] += 1
-            if passed[0] == moment:
-                raise KeyboardInterrupt
-
-    sys.setprofile(count)
-    try:
-        yield passed
-    finally:
-        sys.setprofile(None)
-
-
 @pytest.fixture
 def attempts(monkeypatch):
     made, init = [], attempt.Attempt.__init__
@@ -74,14 +54,6 @@ def assert_true_or_unproved(problem, result, attempts):
             assert_proved_optimal(problem, result, vertex=False)
         else:
             assert_farkas(problem, result.certificate.vector)
-
-
-def interrupted(call, moment):
-    try:
-        with ctrl_c_at(moment):
-            return call()
-    except KeyboardInterrupt:
-        return None
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -80,6 +80,15 @@ def test_so_does_small_netlib(path, expected):
         assert again.status == "optimal" and close(again.objective, float(expected["objective"]))
 
 
+@pytest.mark.parametrize("name", ["reduced_costs", "row_activities"])
+@pytest.mark.parametrize("model", [EXAMPLE, EXAMPLE.with_name("farm.cor")])
+def test_verify_works_out_the_other_vectors_again(cli, model, name):
+    assert cli("solve", model, "-o", "a.parts").code == cli("verify", model, "a.parts").code == 0
+    np.load(f"a.parts/{name}.npy", mmap_mode="r+")[-1] += 1
+    run = cli("verify", model, "a.parts")
+    assert run.code == 5 and f"the stated {name.replace('_', ' ')} differ" in run.out
+
+
 def test_the_oracle_refuses_a_ray_of_zeros():
     with pytest.raises(AssertionError):
         assert_ray(raylp.Problem([-1], [[1]]), np.zeros(1))
