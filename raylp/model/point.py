@@ -31,7 +31,8 @@ class Point:
     """The basis of ``x`` and ``y``, from a method that has one. It spares the crossover."""
     fetch: Callable[[], "Point"] | None = None
     """Gathers the present point, with its duals and basis, where that is too dear for every step.
-    ``x`` may then be an earlier one. It is called only when a point is shown, saved or returned."""
+    ``x`` may then be an earlier one. It is called only when a point is shown, saved or returned,
+    or for a snapshot."""
     parts: Callable[[Any], "Point"] | None = None
     """Where ``lp.root`` is set, the vectors above are the root's alone. This function then runs on
     the workers, and gives a block's own part of the point and of its claims."""

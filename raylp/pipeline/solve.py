@@ -76,7 +76,7 @@ def solve(
         raise_interrupt: Let Ctrl-C raise ``KeyboardInterrupt``, as a loop of solves needs.
             Otherwise it returns the best point, with the status ``interrupted``.
         store: A folder to write the answer to, in parts. The result of a large model in blocks
-            maps its vectors from there.
+            maps its vectors from there. If it cannot be written, the error has the ``result``.
     """
     require_problem(problem)
     settings = Settings(
