@@ -5,8 +5,7 @@ factors and the dense algebra find it by ``current_context``, so that no caller 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from time import perf_counter
 from typing import TypeVar
@@ -133,16 +132,9 @@ class Context:
         """No limit acts, and no work is counted."""
         return _Suspension(self)
 
-    @contextmanager
-    def activate(self) -> Iterator[None]:
+    def activate(self) -> "_Activation":
         """Make it this thread's own. Overflow and NaN are for the check to find, and no warning."""
-        token = CURRENT.set(self)
-        try:
-            with np.errstate(all="ignore"):
-                yield
-        finally:
-            CURRENT.reset(token)
-            self.helpers.close()
+        return _Activation(self)
 
     def _switch_phase(self, name: str) -> str:
         before, now = self._phase, perf_counter()
@@ -177,6 +169,20 @@ class _Suspension:
 
     def __exit__(self, *_: object) -> None:
         self._context.suspended = self._before
+
+
+class _Activation:
+    def __init__(self, context: Context) -> None:
+        self._context, self._errors = context, np.errstate(all="ignore")
+
+    def __enter__(self) -> None:
+        self._token = CURRENT.set(self._context)
+        self._errors.__enter__()
+
+    def __exit__(self, *_: object) -> None:
+        self._errors.__exit__(None, None, None)
+        CURRENT.reset(self._token)
+        self._context.helpers.close()
 
 
 class StageContext(Context):

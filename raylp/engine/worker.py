@@ -1,6 +1,7 @@
 """The worker: holds blocks and applies stages to them. Both backends run this same class."""
 
 from functools import reduce
+from operator import attrgetter
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from raylp.engine.context import CURRENT, Context, current_context
 from raylp.engine.stages import PerBlock, PerRow
 from raylp.model import OutOfRoom, PluginError, RaylpError
 from raylp.model.errors import describe_failure
+
+_SCRATCH = attrgetter("scratch")
 
 
 class Request(NamedTuple):
@@ -50,7 +53,7 @@ class Worker:
             return plugin_failure(f"stage {getattr(stage, 'name', action)!r}", error)
         finally:
             CURRENT.reset(token)
-        scratch = any(block.scratch for block in self.tables.get(table, ()))
+        scratch = any(map(_SCRATCH, self.tables.get(table, ())))
         return Reply(result, perf_counter() - began, scratch)
 
     def load(self, table: int, _: None, *sources: Any) -> None:
