@@ -9,13 +9,13 @@ import numpy as np
 from raylp import Method, Point, Shape, ShardedProblem, option
 
 from .epochs import run_epochs
-from .stages import absolute_sums, dual_step, gram_times, latest_duals, set_anchor
+from .stages import STAGES, absolute_sums
 
 
 class Pdhg(Method):
     """Takes cheap primal and dual gradient steps. For problems too large to factor."""
 
-    stages = (absolute_sums, gram_times, set_anchor, dual_step, latest_duals)
+    stages = STAGES
     gives_duals = True
     first_order = True
 

@@ -1,21 +1,19 @@
-"""The primal half of the method, its restarts and its primal weight."""
+"""The method's loop, its restarts and its primal weight."""
 
 import math
 from collections.abc import Iterator
-from functools import partial
-from itertools import count, pairwise
+from itertools import count
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from raylp import PerRow, Point, ShardedProblem, Stalled, Vector
 
-from .passes import primal_pass
+from .columns import Columns
 from .stages import dual_step, gram_times, latest_duals, set_anchor
 
 _SUFFICIENT, _NECESSARY, _ARTIFICIAL = 0.2, 0.5, 0.36
 _MANY_ENTRIES = 100_000
-_PART_COLUMNS = 100_000  # a pass over fewer is not worth a thread
 _MAX_IDLE_STEPS = 20_000
 
 
@@ -24,40 +22,32 @@ def run_epochs(lp: ShardedProblem, x0: Vector, y0: Vector, check_every: int) -> 
     move and not to the point, so a large problem can take them in single precision."""
     eta, weight, stalls = 0.99 / _norm(lp), PrimalWeight(), StallDetector()
     precision = "float32" if lp.shape.entries > _MANY_ENTRIES else "float64"
-    state, product = np.zeros((7, lp.columns), precision), np.zeros(lp.columns, precision)
-    # The descent direction, -tau * (c - A.T y), is linear in y and so anchored like it.
-    anchor_descent, lower, upper, descent, x, stepped, reflected = state
-    cuts = np.linspace(0, lp.columns, 2 + lp.columns // _PART_COLUMNS).astype(int).tolist()
-    parts, unreported = list(pairwise(cuts)), 0
+    columns, unreported = Columns(lp), 0
     while True:
         omega = weight.omega
         tau, sigma = eta / omega, eta * omega
-        anchor_descent[:] = -tau * (lp.c - lp.run(set_anchor, x0, PerRow(y0), sigma, precision))
-        lower[:], upper[:], descent[:], reflected[:], product[:] = (
-            lp.lower - x0,
-            lp.upper - x0,
-            0,
-            0,
-            0,
-        )
+        descent = -tau * (lp.c - lp.run(set_anchor, x0, PerRow(y0), sigma, precision))
+        primal = columns.begin(np.array([descent, lp.lower - x0, lp.upper - x0], precision), eta)
         first = last = np.inf
         for k in count(1):
             stalls.steps += 1
             checking = k % check_every == 0
-            lp.context.map(partial(primal_pass, state, product, (k - 1) / k, 2 * eta**2), parts)
-            product, dy_squared = lp.run(dual_step, reflected, k / (k + 1))
-            if checking or k == 1:
-                dx = (stepped - x).astype(float)
-                turn = eta**2 * product + anchor_descent - descent
-                coupled = omega * (dx.dot(dx) + 2 * dx.dot(turn)) + dy_squared / omega
+            reflected, measures = primal.step(k, lp.context), checking or k == 1
+            primal.product, dy_squared, private_move = lp.run(dual_step, reflected, k, measures)
+            if measures:
+                dx_squared, dx_turn = primal.move() + private_move
+                coupled = omega * (dx_squared + 2 * dx_turn) + dy_squared / omega
                 error = math.sqrt(max(coupled, 0.0))
                 first = error if k == 1 else first
-                residual = math.sqrt(dx.dot(dx)) / tau + math.sqrt(dy_squared) / sigma
+                residual = math.sqrt(dx_squared) / tau + math.sqrt(dy_squared) / sigma
                 stalls.note(residual)
             unreported += 1
             if unreported < lp.context.stride and not checking:
                 continue
-            point, unreported = Point(x0 + stepped, phase="descent", step=unreported), 0
+            point, unreported = (
+                Point(x0 + columns.stepped(primal), phase="descent", step=unreported),
+                0,
+            )
             restart = checking and (
                 error <= _SUFFICIENT * first
                 or last < error <= _NECESSARY * first

@@ -36,9 +36,7 @@ class LocalBackend(Backend):
         share = _DENSE_SHARE if is_dense(A) else _SPARSE_SHARE
         return max(1, min(self.size, stored_entries(A) // share))
 
-    def call(
-        self, requests: dict[int, Request], context: Context
-    ) -> list[Reply | RaylpError | None]:
+    def call(self, requests: dict[int, Request], context: Context) -> list[Reply | RaylpError]:
         (own, request), *others = requests.items()
         cancelled: list[bool] = []
         first = StageContext(context.poll)
@@ -50,7 +48,7 @@ class LocalBackend(Backend):
         finally:
             cancelled.append(True)
         context.poll(sum(each.work for each in (first, *rest)))
-        return [*replies]
+        return replies
 
     def close(self) -> None:
         for thread, inbox in self._threads.values():

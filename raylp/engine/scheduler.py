@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import count, pairwise
 from time import perf_counter
 from typing import Any, TypeVar
@@ -12,7 +13,7 @@ from raylp.engine.block import RowBlock, block_sources, cut_rows
 from raylp.engine.context import Context
 from raylp.engine.machine import usable_cores
 from raylp.engine.stages import PerBlock, PerRow, Stage
-from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
+from raylp.engine.worker import Lost, Reply, Request, Worker, plugin_failure
 from raylp.model import ClusterError, PluginError, RaylpError
 from raylp.model.arrays import Matrix, StoredMatrix, Vector, is_dense, stored_entries
 
@@ -67,7 +68,7 @@ class Scheduler:
         self.unused: list[object] = []
         """Leases whose tables can be freed. They are only noted, as they may end in mid-round."""
         self._tables: dict[int, _Table] = {}
-        self._scratch_lost = self._owner_runs = False
+        self._scratch_lost = self._owner_runs = self._may_grow = False
         self._losses_without_progress = 0
 
     def load(
@@ -171,7 +172,7 @@ class Scheduler:
 
     def note_progress(self) -> None:
         """The solve has reached a point from which it can go on after any loss."""
-        self._losses_without_progress = 0
+        self._losses_without_progress, self._may_grow = 0, self.backend.can_lose_workers
 
     def for_owner(self, work: Callable[[], R]) -> R:
         """Do work of the scratch's owner, which alone is told of a loss. The rounds between, such
@@ -215,8 +216,7 @@ class Scheduler:
         if any(reply.has_scratch for reply in replies):
             self._tables[table].has_scratch = True
         gathered = perf_counter()
-        results = [reply.result for reply in replies if not isinstance(reply.result, Absorbed)]
-        result = self._reduce(stage, results)
+        result = self._reduce(stage, [reply.result for reply in replies])
         costs, ended = self.costs, perf_counter()
         costs.rounds += 1
         costs.slowest_map += max(reply.seconds for reply in replies)
@@ -289,47 +289,53 @@ class Scheduler:
         """Carry out a plan, which is drawn up again if workers are lost meanwhile."""
         if not self.backend.size:  # a failed solve still asks for its last point
             raise ClusterError("every worker was lost")
-        while True:
-            replies, lost = self._attempt(plan())
-            if not lost:
-                return replies
-            self._recover(lost)
-            if self.risks_scratch or any(reply.has_scratch for reply in replies):
-                self._scratch_lost = True
-                self._report_lost_scratch()
+        if self._may_grow and self._owner_runs:
+            self._grow()
+        while isinstance(replies := self._attempt(plan()), Lost):
+            self._recover(replies, set())
+            self._scratch_lost |= self.risks_scratch or replies.has_scratch
+            self._report_lost_scratch()
+        return replies
+
+    def _grow(self) -> None:
+        """Just after a snapshot, when dealing the blocks out anew costs the method least."""
+        self._may_grow, size = False, self.backend.size
+        if self.backend.grow():
+            for table in self._tables.values():
+                table.workers = max(table.workers, self.backend.size * (table.workers == size))
+            everyone = set(range(self.backend.size))
+            self._recover(self._rebuild(everyone), everyone)
+            self._scratch_lost |= self.risks_scratch
+            self._report_lost_scratch()
 
     def _report_lost_scratch(self) -> None:
         if self._scratch_lost and self._owner_runs:
             self.forget_scratch()
             raise ScratchLost
 
-    def _attempt(self, requests: dict[int, Request]) -> tuple[list[Reply], list[int]]:
-        replies, lost = [], []
-        for worker, reply in zip(requests, self.backend.call(requests, self.context), strict=True):
-            if reply is None:
-                lost.append(worker)
-            elif isinstance(reply, PluginError) and self._scratch_lost:
+    def _attempt(self, requests: dict[int, Request]) -> list[Reply] | Lost:
+        outcomes = self.backend.call(requests, self.context)
+        for outcome in () if isinstance(outcomes, Lost) else outcomes:
+            if isinstance(outcome, PluginError) and self._scratch_lost:
                 raise ScratchLost  # the stage has asked for something that was lost
-            elif isinstance(reply, RaylpError):
-                raise reply
-            else:
-                replies.append(reply)
-        return replies, lost
+            if isinstance(outcome, RaylpError):
+                raise outcome
+        return outcomes  # type: ignore[return-value]
 
-    def _recover(self, lost: list[int]) -> None:
-        empty: set[int] = set()
+    def _recover(self, lost: Lost | None, empty: set[int]) -> None:
+        """``empty`` are the workers that lack their blocks already."""
         while lost:
             self.costs.recoveries += 1
             self._losses_without_progress += 1
             if (losses := self._losses_without_progress) > MAX_RECOVERIES:
                 raise ClusterError(f"workers were lost {losses} times with no progress; giving up")
-            empty.update(lost)
-            if not self.backend.replace(lost):
+            empty.update(lost.workers)
+            if lost.workers and not self.backend.replace(lost.workers, self.context):
                 empty = set(range(self.backend.size))
             lost = self._rebuild(empty)
 
-    def _rebuild(self, workers: set[int]) -> list[int]:
-        """Give these workers their blocks again. Returns any that are lost on the way."""
+    def _rebuild(self, workers: set[int]) -> Lost | None:
+        """Give these workers their blocks again, unless more are lost on the way."""
         owner_runs, self._owner_runs = self._owner_runs, False  # it is told when all is rebuilt
         try:
             with self.context.suspend():  # the final check needs every block
@@ -338,12 +344,13 @@ class Scheduler:
                         return lost
         finally:
             self._owner_runs = owner_runs
-        return []
+        return None
 
-    def _rebuild_table(self, number: int, table: _Table, workers: set[int]) -> list[int]:
-        def lost_in(requests: dict[int, Request]) -> list[int]:
+    def _rebuild_table(self, number: int, table: _Table, workers: set[int]) -> Lost | None:
+        def lost_in(requests: dict[int, Request]) -> Lost | None:
             needed = {worker: requests[worker] for worker in requests if worker in workers}
-            return self._attempt(needed)[1] if needed else []
+            outcome = self._attempt(needed) if needed else None
+            return outcome if isinstance(outcome, Lost) else None
 
         lost = lost_in(self._building(number, table))
         for step in table.history:
@@ -367,5 +374,6 @@ class Scheduler:
         self.note_progress()
 
 
+@lru_cache(maxsize=64)
 def _even_parts(size: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(size * part // parts for part in range(parts + 1)))

@@ -1,12 +1,13 @@
 """Values that the driver keeps on its disk, so that they cost it no memory."""
 
 import mmap
-import pickle
 import tempfile
 from collections.abc import Callable, Iterable
 from typing import Any
 
-Numbered = Iterable[tuple[int, bytes]]
+from raylp.engine.messages import Message, unpickled
+
+Numbered = Iterable[tuple[int, Message]]
 
 
 class Spool:
@@ -14,8 +15,8 @@ class Spool:
     serves."""
 
     def __init__(self, values: Callable[[], Numbered]) -> None:
-        self._spans: dict[int, slice] = {}
-        self._in_memory: dict[int, bytes] = {}
+        self._spans: dict[int, list[slice]] = {}
+        self._in_memory: dict[int, Message] = {}
         try:
             self._map = self._written(values())
         except OSError:
@@ -23,8 +24,8 @@ class Spool:
 
     def __call__(self, number: int) -> Any:
         if self._in_memory:
-            return pickle.loads(self._in_memory[number])
-        value = pickle.loads(self._map[self._spans[number]])
+            return unpickled(self._in_memory[number])
+        value = unpickled([self._map[span] for span in self._spans[number]])
         if hasattr(mmap, "MADV_DONTNEED"):
             self._map.madvise(mmap.MADV_DONTNEED)
         return value
@@ -32,9 +33,11 @@ class Spool:
     def _written(self, values: Numbered) -> mmap.mmap:
         """The file has no name, and ends with its map."""
         with tempfile.TemporaryFile(prefix="raylp") as file:
-            for number, value in values:
-                start = file.tell()
-                file.write(value)
-                self._spans[number] = slice(start, file.tell())
+            for number, message in values:
+                self._spans[number] = []
+                for part in message:
+                    start = file.tell()
+                    self._spans[number].append(slice(start, start + file.write(part)))
+                message.clear()  # the wave's list would keep it while the next is fetched
             file.flush()
             return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)

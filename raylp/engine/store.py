@@ -1,7 +1,6 @@
 """The framework's own store beside each group, and the rounds that fill and read it."""
 
 import copy
-import pickle
 import weakref
 from collections.abc import Callable, Container, Iterator
 from functools import partial
@@ -9,6 +8,7 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from raylp.engine.group import Group, Location
+from raylp.engine.messages import Message, pickled
 from raylp.engine.reducers import Reducer, add, first
 from raylp.engine.scheduler import Scheduler
 from raylp.engine.spool import Spool
@@ -20,7 +20,7 @@ Source = Callable[[int], Any]
 """Gives the same on the driver, from the group's number."""
 
 # Entries of one vector in a wave, for each worker and in all. They bound the driver's memory.
-_WAVE_ENTRIES, _LARGEST_WAVE = 50_000, 1_000_000
+_WAVE_ENTRIES, _LARGEST_WAVE = 250_000, 1_000_000
 _KEYS = count()
 
 
@@ -162,8 +162,8 @@ def _receive(group: Group, key: int, value: Any) -> None:
         group.store[key] = value
 
 
-def _pickled(part: Part, group: Group) -> bytes:
-    return pickle.dumps(part(group), protocol=5)
+def _pickled(part: Part, group: Group) -> Message:
+    return pickled(part(group))
 
 
 def _copied(part: Part, group: Group) -> Any:

@@ -22,6 +22,10 @@ class Request(NamedTuple):
     stage: Any
     args: tuple[Any, ...]
 
+    @property
+    def is_reduced(self) -> bool:
+        return self.action in ("map_blocks", "map_items")
+
 
 class Reply(NamedTuple):
     result: Any
@@ -29,8 +33,12 @@ class Reply(NamedTuple):
     has_scratch: bool
 
 
-class Absorbed:
-    """In place of a result that another worker of the same node has reduced into its own."""
+class Lost(NamedTuple):
+    """A round has broken off. No ``workers`` may have gone, if only a connection has.
+    ``has_scratch`` is that of the survivors, some of which may have run the stage."""
+
+    workers: list[int]
+    has_scratch: bool
 
 
 class Worker:

@@ -113,7 +113,10 @@ class Batches:
             for other in self._running.values():
                 other.worker -= other.worker > worker
         oldest.losses += not oldest.items[1:]
-        error = ClusterError(f"{oldest.losses} workers were lost while they solved this problem")
+        error = ClusterError(
+            f"{oldest.losses} workers were lost while they solved this problem, "
+            "perhaps for lack of memory"
+        )
         self._again_singly(oldest, error if oldest.losses >= _MOST_LOSSES else None)
         self._waiting.extend(later)
 

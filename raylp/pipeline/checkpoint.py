@@ -10,6 +10,7 @@ from raylp.formats.checkpoint import Checkpoint, fingerprint, read_checkpoint, w
 from raylp.formats.files import ensure_writable
 from raylp.formats.parts import ensure_parts_path, holds_parts, read_parts, write_vectors
 from raylp.model import ClusterError, InputError, Point, sign_of
+from raylp.pipeline.preserved import preserved
 from raylp.pipeline.progress import Callback, Observer, Progress, Start, resumed
 from raylp.pipeline.session import Session
 from raylp.pipeline.start import fits, split_start
@@ -43,7 +44,8 @@ class Checkpointer:
         if (found.fingerprint, len(found.x)) != (self._fingerprint, problem.columns):
             raise InputError("is the checkpoint of another problem; name a new one", self._path)
         if groups:
-            point = split_start(problem, groups, found.x, found.row_duals)
+            # A copy, as Windows cannot replace files that are mapped.
+            point = preserved(groups, split_start(problem, groups, found.x, found.row_duals))
         else:
             y = found.row_duals
             y = sign_of(problem) * y if y is not None and len(y) == problem.rows else None

@@ -24,7 +24,7 @@ from raylp.reductions.stack import Stack
 _END = object()
 _RUNAWAY = 1e30
 _BY_ROW = {"x": False, "y": True, "ray": False, "farkas": True}
-_SNAPSHOT_INTERVAL = 3  # iterations, which is then the most that a lost worker costs
+_SNAPSHOT_INTERVAL = 5  # iterations, so that a lost worker costs at most four
 _SLOW_SNAPSHOT = 0.5  # seconds, from which snapshots are held to a share of the time
 _SNAPSHOT_SHARE = 0.05
 

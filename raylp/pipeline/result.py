@@ -210,6 +210,7 @@ def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
             yield f"{name} ran in this process, as the model has no blocks to give the actors"
         elif session.scheduler is not session.local and chosen.method.needs_whole_matrix:
             yield f"{name} ran in this process, and the actors only scanned the rows"
+    yield from session.scheduler.backend.notes
     if losses := session.scheduler.costs.recoveries:
         yield f"recovered from {losses} loss{'es' * (losses > 1)} of workers"
 

@@ -1,11 +1,14 @@
 """What runs in each Ray actor."""
 
-import pickle
+import os
 import sys
+import threading
 import zlib
-from contextlib import ExitStack
-from functools import cache, reduce
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import cache
 from pathlib import Path
+from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +16,16 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from raylp.engine import machine
-from raylp.engine.cluster.wire import dumps
+from raylp.engine.cluster.envelopes import Envelope
+from raylp.engine.cluster.links import Address, Broken, Link, listen
+from raylp.engine.cluster.tree import Branches, Invitation, Outcome, combined, packed, unpacked
 from raylp.engine.context import Context, StageContext, Stop
-from raylp.engine.worker import Absorbed, Reply, Request, Worker, plugin_failure
+from raylp.engine.messages import Message
+from raylp.engine.worker import Request, Worker, plugin_failure
 from raylp.kernels import COMPILED
-from raylp.model import ClusterError, RaylpError
+from raylp.model import ClusterError
 
-Outcome = Reply | RaylpError | None
-"""``None`` stands for a lost worker."""
+_LOOK_SECONDS = 0.02  # between a stage's looks at its link, whose end cancels it
 
 
 class Build(NamedTuple):
@@ -36,85 +41,124 @@ def this_build() -> Build:
     return Build(f"{sys.modules['raylp'].__version__} (source {checksum:08x})", COMPILED)
 
 
+class Identity(NamedTuple):
+    """Ray's name for an actor's node, that node's address, the raylp there, and the actor's
+    process."""
+
+    node: str
+    host: str
+    build: Build
+    process: int
+
+
 class WorkerActor:
-    """Rounds travel as ready-made bytes, which Ray passes on without serialising them."""
+    """Ray's calls arrive on the main thread, and rounds over links on another. Whenever the driver
+    abandons a round it begins a new *generation*, and no stage of an older one runs any more."""
 
     def __init__(self) -> None:
-        self.worker = Worker()
-        self.stages: dict[int, Any] = {}
-        self.peers: list[Any] = []
-        self.settings = ExitStack()
-        self.settings.enter_context(machine.single_threaded_blas())
+        self._worker, self._stages = Worker(), dict[int, Any]()
+        self._at_work, self._generation = threading.Lock(), 0
+        self._settings = ExitStack()
+        self._settings.enter_context(machine.single_threaded_blas())
 
-    def ping(self) -> tuple[str, str, Build]:
-        """The node that it runs on, that node's address, and the raylp there."""
+    def ping(self) -> Identity:
         node = str(ray.get_runtime_context().get_node_id())
-        return node, str(ray.util.get_node_ip_address()), this_build()
+        return Identity(node, str(ray.util.get_node_ip_address()), this_build(), os.getpid())
 
-    def meet(self, peers: list[Any]) -> None:
-        self.peers = peers
+    def share_node(self, actors: int) -> None:
+        """So many divide the memory of this node."""
+        machine.processes = actors
 
-    def load(self, request: Request, actors_on_node: int) -> bytes:
+    def listen(self, key: bytes, ports: range) -> Address | str:
+        """Where it takes links, or why it cannot."""
+        host = self.ping().host
+        try:
+            return listen(host, ports, key, lambda link: self._serve(link, key))
+        except OSError as error:
+            return f"{host} has no free port from {ports.start} to {ports[-1]}: {error.strerror}"
+
+    def settle(self, generation: int) -> bool:
+        """Cancel all that is older, and wait for its end. Returns whether any block has scratch."""
+        self._generation = max(self._generation, generation)
+        with self._at_work:
+            return any(block.scratch for table in self._worker.tables.values() for block in table)
+
+    def load(self, generation: int, request: Request) -> Message:
         """Blocks go through Ray's own serialiser, and so arrive as views of shared memory."""
-        machine.processes = actors_on_node
-        return dumps(self.worker.handle(request, Context()))
+        self._generation = max(self._generation, generation)
+        with self._at_work:
+            return packed(self._worker.handle(request, Context()))
 
-    def run(self, message: bytes, code: bytes | None = None) -> bytes:
-        return _packed(self._outcome(message, code)[1])
-
-    def lead(self, messages: list[Any], code: bytes | None = None) -> bytes:
-        """Run a round on this node: pass each peer its message, do the first here, and reduce all
-        in their order. One message stands for the same to everyone."""
-        messages = messages * (1 + len(self.peers)) if len(messages) == 1 else messages
-        peers = zip(self.peers, messages[1:], strict=False)
-        pending = [peer.run.remote(message, code) for peer, message in peers]
-        own = messages[0] if isinstance(messages[0], bytes) else ray.get(messages[0])
-        stage, first = self._outcome(own, code)
-        outcomes = [first, *map(outcome_of, pending)]
-        replies = [outcome for outcome in outcomes if isinstance(outcome, Reply)]
-        if len(replies) < len(outcomes):
-            return _packed(outcomes)
-        try:
-            total = reduce(stage.reduce, (reply.result for reply in replies))
-        except Exception as error:
-            return _packed(
-                [plugin_failure(f"the reducer of stage {stage.name!r}", error)] * len(replies)
-            )
-        return _packed(
-            [reply._replace(result=Absorbed() if k else total) for k, reply in enumerate(replies)]
+    def run(
+        self, generation: int, common: Message, own: list[Message], code: bytes | None
+    ) -> Message:
+        envelope, is_cancelled = (
+            Envelope(1, common, own, code),
+            ray.get_runtime_context().is_canceled,
         )
+        request, outcome = self._work(envelope, generation, is_cancelled)
+        if request and request.action == "change":  # the rounds' thread could not use that memory
+            machine.release_free_memory()
+        return packed(outcome)
 
-    def _outcome(self, message: bytes, code: bytes | None) -> tuple[Any, Outcome]:
+    def _serve(self, link: Link, key: bytes) -> None:
+        """Lead a branch of the tree. On any trouble the link is closed, which is how the driver
+        learns of it."""
+        invitation: Invitation = link.receive()
+        next_look = 0.0
+
+        def is_cancelled() -> bool:
+            nonlocal next_look
+            if (now := monotonic()) < next_look:
+                return False
+            next_look = now + _LOOK_SECONDS
+            return link.has_input()
+
+        def poll() -> None:
+            if link.has_input():
+                raise Broken("the round was cancelled")
+
+        with ExitStack() as stack:
+            try:
+                below = stack.enter_context(closing(Branches(invitation, key)))
+                below.await_readiness(poll)
+            except Broken as error:
+                link.send(str(error))
+                raise
+            link.send("")
+            while True:
+                envelope = Envelope._make(link.receive())
+                below.send(envelope)
+                next_look = monotonic() + _LOOK_SECONDS
+                request, own = self._work(envelope, invitation.generation, is_cancelled)
+                others = below.outcomes(poll)
+                link.send(packed(combined(request, [own, *others]) if request else own))
+                del envelope, request, own, others  # or they would stay while it is idle
+
+    def _work(
+        self, envelope: Envelope, generation: int, is_cancelled: Callable[[], bool]
+    ) -> tuple[Request | None, Outcome]:
+        self._generation = max(self._generation, generation)
+        context = StageContext(lambda: generation < self._generation or is_cancelled())
         try:
-            action, table, number, args = pickle.loads(message)
-            if code is not None:
-                self.stages[number] = pickle.loads(code)
-            stage = self.stages.get(number)
-            context = StageContext(ray.get_runtime_context().is_canceled)
-            with np.errstate(all="ignore"):
-                return stage, self.worker.handle(Request(action, table, stage, args), context)
+            with self._at_work, np.errstate(all="ignore"):
+                context.poll()
+                request = envelope.opened(self._stages)
+                return request, self._worker.handle(request, context)
         except Stop:
             return None, ClusterError("the round was cancelled")
         except Exception as error:
             return None, plugin_failure("moving a stage or its data to an actor", error)
 
 
-def _packed(outcome: Outcome | list[Any]) -> bytes:
+def outcome_of(reference: Any) -> Outcome | None:
+    """Of a call that has ended; ``None`` if its actor was lost, and another could do better."""
     try:
-        return dumps(outcome)
-    except Exception as error:
-        failure = plugin_failure("moving a stage's result from an actor", error)
-        return dumps([failure] * len(outcome) if isinstance(outcome, list) else failure)
-
-
-def outcome_of(reference: Any, timeout: float | None = None) -> Any:
-    """What a call returned; or ``None`` if its actor was lost, and another could do better."""
-    try:
-        return pickle.loads(ray.get(reference, timeout=timeout))
-    except ray.exceptions.GetTimeoutError:
-        raise
+        return unpacked(ray.get(reference))
     except RayError as error:
         cause = error.cause if isinstance(error, RayTaskError) else error
+        if isinstance(error, ray.exceptions.OutOfMemoryError):
+            return None
         if shortage := lack_of_room(cause):
             return shortage
         if isinstance(error, RayTaskError):

@@ -1,62 +1,52 @@
 """The Ray backend: one long-lived actor a worker, with those of a node numbered together."""
 
 import logging
-import pickle
+import os
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import ray
-from ray.exceptions import GetTimeoutError, RayError
+from ray.exceptions import RayError
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
 from raylp.engine.backend import Backend
-from raylp.engine.cluster.actor import Outcome, WorkerActor, lack_of_room, outcome_of, this_build
+from raylp.engine.cluster.actor import WorkerActor, lack_of_room, this_build
+from raylp.engine.cluster.rounds import Member, Rounds
 from raylp.engine.cluster.session import ray_session
-from raylp.engine.cluster.shipping import Shipper
-from raylp.engine.cluster.wire import dumps
-from raylp.engine.context import Context, Stop
-from raylp.engine.stages import Stage
-from raylp.engine.worker import Absorbed, Reply, Request, plugin_failure
-from raylp.model import ClusterError
+from raylp.engine.context import Context
+from raylp.engine.worker import Lost, Reply, Request
+from raylp.model import ClusterError, RaylpError
 
 START_SECONDS = 60
 AUTOSCALER_SECONDS = 600
-"""On a cluster that `ray up` made, where a new machine must boot and install first."""
+"""Where a new machine must boot, or an environment be installed, first."""
 REPLACE_SECONDS = 10
-"""After this, the survivors take over a lost worker's blocks."""
+"""After this, the survivors take over a lost worker's blocks, until its replacement has come."""
 _START_ATTEMPTS = 5
 _POLL_SECONDS = 0.2
-_INLINE_BYTES = 100_000  # Ray would store a larger argument once for each actor
-_LED_FROM = 3  # actors on a node: for two, the extra hop costs more than the driver saves
-
-
-@dataclass(eq=False)
-class _Actor:
-    handle: Any
-    node: str = ""
-    died: bool = False
-    knows: set[int] = field(default_factory=set)
-    peers: list["_Actor"] = field(default_factory=list)
+_GATHERING_SECONDS = 30  # for which late replacements wait for each other, as each costs a rebuild
 
 
 class RayBackend(Backend):
     name, can_lose_workers = "ray", True
 
     def __init__(self, workers: int | None, address: str | None, wait: float | None) -> None:
-        self._actors: list[_Actor] = []
-        self._code: dict[Stage[Any], tuple[int, bytes]] = {}
-        self._shipper, self._cause = Shipper(), ""
-        launched = (Path.home() / "ray_bootstrap_config.yaml").exists()
-        self._wait = wait or (AUTOSCALER_SECONDS if launched else START_SECONDS)
+        self._actors: list[Member] = []
+        self._awaited: dict[Any, Member] = {}
+        """Replacements that have not started, by their pings. They are an autoscaler's demand."""
+        self._cause, self._first_came, self._next_look = "", float("inf"), 0.0
         with ExitStack() as stack:
             self._cluster = stack.enter_context(ray_session(address, workers))
-            stack.callback(self._shipper.close)
+            self._wait = wait or (AUTOSCALER_SECONDS if _starts_slowly() else START_SECONDS)
             stack.callback(self._stop)
-            self._actor_class = _actor_class(is_private=self._cluster.is_private)
+            self.rounds = Rounds(self._cluster, self._actors)
+            stack.callback(self.rounds.close)
+            self._group = _placement_group(workers or 1)
+            self._actor_class = _actor_class(self._group, is_private=self._cluster.is_private)
             self._start(workers)
             self._cleanup = stack.pop_all()
 
@@ -64,153 +54,113 @@ class RayBackend(Backend):
     def actors(self) -> list[Any]:
         return [actor.handle for actor in self._actors]
 
-    def call(self, requests: dict[int, Request], context: Context) -> list[Outcome]:
-        messages: dict[int, Any] = {}
+    def call(
+        self, requests: dict[int, Request], context: Context
+    ) -> list[Reply | RaylpError] | Lost:
         try:
-            groups = list(self._groups(requests))
-            pending = [self._send(group, requests, messages) for group in groups]
+            return self.rounds.run(requests, context)
         except RayError as error:
             raise lack_of_room(error) or ClusterError(f"Ray failed: {error}") from error
-        try:
-            gathered = self._gather(pending, context)
-        except (Stop, KeyboardInterrupt):
-            self._cancel(pending)
-            raise
-        outcomes: list[Outcome] = []
-        for group, found in zip(groups, gathered, strict=True):
-            if len(group) > 1 and not isinstance(found, list):
-                found = [found, *self._after_their_leader(group[1:])]
-            outcomes += found if len(group) > 1 else [found]
-        return outcomes
+        finally:
+            self.notes = self.rounds.notes
 
-    def submit(self, worker: int, request: Request) -> Any:
-        """Send one request without waiting for it. Returns what ``finished`` takes."""
-        return self._send([worker], {worker: request}, {})
-
-    def finished(self, pending: list[Any]) -> list[tuple[Any, Outcome]]:
-        """After a short wait, those that have ended."""
-        self._cluster.require_head()
-        ready = ray.wait(pending, timeout=_POLL_SECONDS)[0]
-        return [(call, outcome_of(call)) for call in ready]
-
-    def replace(self, lost: list[int]) -> bool:
+    def replace(self, lost: list[int], context: Context) -> bool:
         self._cluster.require_head(at_once=True)
         self._restart(lost)
         self._cause = ""
         missing = self._not_started(lost, REPLACE_SECONDS, patient=False)
-        if len(missing) == self.size:  # with no survivor, a slow start is worth the whole wait
-            missing = self._not_started(missing, self._wait, patient=False)
-        if len(missing) == self.size and _cores(ray.cluster_resources):
-            raise ClusterError(
-                f"every worker was lost, and no other started within {self._wait:g} s: "
-                + (self._cause or "the cluster's CPUs are busy; raise --wait")
-            )
+        if len(missing) == self.size:
+            self._await_any(context)
+            missing = self._not_started(list(range(self.size)), 0, patient=False)
         for worker in sorted(missing, reverse=True):
-            ray.kill(self._actors.pop(worker).handle)
-        self.size = len(self._actors)
-        if not self._actors:
-            raise ClusterError("every worker was lost, and the cluster has no room for another")
+            self._await(self._actors.pop(worker))
+        self._take_stock()
         return not missing
+
+    def grow(self) -> bool:
+        if not self._awaited or (now := time.monotonic()) < self._next_look:
+            return False
+        self._next_look, pings = now + _POLL_SECONDS, list(self._awaited)
+        ready = ray.wait(pings, num_returns=len(pings), timeout=0)[0]
+        self._first_came = min(self._first_came, now) if ready else float("inf")
+        if len(ready) < len(pings) and now < self._first_came + _GATHERING_SECONDS:
+            return False
+        for ping in ready:
+            if self._answered(actor := self._awaited.pop(ping), ping):
+                self._actors.append(actor)
+            else:
+                self._await(actor)
+        if has_grown := len(self._actors) > self.size:
+            self._sort_by_node()
+        return has_grown
 
     def close(self) -> None:
         self._cleanup.close()
 
-    def _gather(self, pending: list[Any], context: Context) -> list[Any]:
-        self._cluster.require_head()
-        try:
-            return [pickle.loads(raw) for raw in ray.get(pending, timeout=_POLL_SECONDS)]
-        except RayError:
-            outcomes: list[Any] = []
-        while len(outcomes) < len(pending):
-            try:
-                outcomes.append(outcome_of(pending[len(outcomes)], _POLL_SECONDS))
-            except GetTimeoutError:
-                self._cluster.require_head()
-                context.poll()
-        return outcomes
-
-    def _cancel(self, pending: list[Any]) -> None:
-        for call in pending:
-            ray.cancel(call)
-        for actor in self._actors:  # a call that never ran did not bring its stage's code
-            actor.knows.clear()
-
-    def _groups(self, requests: dict[int, Request]) -> Iterator[list[int]]:
-        """The workers that one call reaches: a node's, if their results are to be reduced."""
-        reduced = next(iter(requests.values())).action in ("map_blocks", "map_items")
-        for _, run in groupby(requests, lambda worker: self._actors[worker].node):
-            workers = list(run)
-            yield from (
-                [workers] if reduced and len(workers) >= _LED_FROM else ([w] for w in workers)
-            )
-
-    def _after_their_leader(self, workers: list[int]) -> list[Outcome]:
-        """The round will be run again. Those that went down with their leader are lost too."""
-        for worker in workers:
-            self._actors[worker].knows.clear()
-        lost = self._absent(workers, REPLACE_SECONDS, patient=True)
-        return [
-            None if worker in lost else Reply(Absorbed(), 0.0, has_scratch=False)
-            for worker in workers
-        ]
-
-    def _send(
-        self, group: list[int], requests: dict[int, Request], messages: dict[int, Any]
-    ) -> Any:
-        actors, (action, table, stage, _) = [self._actors[w] for w in group], requests[group[0]]
-        first = actors[0]
-        if action == "load":
-            neighbours = sum(actor.node == first.node for actor in self._actors)
-            return first.handle.load.remote(requests[group[0]], neighbours)
-        try:
-            if stage is not None and stage not in self._code:
-                self._code[stage] = len(self._code) + 1, self._shipper.pack(stage)
-            number, code = self._code.get(stage, (0, b""))
-            for request in (requests[worker] for worker in group):
-                if id(request) not in messages:
-                    message = dumps((action, table, number, request.args))
-                    messages[id(request)] = (
-                        ray.put(message) if len(message) > _INLINE_BYTES else message
-                    )
-        except (TypeError, pickle.PicklingError) as error:
-            raise plugin_failure(f"pickling stage {stage.name!r}", error) from error
-        new = () if stage is None or all(number in actor.knows for actor in actors) else (code,)
-        for actor in actors:
-            actor.knows.add(number)
-        keys = [id(requests[worker]) for worker in group]
-        if len(group) == 1:
-            return first.handle.run.remote(messages[keys[0]], *new)
-        if first.peers != actors[1:]:
-            first.peers = actors[1:]
-            first.handle.meet.remote([actor.handle for actor in first.peers])
-        return first.handle.lead.remote(
-            [messages[key] for key in (keys if len(set(keys)) > 1 else keys[:1])], *new
-        )
-
     def _start(self, workers: int | None) -> None:
-        cores = _cores(ray.cluster_resources)
-        self.size = workers or (cores if self._cluster.is_private else _free_cores(cores))
-        # Actors that wait for a CPU are the demand that an autoscaler sees.
-        self._actors = [_Actor(self._actor_class.remote()) for _ in range(self.size)]
-        if self.size > cores and not self._cluster.is_private:
-            message = "the cluster has %d CPUs; waiting up to %g s for %d (--wait changes that)"
-            logging.getLogger("raylp").warning(message, cores, self._wait, self.size)
-        if missing := self._not_started(list(range(self.size)), self._wait, patient=True):
-            cores = _cores(ray.cluster_resources)
-            cause = f"the cluster has {cores} CPUs" + (
-                ", which are busy" if cores >= self.size else ""
+        cores, is_private = _cores(ray.cluster_resources), self._cluster.is_private
+        self._add(workers or (cores if is_private else _free_cores(cores, self._group)))
+        if not (workers or cores):  # the first actor has brought a machine, with more CPUs
+            self._add(max(_cores(ray.cluster_resources), 1))
+        self._sort_by_node()
+
+    def _add(self, size: int) -> None:
+        """Actors that wait for a CPU are the demand that an autoscaler sees."""
+        new, self.size = list(range(len(self._actors), size)), size
+        self._actors += [Member(self._actor_class.remote()) for _ in new]
+        if size > (cores := _cores(ray.cluster_resources)) and not self._cluster.is_private:
+            message = (
+                "the cluster has %d CPUs; waiting up to %g s for %d (see --wait and --workers)"
             )
+            logging.getLogger("raylp").warning(message, cores, self._wait, size)
+        if missing := self._not_started(new, self._wait, patient=True):
+            cores = _cores(ray.cluster_resources)
+            cause = f"the cluster has {cores} CPUs" + (", which are busy" if cores >= size else "")
             raise ClusterError(
-                f"{len(missing)} of {self.size} workers did not start within {self._wait:g} s: "
+                f"{len(missing)} of {size} workers did not start within {self._wait:g} s: "
                 f"{self._cause or f'{cause}; lower --workers, or raise --wait'}"
             )
+
+    def _sort_by_node(self) -> None:
+        """So that most links of the tree stay within a node."""
         nodes = list(dict.fromkeys(actor.node for actor in self._actors))
         self._actors.sort(key=lambda actor: nodes.index(actor.node))
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        self.size, counts = len(self._actors), Counter(actor.node for actor in self._actors)
+        for actor in self._actors:
+            actor.handle.share_node.remote(counts[actor.node])
+        self.rounds.unlink()
+
+    def _await(self, actor: Member) -> None:
+        if actor.died:
+            ray.kill(actor.handle)
+            actor = Member(self._actor_class.remote())
+        self._awaited[actor.handle.ping.remote()] = actor
+
+    def _await_any(self, context: Context) -> None:
+        """With no survivor, a slow start is worth the whole wait."""
+        self._actors += self._awaited.values()
+        self._awaited.clear()
+        workers, deadline = list(range(len(self._actors))), time.monotonic() + self._wait
+        self.size = 0  # should the wait be cut short
+        while self._not_started(workers, _POLL_SECONDS, patient=True) == workers:
+            context.poll()
+            if time.monotonic() > deadline:
+                has_cpus = _cores(ray.cluster_resources)
+                cause = "the cluster's CPUs are busy" if has_cpus else "the cluster has no CPUs"
+                raise ClusterError(
+                    f"every worker was lost, and no other started within {self._wait:g} s: "
+                    + (self._cause or f"{cause}; raise --wait")
+                )
+            self._restart([worker for worker in workers if self._actors[worker].died])
+        self.size = len(self._actors)
 
     def _restart(self, workers: list[int]) -> None:
         for worker in workers:
             ray.kill(self._actors[worker].handle)
-            self._actors[worker] = _Actor(self._actor_class.remote())
+            self._actors[worker] = Member(self._actor_class.remote())
 
     def _not_started(self, workers: list[int], seconds: float, *, patient: bool) -> list[int]:
         """Wait for new actors. One that dies is tried again: its node may have just been lost."""
@@ -227,6 +177,8 @@ class RayBackend(Backend):
     def _absent(self, workers: list[int], seconds: float, *, patient: bool) -> list[int]:
         """Those that do not answer in time. Unless ``patient``, it waits for no more actors than
         the cluster has CPUs for."""
+        if not workers:
+            return []
         pings = {self._actors[worker].handle.ping.remote(): worker for worker in workers}
         deadline = time.monotonic() + seconds
         while True:
@@ -235,16 +187,18 @@ class RayBackend(Backend):
             needs_cpus = waiting and not (patient or self._cluster.is_private)
             no_room = self.size - _cores(ray.cluster_resources) if needs_cpus else 0
             if len(waiting) <= max(no_room, 0) or time.monotonic() > deadline:
-                failed = [ping for ping in ready if not self._answered(pings[ping], ping)]
-                return [pings[ping] for ping in (*waiting, *failed)]
+                failed = [
+                    ping for ping in ready if not self._answered(self._actors[pings[ping]], ping)
+                ]
+                return sorted(pings[ping] for ping in (*waiting, *failed))
 
-    def _answered(self, worker: int, ping: Any) -> bool:
+    def _answered(self, actor: Member, ping: Any) -> bool:
         try:
-            self._actors[worker].node, address, build = ray.get(ping)
+            actor.node, address, build, actor.process = ray.get(ping)
         except RayError as error:
             last = str(error).strip().splitlines()[-1]
             self._cause = str(lack_of_room(error) or f"{last} Is raylp installed on every node?")
-            self._actors[worker].died = True
+            actor.died = True
             return False
         if build.version != (own := this_build()).version:
             raise ClusterError(
@@ -260,39 +214,48 @@ class RayBackend(Backend):
 
     def _stop(self) -> None:
         if ray.is_initialized() and not self._cluster.head_is_lost:
-            for actor in self._actors:
+            for actor in (*self._actors, *self._awaited.values()):
                 ray.kill(actor.handle)
         self._actors.clear()
 
 
-def _actor_class(*, is_private: bool) -> Any:
+def _starts_slowly() -> bool:
+    installs = {"pip", "uv", "conda"} & set(ray.get_runtime_context().runtime_env)
+    is_launched = (Path.home() / "ray_bootstrap_config.yaml").exists()
+    return bool(is_launched or installs or "KUBERNETES_SERVICE_HOST" in os.environ)
+
+
+def _actor_class(group: Any, *, is_private: bool) -> Any:
     """Ray must not restart an actor, which would answer as if it still had its blocks. A private
     Ray has nobody to share CPUs with, and a tracker's actors must not keep a solve's waiting."""
-    # Ray's default keeps to the caller's placement group.
-    placement = None if _placement_group() else "SPREAD"
+    placement = PlacementGroupSchedulingStrategy(group) if group else "SPREAD"
     options = {"max_restarts": 0, "enable_task_events": False, "scheduling_strategy": placement}
     return ray.remote(num_cpus=0 if is_private else 1, **options)(WorkerActor)
 
 
-def _placement_group() -> Any:
-    """The caller's, if its children are to run in it."""
+def _placement_group(workers: int) -> Any:
+    """The caller's, if it captures child tasks or has room for so many."""
     context = ray.get_runtime_context()
-    is_inherited = (
-        context.worker.mode == ray.WORKER_MODE
-        and context.should_capture_child_tasks_in_placement_group
-    )
-    return ray.util.get_current_placement_group() if is_inherited else None
+    group = context.worker.mode == ray.WORKER_MODE and ray.util.get_current_placement_group()
+    if not group:
+        return None
+    is_bound = context.should_capture_child_tasks_in_placement_group
+    return group if is_bound or _spare_cores(group) >= workers else None
+
+
+def _spare_cores(group: Any) -> int:
+    own = ray.get_runtime_context().get_assigned_resources().get("CPU", 0)
+    return int(sum(bundle.get("CPU", 0) for bundle in group.bundle_specs) - own)
 
 
 def _cores(resources: Callable[[], dict[str, float]]) -> int:
     return int(resources().get("CPU", 0))
 
 
-def _free_cores(total: int) -> int:
+def _free_cores(total: int, group: Any) -> int:
     """The CPUs of actors that have just ended take a moment to show as free."""
-    if group := _placement_group():
-        own = ray.get_runtime_context().get_assigned_resources().get("CPU", 0)
-        return max(int(sum(bundle.get("CPU", 0) for bundle in group.bundle_specs) - own), 1)
+    if group:
+        return max(_spare_cores(group), 1)
     for _ in range(8):
         if (free := _cores(ray.available_resources)) == total:
             break

@@ -3,12 +3,12 @@
 from typing import Any
 
 from raylp.engine.cluster.actors import RayBackend
+from raylp.engine.context import Context
 from raylp.engine.launch import Placement
 from raylp.engine.pool import Pool
 from raylp.engine.reducers import add
 from raylp.engine.stages import Stage
-from raylp.engine.worker import Request
-from raylp.model import RaylpError
+from raylp.engine.worker import Reply, Request
 
 _WHOLE = 10**9  # items of a batch: the worker must not split it
 
@@ -25,16 +25,16 @@ class ActorPool(Pool):
         self.size = self._backend.size
 
     def submit(self, worker: int, batch: list[Any], seconds: float) -> Any:
-        return self._backend.submit(worker, Request("map_items", 0, self._stage, (batch,)))
+        return self._backend.rounds.submit(worker, Request("map_items", 0, self._stage, (batch,)))
 
     def finished(self, handles: list[Any]) -> list[tuple[Any, Any]]:
-        """An error stands in for the results of a batch that did not reach its actor, or that Ray
-        ended for its memory."""
-        outcomes = self._backend.finished(handles)
-        return [(h, o if o is None or isinstance(o, RaylpError) else o.result) for h, o in outcomes]
+        """An error stands in for the results of a batch that did not reach its actor. An actor
+        that Ray has ended for its memory is lost like any other, so that the item is found."""
+        outcomes = self._backend.rounds.finished(handles)
+        return [(call, each.result if isinstance(each, Reply) else each) for call, each in outcomes]
 
     def replace(self, worker: int) -> bool:
-        is_replaced = self._backend.replace([worker])
+        is_replaced = self._backend.replace([worker], Context())
         self.size = self._backend.size
         return is_replaced
 

@@ -71,7 +71,8 @@ def ray_session(address: str | None, workers: int | None) -> Iterator[Cluster]:
         if ray.is_initialized():
             _require_same(address)
         else:
-            _start(address or _from_environment(), workers)
+            named = _from_environment() if address in (None, "auto") else None
+            _start(named or address, workers)
         cluster = _ours[0] if _ours else Cluster(is_private=False)
         _users += 1
     try:

@@ -5,14 +5,21 @@ Sent whole, a round's traffic would grow with the workers times the columns.
 """
 
 import io
+import sys
+from functools import lru_cache, partial
+from operator import attrgetter
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 from ray import cloudpickle
 
+from raylp.engine.messages import Message, is_short
 from raylp.model.arrays import LONG, Mask, Vector
 
 _STRETCH = 512  # entries: a page of memory
+_SAMPLES = 4  # of a stretch, which show of most that they are not constant
+_WORTH_IT = 0.25  # of the stretches: with more that vary, the copies cost more than sending all
 
 
 class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
@@ -23,11 +30,31 @@ class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
             whole = len(value) - len(value) % _STRETCH
             stretches = value[:whole].reshape(-1, _STRETCH)
             bits = stretches.view(np.int64)
-            varied = (bits != bits[:, :1]).any(axis=1)
-            if varied.all():
+            varied = (bits[:, :: _STRETCH // _SAMPLES] != bits[:, :1]).any(axis=1)
+            if varied.mean() > _WORTH_IT:
                 return NotImplemented
+            varied[~varied] = (bits[~varied] != bits[~varied, :1]).any(axis=1)
             return _expanded, (varied, stretches[varied], stretches[~varied, 0], value[whole:])
+        if type(value) in (type, FunctionType) and _is_installed(value):
+            return NotImplemented  # cloudpickle would take long to find that out
         return super().reducer_override(value)
+
+
+def _is_installed(value: Any) -> bool:
+    module, name = value.__module__ or "", value.__qualname__
+    return (
+        module.startswith(("raylp.", "numpy"))
+        and "<" not in name
+        and _is_importable(value, module, name)
+    )
+
+
+@lru_cache(maxsize=1024)
+def _is_importable(value: object, module: str, name: str) -> bool:
+    try:
+        return attrgetter(name)(sys.modules[module]) is value
+    except (AttributeError, KeyError):
+        return False
 
 
 def _expanded(varied: Mask, stretches: Vector, levels: Vector, rest: Vector) -> Vector:
@@ -39,7 +66,7 @@ def _expanded(varied: Mask, stretches: Vector, levels: Vector, rest: Vector) -> 
     return vector
 
 
-def dumps(value: object) -> bytes:
-    file = io.BytesIO()
-    _Pickler(file, protocol=5).dump(value)
-    return file.getvalue()
+def dumps(value: object) -> Message:
+    file, buffers = io.BytesIO(), list[Any]()
+    _Pickler(file, protocol=5, buffer_callback=partial(is_short, buffers)).dump(value)
+    return [file.getvalue(), *buffers]
