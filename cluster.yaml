@@ -31,6 +31,8 @@ setup_commands:
 head_setup_commands: []
 worker_setup_commands: []
 
+# Ray's own workers leave ports 19000 to 19999 to raylp's direct links.
+# A firewall between the nodes must let those through, as it does Ray's.
 # A stopped job gets a minute, and not three seconds, to write its best point.
 head_start_ray_commands:
   - ray stop
@@ -38,8 +40,8 @@ head_start_ray_commands:
   - >-
     ulimit -n 65536; RAY_JOB_STOP_WAIT_TIME_S=60
     RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --dashboard-host=127.0.0.1
-    --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+    --max-worker-port=18999 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --max-worker-port=18999 --disable-usage-stats

@@ -95,6 +95,19 @@ trial() {
     [ "$(on "${nodes[0]}" 'cat hosts.txt')" = "node10 node11 node12" ]
     [ "$(on "${nodes[0]}" 'cat factors.txt')" = "node10 node11 node12" ]
 
+    if grep 'direct links failed' answer.json plan.json; then exit 1; fi
+
+    # Once more with the direct links' ports closed, which must give the very same point.
+    firewall() {
+        for address in "${nodes[@]}"; do on "$address" "ip rule $1 ipproto tcp dport 19000-19999 blackhole"; done
+    }
+    firewall add
+    ray exec cluster.yaml 'raylp solve plan.mps --address auto --plugin census.py -o closed.json'
+    firewall del
+    ray rsync-down cluster.yaml closed.json closed.json
+    grep -o 'direct links failed[^"]*' closed.json
+    [ "$(grep '^ "x":' closed.json)" = "$(grep '^ "x":' plan.json)" ]
+
     ray rsync-up cluster.yaml examples/two_stage.py two_stage.py
     ray exec cluster.yaml 'RAY_ADDRESS=auto python two_stage.py 600 6' | tee function.log
     expected=$(cd "$scratch" && python source/examples/two_stage.py 600 | grep -o '^optimal [0-9]*\....')
@@ -130,7 +143,7 @@ trial() {
         done
         echo "Ray has ended on $address, after a wait of $SECONDS s"
     done
-    echo "PASSED: three nodes joined, factored blocks in compiled kernels, gave verified answers, outlived the loss of one, and went down"
+    echo "PASSED: three nodes joined, factored blocks in compiled kernels, gave verified answers over direct links and without, outlived the loss of one, and went down"
 }
 
 "${@:-prepare}"

@@ -11,6 +11,8 @@ from raylp.model.arrays import Vector
 
 R = TypeVar("R")
 
+OWN_MODULES = "raylp.", "raylp_plugins."
+
 
 class Stage(Generic[R]):
     """A function mapped over row blocks or item ranges, and the reducer for its results."""
@@ -26,7 +28,7 @@ class Stage(Generic[R]):
         self.batch = batch
         """Items a call, or ``None`` for a stage over row blocks."""
         self.name = function.__name__
-        self.vetted = str(function.__module__).startswith(("raylp.", "raylp_plugins."))
+        self.vetted = str(function.__module__).startswith(OWN_MODULES)
         self.carries_code = False
         """Whether its arguments hold the user's own functions, which must travel with them."""
         self.__doc__ = function.__doc__

@@ -8,7 +8,6 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from raylp.engine.group import Group, Location
-from raylp.engine.messages import Message, pickled
 from raylp.engine.reducers import Reducer, add, first
 from raylp.engine.scheduler import Scheduler
 from raylp.engine.spool import Spool
@@ -82,7 +81,7 @@ class Store:
             return self.hold(partial(_copied, part))
         entry, losses = self._new_entry(), self._scheduler.costs.recoveries
         holding = partial(_held, partial(_copied, part), entry.key, self._live_keys())
-        entry.source = Spool(partial(self.fetch, partial(_pickled, holding)))
+        entry.source = Spool(partial(self.fetch, holding))
         if self._scheduler.costs.recoveries > losses:  # perhaps of a group that had had its wave
             self._restore_entry(entry)
         return entry
@@ -160,10 +159,6 @@ def _lacking(group: Group, key: int) -> list[int]:
 def _receive(group: Group, key: int, value: Any) -> None:
     if value is not None:
         group.store[key] = value
-
-
-def _pickled(part: Part, group: Group) -> Message:
-    return pickled(part(group))
 
 
 def _copied(part: Part, group: Group) -> Any:

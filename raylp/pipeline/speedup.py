@@ -1,8 +1,8 @@
 """Speedup and efficiency as measured, and the worker count at which they are predicted to peak.
 
 The model is the BSF one of the apex paper, for this scheduler. A round on ``k`` workers takes
-``map / k + fixed + each * k``: the driver sends to the workers, and reduces their answers, one
-after another. That is least at ``k = sqrt(map / each)``.
+``map / k + fixed + each * (1 + ln k)``, as it goes down a tree and comes back up. That is least at
+``k = map / each``.
 """
 
 import math
@@ -47,11 +47,11 @@ class CostModel(NamedTuple):
     each: float
 
     def round(self, workers: float) -> float:
-        return self.map / workers + self.fixed + self.each * workers
+        return self.map / workers + self.fixed + self.each * (1 + math.log(workers))
 
     @property
     def best_workers(self) -> int:
-        below = max(1, math.floor(math.sqrt(self.map / self.each)))
+        below = max(1, math.floor(self.map / self.each))
         return min(below, below + 1, key=self.round)
 
 
@@ -77,11 +77,11 @@ def time_solve(
 
 
 def fit_model(timings: Sequence[Timing]) -> CostModel:
-    workers = np.array([timing.workers for timing in timings])
+    levels = 1 + np.log([timing.workers for timing in timings])
     overhead = np.array([timing.reduce + timing.transfer for timing in timings])
-    each = np.polyfit(workers, overhead, 1)[0] if len(set(workers)) > 1 else 0.0
+    each = np.polyfit(levels, overhead, 1)[0] if len(set(levels)) > 1 else 0.0
     if each <= 0:  # no slope shows, so assume the worst: all overhead grows with the workers
-        each = (overhead / workers).mean()
-    fixed = max((overhead - each * workers).mean(), 0.0) + np.mean([t.driver for t in timings])
+        each = (overhead / levels).mean()
+    fixed = max((overhead - each * levels).mean(), 0.0) + np.mean([t.driver for t in timings])
     fewest = min(timings)
     return CostModel(fewest.map * fewest.workers, float(fixed), float(each))

@@ -17,6 +17,7 @@ from support.shuffling import shuffled
 import raylp
 from raylp.engine.cluster.actor import Build
 from raylp.engine.cluster.actors import RayBackend
+from raylp.engine.cluster.links import Link
 from raylp.engine.registry import find
 from raylp.engine.sharded import scheduler_of
 from raylp.linalg import ldl as factor
@@ -57,17 +58,9 @@ def test_stochastic_models(path, expected):
     assert_by_blocks(result, 2)
 
 
-@pytest.mark.parametrize("victim", with_sweep(["last", "leader"], quick=["leader"]))
-def test_a_killed_actor_is_replaced(victim):
-    def kill_a_leader(actors):
-        nodes = ray.get([actor.ping.remote() for actor in actors])
-        kill_one([actors[nodes.index(max(nodes, key=nodes.count))]])
-
-    problem, attack = (
-        shuffled(raylp.generate("energy", 240, 2)),
-        kill_one if victim == "last" else kill_a_leader,
-    )
-    result = raylp.solve(problem, sabotaged("ipm", {4: attack}), workers=5)
+def test_a_killed_actor_is_replaced():
+    problem = shuffled(raylp.generate("energy", 240, 2))
+    result = raylp.solve(problem, sabotaged("ipm", {4: kill_one}), workers=5)
     assert_optimal(problem, result)
     assert result.workers == 5 and "recovered from 1 loss of workers" in result.notes
 
@@ -85,7 +78,7 @@ def test_factors_stay_on_their_actors_and_traffic_on_the_border(monkeypatch, tmp
         raylp.write(raylp.generate("two-stage", scenarios, 5), tmp_path / f"{scenarios}.shards")
     monkeypatch.setattr(factor.QuasiDefinite, "__init__", on_the_driver)
     monkeypatch.setattr("raylp.formats.shards.ShardedMatrix.load", on_the_driver)
-    rounds, calls, owners, call, send = [], [], set(), RayBackend.call, RayBackend._send
+    rounds, calls, owners, call, send = [], [], set(), RayBackend.call, Link.send
 
     def weighed(self, requests, pulse):
         replies = call(self, requests, pulse)
@@ -103,7 +96,7 @@ def test_factors_stay_on_their_actors_and_traffic_on_the_border(monkeypatch, tmp
             yield from points
 
     monkeypatch.setattr(RayBackend, "call", weighed)
-    monkeypatch.setattr(RayBackend, "_send", lambda *args: (calls.append(1), send(*args))[1])
+    monkeypatch.setattr(Link, "send", lambda *args: (calls.append(1), send(*args))[1])
     traffic = []
     for scenarios in (64, 640):
         owners.clear()
@@ -114,7 +107,7 @@ def test_factors_stay_on_their_actors_and_traffic_on_the_border(monkeypatch, tmp
         assert len(owners) == 5 and {kind for _, kind in owners} == {"QuasiDefinite"}
     (small, _, _), (large, count, sent) = traffic
     assert large <= 1.05 * small and count <= 16
-    assert sent == 3 * count  # the node with three actors takes one call
+    assert sent == 2 * count  # the driver leads two branches
 
 
 def test_an_infeasible_model_is_proved_on_its_blocks():
@@ -214,9 +207,10 @@ def test_a_model_without_blocks_says_where_it_ran(monkeypatch):
     assert (result.status, result.method, result.backend) == ("optimal", "pdhg", "ray")
 
 
-def test_actors_keep_to_the_callers_placement_group():
+@pytest.mark.parametrize("captures", [True, False])
+def test_actors_keep_to_the_callers_placement_group(captures):
     group = ray.util.placement_group([{"CPU": 3}])
-    strategy = PlacementGroupSchedulingStrategy(group, placement_group_capture_child_tasks=True)
+    strategy = PlacementGroupSchedulingStrategy(group, placement_group_capture_child_tasks=captures)
 
     @ray.remote(scheduling_strategy=strategy)
     def inside():

@@ -8,9 +8,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
+from queue import SimpleQueue
 
 import pytest
 import ray
+from support.block_models import generated
 from support.clusters import await_a_death, kill_one, loopback_cluster, sabotaged
 from support.data import EXAMPLE, ROOT, with_sweep
 from support.oracle import assert_optimal, close, highs_solve
@@ -18,6 +20,7 @@ from support.random_lps import METHODS
 
 import raylp
 from raylp.engine.cluster.actors import RayBackend
+from raylp.engine.context import Context
 from raylp.engine.registry import find
 from raylp.engine.sharded import scheduler_of
 
@@ -124,7 +127,7 @@ def test_a_busy_cluster_is_named_when_no_replacement_starts(cluster, monkeypatch
         ray.get(occupant.stay.remote(0))
         backend._wait = 0.5
         with pytest.raises(raylp.ClusterError, match=r"within 0\.5 s: the cluster's CPUs are busy"):
-            backend.replace([0])
+            backend.replace([0], Context())
     ray.kill(occupant)
 
 
@@ -202,6 +205,33 @@ def test_a_cluster_that_grows_is_waited_for(cluster, caplog):
         raylp.solve(PROBLEM, workers=3, wait=1)
 
 
+def test_a_node_that_comes_back_is_used_again(cluster, spare):
+    sizes, nodes = [], [spare]
+
+    def lose_and_regain(step):
+        backend = seen[0]
+        sizes.append(backend.size)
+        if step.iteration == 1:
+            cluster.remove_node(nodes.pop(), allow_graceful=False)
+            await_a_death(backend.actors)
+        elif backend.size == 1 and not nodes:
+            nodes.append(cluster.add_node(num_cpus=1))  # as an autoscaler would, for the demand
+            ray.get(list(backend._awaited), timeout=60)
+
+    class Spy(find("ipm")):
+        def iterate(self, lp, start):
+            seen.append(scheduler_of(lp).backend)
+            return super().iterate(lp, start)
+
+    (problem, whole), seen = generated("two-stage", 30, 4), []
+    try:
+        result = raylp.solve(problem, Spy, workers=2, callback=lose_and_regain)
+    finally:
+        cluster.remove_node(nodes[0])
+    assert_optimal(whole, result)
+    assert 1 in sizes and sizes[-1] == result.workers == 2
+
+
 def test_small_solves_stay_local_even_inside_a_task(cluster):
     @ray.remote(num_cpus=1)
     def sweep():
@@ -254,7 +284,7 @@ def test_a_version_mismatch_is_named(cluster):
 
 
 def test_with_no_worker_left_the_best_point_is_written(cluster, cli):
-    """Last, since it leaves the cluster without workers."""
+    """Near the end, since it leaves the cluster without workers."""
     cluster.add_node(num_cpus=1)
     Path("last.py").write_text("""
 import os, signal
@@ -271,8 +301,37 @@ class Last(InteriorPoint):
         yield next(super().iterate(lp, start))
         lp.run(end_the_node)
 """)
-    run = cli(
-        "solve", EXAMPLE, "--no-presolve", "--plugin", "last.py", "--workers", 2, "-o", "best.json"
-    )
+    flags = "--no-presolve", "--plugin", "last.py", "--workers", 2, "--wait", 20
+    run = cli("solve", EXAMPLE, *flags, "-o", "best.json")
     assert run.code == 1 and "every worker was lost" in run.err
     assert any(json.loads(Path("best.json").read_text())["x"])
+
+
+def test_an_empty_cluster_is_waited_for_at_the_start_and_after_a_loss(cluster, caplog):
+    def add_a_node():
+        nodes.append(cluster.add_node(num_cpus=2))
+
+    def lose_all(actors):
+        cluster.remove_node(nodes.pop(), allow_graceful=False)
+        await_a_death(actors)
+        requests.put(True)
+
+    for node in list(cluster.worker_nodes):
+        cluster.remove_node(node)
+    while ray.cluster_resources().get("CPU"):
+        time.sleep(0.1)
+    nodes, requests = [], SimpleQueue()
+    with ThreadPoolExecutor(1) as thread:
+        solving = thread.submit(
+            raylp.solve, PROBLEM, sabotaged("ipm", {2: lose_all}), backend="ray"
+        )
+        while "waiting" not in caplog.text and not solving.done():
+            time.sleep(0.05)
+        add_a_node()
+        requests.get(timeout=90)
+        while ray.cluster_resources().get("CPU"):
+            time.sleep(0.1)
+        add_a_node()
+        result = solving.result()
+    assert_optimal(PROBLEM, result)
+    assert "recovered" in str(result.notes) and len(nodes) == 1

@@ -39,6 +39,11 @@ def test_a_private_ray_is_quiet_on_loopback_and_gone_afterwards():
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
 
 
+def test_address_auto_follows_the_environment(cli, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:1")
+    assert "cannot use Ray at 127.0.0.1:1" in cli("solve", EXAMPLE, "--address", "auto").err
+
+
 def test_an_unreachable_address_is_an_error(cli):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -57,6 +62,7 @@ def test_cluster_configs_fit_rays_schema(path):
     validate_config(config)
     starts = " ".join(config["head_start_ray_commands"] + config["worker_start_ray_commands"])
     assert config["auth_mode"] == "token"
+    assert starts.count("--max-worker-port=18999") == 2  # the rest are for the direct links
     assert "0.0.0.0" not in starts and starts.count("--disable-usage-stats") == 2
     for role in ("head", "worker"):
         setup = " ".join(config["setup_commands"] + config[f"{role}_setup_commands"])

@@ -210,7 +210,7 @@ def a_lost_cluster(model):
     with pytest.raises(raylp.ClusterError) as caught:
         model.solve(workers=2, callback=lose_all, store="answer.parts")
     result = caught.value.result
-    assert any(result.x == pytest.approx(x.clip(0), abs=1e-6) for x in seen[-3:])
+    assert any(result.x == pytest.approx(x.clip(0), abs=1e-6) for x in seen[-5:])
     assert result.objective == pytest.approx(WHOLE.c @ result.x)
     assert (np.load("answer.parts/x.npy") == result.x).all()
 

@@ -87,7 +87,7 @@ class WorkerActor:
         """Blocks go through Ray's own serialiser, and so arrive as views of shared memory."""
         self._generation = max(self._generation, generation)
         with self._at_work:
-            return packed(self._worker.handle(request, Context()))
+            return packed(request, self._worker.handle(request, Context()))
 
     def run(
         self, generation: int, common: Message, own: list[Message], code: bytes | None
@@ -99,7 +99,7 @@ class WorkerActor:
         request, outcome = self._work(envelope, generation, is_cancelled)
         if request and request.action == "change":  # the rounds' thread could not use that memory
             machine.release_free_memory()
-        return packed(outcome)
+        return packed(request, outcome)
 
     def _serve(self, link: Link, key: bytes) -> None:
         """Lead a branch of the tree. On any trouble the link is closed, which is how the driver
@@ -132,7 +132,7 @@ class WorkerActor:
                 next_look = monotonic() + _LOOK_SECONDS
                 request, own = self._work(envelope, invitation.generation, is_cancelled)
                 others = below.outcomes(poll)
-                link.send(packed(combined(request, [own, *others]) if request else own))
+                link.send(packed(request, combined(request, [own, *others]) if request else own))
                 del envelope, request, own, others  # or they would stay while it is idle
 
     def _work(

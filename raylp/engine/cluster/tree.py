@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from raylp.engine.cluster.envelopes import Envelope
 from raylp.engine.cluster.links import Address, Broken, Link
-from raylp.engine.cluster.wire import dumps
+from raylp.engine.cluster.wire import dumps, dumps_by_value
 from raylp.engine.messages import Message, passed_on, unpickled
+from raylp.engine.stages import OWN_MODULES
 from raylp.engine.worker import Reply, Request, plugin_failure
 from raylp.model import RaylpError
 
@@ -109,9 +110,14 @@ def unpacked(message: Message) -> Outcome:
     return Reply._make(outcome) if type(outcome) is tuple else outcome
 
 
-def packed(outcome: Outcome) -> Message:
-    """A plain tuple pickles quickest."""
+def packed(request: Request | None, outcome: Outcome) -> Message:
+    """A plain tuple pickles quickest. An outside stage's result may hold its own classes, whose
+    module an actor must not look for."""
+    is_ours = (
+        request and request.stage and request.stage.function.__module__.startswith(OWN_MODULES)
+    )
     try:
-        return dumps(tuple(outcome) if isinstance(outcome, Reply) else outcome)
+        pack = dumps if is_ours else dumps_by_value
+        return pack(tuple(outcome) if isinstance(outcome, Reply) else outcome)
     except Exception as error:
         return dumps(plugin_failure("moving a stage's result from an actor", error))

@@ -5,16 +5,14 @@ Sent whole, a round's traffic would grow with the workers times the columns.
 """
 
 import io
-import sys
-from functools import lru_cache, partial
-from operator import attrgetter
-from types import FunctionType
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from ray import cloudpickle
 
-from raylp.engine.messages import Message, is_short
+from raylp.engine.messages import Message, is_short, pickled, size_of
 from raylp.model.arrays import LONG, Mask, Vector
 
 _STRETCH = 512  # entries: a page of memory
@@ -35,26 +33,7 @@ class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
                 return NotImplemented
             varied[~varied] = (bits[~varied] != bits[~varied, :1]).any(axis=1)
             return _expanded, (varied, stretches[varied], stretches[~varied, 0], value[whole:])
-        if type(value) in (type, FunctionType) and _is_installed(value):
-            return NotImplemented  # cloudpickle would take long to find that out
         return super().reducer_override(value)
-
-
-def _is_installed(value: Any) -> bool:
-    module, name = value.__module__ or "", value.__qualname__
-    return (
-        module.startswith(("raylp.", "numpy"))
-        and "<" not in name
-        and _is_importable(value, module, name)
-    )
-
-
-@lru_cache(maxsize=1024)
-def _is_importable(value: object, module: str, name: str) -> bool:
-    try:
-        return attrgetter(name)(sys.modules[module]) is value
-    except (AttributeError, KeyError):
-        return False
 
 
 def _expanded(varied: Mask, stretches: Vector, levels: Vector, rest: Vector) -> Vector:
@@ -67,6 +46,18 @@ def _expanded(varied: Mask, stretches: Vector, levels: Vector, rest: Vector) -> 
 
 
 def dumps(value: object) -> Message:
+    """Most messages need nothing of cloudpickle, which would be a third of a round's cost. This
+    imports the module of each class and function in ``value``."""
+    with suppress(Exception):  # such as a function that has no name
+        message = pickled(value)
+        travelling = "__main__", *cloudpickle.list_registry_pickle_by_value()
+        is_long = size_of(message) >= 8 * LONG
+        if not (is_long or any(module.encode() in message[0] for module in travelling)):
+            return message
+    return dumps_by_value(value)
+
+
+def dumps_by_value(value: object) -> Message:
     file, buffers = io.BytesIO(), list[Any]()
     _Pickler(file, protocol=5, buffer_callback=partial(is_short, buffers)).dump(value)
     return [file.getvalue(), *buffers]
