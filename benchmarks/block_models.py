@@ -138,9 +138,7 @@ def stochastic(args: Namespace) -> None:
             twins = _infeasible_twin(problem, result.objective), _unbounded_twin(problem)
             others = [solve(twin, time_limit=4 * result.seconds) for twin in twins]
         ratios = (f"{other.status}, {other.seconds / result.seconds:.2f} times" for other in others)
-        entries = problem.root.A.nnz + sum(
-            g.data.entries for g in problem.maker.groups(problem.count)
-        )
+        entries = problem.root.A.nnz + sum(g.entries for g in problem.maker.groups(problem.count))
         line(name, f"{entries:,}", 2, result.status, result.iterations, result.seconds, *ratios)
 
 

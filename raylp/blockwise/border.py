@@ -1,28 +1,33 @@
 """The border: those of the root's columns and rows that really join groups.
 
 A row that links one hour to the next joins two blocks, but seldom two groups. It is *adopted* by
-the group that holds both, so that the border grows with the groups and not with the blocks.
+the group that holds both, so that the border grows with the groups and not with the blocks. A
+block's column that another group uses goes the other way, and is *ceded* to the border.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from raylp.blockwise.making import MadeBlocks, Span, require_repeated
-from raylp.engine import first, stage
+from raylp.engine import PerBlock, add, concatenate, first, stage
 from raylp.engine.group import Group, Location, Places
 from raylp.engine.grouped import GroupedProblem
 from raylp.engine.store import Store
 from raylp.model import Program, program_of, sign_of
-from raylp.model.arrays import Indices, Matrix, as_csr, stack_rows
+from raylp.model.arrays import Indices, Matrix, Vector, as_csr, stack_rows, union
 from raylp.model.block import Bordered, from_quarters
+from raylp.model.block_problem import Made
 from raylp.model.rounding import largest_bound, uncrossed_bounds
 
 _BORDER = -1
 
 
-def find_owners(made: MadeBlocks) -> Indices:
+def _find_owners(made: MadeBlocks) -> Indices:
     """The group of each of the root's columns and then rows, or -1 for the border. What no block
     touches goes to the first. Of an entry that would join two groups, the end with more such
     entries stays in the border."""
@@ -38,50 +43,125 @@ def find_owners(made: MadeBlocks) -> Indices:
     return owners
 
 
-def border_size(owners: Indices) -> int:
-    return int(np.count_nonzero(owners == _BORDER))
+class _Plan(NamedTuple):
+    """What a group needs to take its place. ``root`` has the ``ceded`` columns after its own, and
+    ``columns`` and ``rows`` are those of it that form the border. ``starts`` has each block's first
+    column, if any block uses another."""
+
+    root: Program
+    columns: Indices
+    rows: Indices
+    ceded: Indices
+    starts: Indices | None
+    groups: list[Location]
+    sign: float
+    checksums: list[int]
+    largest_bound: float
 
 
-def distribute(made: MadeBlocks, owners: Indices, tol: float) -> GroupedProblem:
+def distribute(made: MadeBlocks, tol: float) -> GroupedProblem:
     """The problem to minimise. The blocks give way to its groups."""
-    problem, scheduler, layout = made.problem, made.scheduler, made.problem.layout
-    root = program_of(problem.root.replace(sense=problem.sense))
+    problem, scheduler, layout = made.problem, made.scheduler, made.layout
+    couplings, n = made.census.couplings, problem.root.columns
+    ceded = union(np.zeros(0, np.intp), *(each.places(layout.columns) for each in couplings))
+    root = _with_columns(made, program_of(problem.root.replace(sense=problem.sense)), ceded)
     bound = max(made.census.largest_bound, largest_bound(root))
     changes: dict[str, Any] = uncrossed_bounds(root, bound)
     root = replace(root, **changes)
-    sides = np.split(owners, [problem.root.columns])
+    sides = np.split(_find_owners(made), [n])
     columns, rows = (np.flatnonzero(side == _BORDER) for side in sides)
 
-    def places(starts: Indices, side: Indices) -> list[Places]:
+    def places(starts: Indices, side: Indices, ceded: Indices) -> Iterator[Places]:
         order = np.argsort(side, kind="stable")
         adopted = np.split(order, side[order].searchsorted(np.arange(len(made.spans))))[1:]
-        spans = (range(starts[span.start], starts[span.stop]) for span in made.spans)
-        return list(map(Places, spans, adopted))
+        for span, taken in zip(made.spans, adopted, strict=True):
+            own = range(starts[span.start], starts[span.stop])
+            yield Places(own, taken, _within(own, ceded))
 
-    groups = list(map(Location, *map(places, layout, sides)))
-    border = Location(Places(range(0), columns), Places(range(0), rows))
-    args = root, border, groups, sign_of(problem), made.census.checksums, bound
-    scheduler.change(made.lease.table, _adopt, args)
+    column_places = places(layout.columns, sides[0], ceded)
+    groups = list(map(Location, column_places, places(layout.rows, sides[1], ceded[:0])))
+    border = Location(Places(range(0), np.append(columns, ceded)), Places(range(0), rows))
+    columns, starts = (
+        np.append(columns, n + np.arange(len(ceded))),
+        layout.columns if couplings else None,
+    )
+    plan = _Plan(
+        root, columns, rows, ceded, starts, groups, sign_of(problem), made.census.checksums, bound
+    )
+    scheduler.change(made.lease.table, _adopt, (plan,))
     store = Store(scheduler, made.lease.table, groups, border, problem.columns, problem.rows)
     bounds = root.row_lower[rows], root.row_upper[rows], root.lower[columns], root.upper[columns]
     corner = Program(root.c[columns], root.A[rows][:, columns], *bounds)
     return GroupedProblem(scheduler, made.lease, store, corner, made.shape, tol)
 
 
+def _within(own: range, numbers: Indices) -> Indices:
+    """The positions there of those of these ascending numbers that lie in it."""
+    return numbers[slice(*numbers.searchsorted([own.start, own.stop]))] - own.start
+
+
+def _with_columns(made: MadeBlocks, root: Program, ceded: Indices) -> Program:
+    """The root, and after its own columns these of the blocks."""
+    if not len(ceded):
+        return root
+    ends = made.layout.columns[[0, *(span.stop for span in made.spans)]]
+    positions = PerBlock([_within(range(*own), ceded) for own in pairwise(ends)])
+    c, lower, upper, linking = made.scheduler.run(made.lease.table, _columns_at, (positions,))
+    return replace(
+        root,
+        c=np.append(root.c, sign_of(made.problem) * c),
+        A=sparse.csr_array(sparse.hstack([root.A, *linking], format="csr")),
+        lower=np.append(root.lower, lower),
+        upper=np.append(root.upper, upper),
+    )
+
+
+@stage(reduce=(concatenate, concatenate, concatenate, add))
+def _columns_at(span: Span, positions: Indices) -> tuple[Vector, Vector, Vector, list[Matrix]]:
+    data = span.made.data
+    return (
+        data.c[positions],
+        data.lower[positions],
+        data.upper[positions],
+        [data.linking[:, positions]],
+    )
+
+
+def _coupled(made: Made, columns: Places, plan: _Plan) -> Bordered:
+    """With the entries in other blocks' columns, and with the ceded columns as the root's."""
+    data, own = made.data, columns.own
+    if plan.starts is None:
+        return data
+    moved = data.A.data, data.A.indices.astype(np.intp) + own.start, data.A.indptr
+    whole = sparse.csr_array(moved, (data.A.shape[0], plan.starts[-1]))
+    entries = (whole + made.couplings.matrix(whole.shape[0], plan.starts)).tocoo()
+    kept = np.delete(np.arange(len(own)), columns.ceded)
+
+    def on(numbers: Indices) -> Matrix:
+        taken = np.isin(entries.col, numbers)
+        places = entries.row[taken], numbers.searchsorted(entries.col[taken])
+        return sparse.csr_array((entries.data[taken], places), (whole.shape[0], len(numbers)))
+
+    return data._replace(
+        c=data.c[kept],
+        A=on(own.start + kept),
+        lower=data.lower[kept],
+        upper=data.upper[kept],
+        shared=sparse.hstack((data.shared, on(plan.ceded)), format="csr"),
+        linking=data.linking[:, kept],
+    )
+
+
 @stage(reduce=first)
-def _adopt(
-    span: Span,
-    root: Program,
-    border: Location,
-    groups: list[Location],
-    sign: float,
-    checksums: list[int],
-    largest_bound: float,
-) -> Group:
-    require_repeated(span.blocks, span.made.checksum, checksums[span.number])
-    data, location = span.made.data, groups[span.number]
+def _adopt(span: Span, plan: _Plan) -> Group:
+    require_repeated(span.blocks, span.made.checksum, plan.checksums[span.number])
+    root, location = plan.root, plan.groups[span.number]
+    data, border_columns, border_rows = (
+        _coupled(span.made, location.columns, plan),
+        plan.columns,
+        plan.rows,
+    )
     columns, rows = location.columns.adopted, location.rows.adopted
-    border_columns, border_rows = border.columns.adopted, border.rows.adopted
 
     def of_root(rows: Indices, columns: Indices) -> Matrix:
         return root.A[rows][:, columns]
@@ -92,7 +172,7 @@ def _adopt(
         shared = stack_rows([shared, of_root(rows, border_columns)])
         linking = stack_rows([linking.T, of_root(border_rows, columns).T]).T
     joined = Bordered(
-        np.append(sign * data.c, root.c[columns]),
+        np.append(plan.sign * data.c, root.c[columns]),
         as_csr("A", A),
         np.append(data.row_lower, root.row_lower[rows]),
         np.append(data.row_upper, root.row_upper[rows]),
@@ -101,5 +181,5 @@ def _adopt(
         as_csr("shared", shared),
         as_csr("linking", linking),
     )
-    joined = joined._replace(**uncrossed_bounds(joined, largest_bound))
+    joined = joined._replace(**uncrossed_bounds(joined, plan.largest_bound))
     return Group(span.number, joined, location, span.reservation)

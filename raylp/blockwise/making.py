@@ -16,17 +16,19 @@ from raylp.engine.border import used_columns
 from raylp.engine.context import StageContext, current_context
 from raylp.engine.sharded import Lease
 from raylp.engine.stages import item_stage
-from raylp.linalg.partitioning import LARGEST_BORDER
 from raylp.model import InputError, Problem, Shape
 from raylp.model.arrays import Indices, Matrix, StoredMatrix, as_csr, stack_rows
 from raylp.model.block import Bordered
 from raylp.model.block_problem import GROUP_ENTRIES, BlockMaker, BlockProblem, Made, weight_of
+from raylp.model.couplings import Couplings
 from raylp.model.layout import Layout
 from raylp.model.rounding import largest_bound
 
 R = TypeVar("R")
 
 _LARGEST_GROUP = 4_000_000  # entries
+_SAMPLED_BLOCKS = 3
+_WORTH_REMAKING = 0.75  # of the slowest worker's share, as making takes about a fifth of a solve
 _BYTES_AN_ENTRY = 80  # with a method's vectors, but without its factor
 
 
@@ -40,6 +42,8 @@ class Census(NamedTuple):
     first: Indices
     last: Indices
     largest_bound: float
+    couplings: list[Couplings]
+    """Each group's entries in the columns of other groups."""
 
 
 @dataclass(eq=False)
@@ -72,10 +76,15 @@ def _within_limits(make: Callable[[Callable[[], None]], R], *, in_background: bo
         is_abandoned.append(True)
 
 
-@item_stage(reduce=add, batch=2)
-def weigh_blocks(items: range, maker: BlockMaker, numbers: list[int], in_background: bool) -> int:
-    def weigh(_: object) -> int:
-        return sum(weight_of(maker.block(numbers[item])) for item in items)
+@item_stage(reduce=add, batch=_SAMPLED_BLOCKS)
+def weigh_blocks(
+    items: range, maker: BlockMaker, numbers: list[int], in_background: bool
+) -> list[tuple[int, int]]:
+    """The weight of each, and how many columns of other blocks it uses"""
+
+    def weigh(_: object) -> list[tuple[int, int]]:
+        blocks = (maker.block(numbers[item]) for item in items)
+        return [(weight_of(b), sum(len(used_columns(P)) for P in b.uses.values())) for b in blocks]
 
     return _within_limits(weigh, in_background=in_background)
 
@@ -83,7 +92,7 @@ def weigh_blocks(items: range, maker: BlockMaker, numbers: list[int], in_backgro
 @stage(reduce=first)
 def make_blocks(span: Span, maker: BlockMaker, in_background: bool) -> Span:
     span.made = _within_limits(partial(maker.group, span.blocks), in_background=in_background)
-    size = _BYTES_AN_ENTRY * max(span.made.data.entries, int(span.made.sizes.sum()))
+    size = _BYTES_AN_ENTRY * max(span.made.entries, int(span.made.sizes.sum()))
     span.reservation = current_context().reserve(size, f"block {span.blocks.start}")
     return span
 
@@ -91,13 +100,14 @@ def make_blocks(span: Span, maker: BlockMaker, in_background: bool) -> Span:
 weigh_blocks.carries_code = make_blocks.carries_code = True
 
 
-@stage(reduce=(add, add, add, minimum, maximum, maximum))
+@stage(reduce=(add, add, add, minimum, maximum, maximum, add))
 def _take_census(span: Span, count: int) -> Census:
-    data, sizes, checksum = span.made
+    data, sizes, checksum, couplings = span.made
     touched = np.append(np.zeros(data.shared.shape[1], bool), np.diff(data.linking.indptr) > 0)
     touched[used_columns(data.shared)] = True
     first, last = (np.where(touched, span.number, none) for none in (count, -1))
-    return Census([sizes], [checksum], data.entries, first, last, largest_bound(data))
+    foreign = [couplings.outside(span.blocks)] if len(couplings.matrices) else []
+    return Census([sizes], [checksum], span.made.entries, first, last, largest_bound(data), foreign)
 
 
 @stage(reduce=add)
@@ -121,9 +131,12 @@ def require_repeated(blocks: range, checksum: int, expected: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class MadeBlocks:
-    """A problem's blocks on the workers, as the function has made them."""
+    """A problem's blocks on the workers, as the function has made them. ``maker`` and ``layout``
+    are those of its division, if it has one."""
 
     problem: BlockProblem
+    maker: BlockMaker
+    layout: Layout
     scheduler: Scheduler
     lease: Lease
     shape: Shape
@@ -136,23 +149,47 @@ class MadeBlocks:
         root, backend = problem.root, scheduler.backend
         # An actor can be left to itself, and Ctrl-C reaches the caller's thread.
         in_background = scheduler.context.deadline < np.inf and backend.own_worker is not None
-        spans = _spans(scheduler, problem, in_background=in_background)
-        lease = Lease(scheduler, scheduler.place(list(map(Span, range(len(spans)), spans))))
-        scheduler.change(lease.table, make_blocks, (problem.maker, in_background))
-        census = scheduler.run(lease.table, _take_census, (len(spans),))
-        problem.layout = Layout.of(root.columns, root.rows, np.vstack(census.sizes))
-        problem._layout = problem.layout
+        maker, division = problem.maker, problem.divide() if problem.divide else None
+        if division:
+            maker = maker._replace(function=division.function, count=division.count)
+        spans = _spans(scheduler, maker, in_background=in_background)
+        for is_last_try in (False, True):
+            lease = Lease(scheduler, scheduler.place(list(map(Span, range(len(spans)), spans))))
+            scheduler.change(lease.table, make_blocks, (maker, in_background))
+            census = scheduler.run(lease.table, _take_census, (len(spans),))
+            sizes = np.vstack(census.sizes)
+            if is_last_try or not (even := _more_even(spans, sizes.sum(axis=1), backend.size)):
+                break
+            spans = even
+            scheduler.clear()
+        layout = Layout.of(root.columns, root.rows, sizes)
+        own = np.append(division.firsts, maker.count) if division else slice(None)
+        problem.layout = problem._layout = Layout(layout.columns[own], layout.rows[own])
+        for couplings in census.couplings:
+            couplings.require_fit(layout.columns)
         shape = Shape(problem.rows, problem.columns, census.entries + root.A.nnz, dense=False)
-        return cls(problem, scheduler, lease, shape, spans, census._replace(sizes=[]))
+        return cls(
+            problem, maker, layout, scheduler, lease, shape, spans, census._replace(sizes=[])
+        )
 
     @property
     def fingerprint(self) -> str:
         """Stored checkpoints hold it, so it must never change."""
+        return self._fingerprint(self.census.checksums)
+
+    def undivided_fingerprint(self) -> str:
+        """That of a checkpoint from before trees were divided. It makes all the blocks here."""
+        if self.maker is self.problem.maker:
+            return self.fingerprint
+        groups = self.problem.maker.groups(self.problem.count)
+        return self._fingerprint([made.checksum for made in groups])
+
+    def _fingerprint(self, checksums: list[int]) -> str:
         root, total = self.problem.root, 0
         matrix = root.A.indptr, root.A.indices, root.A.data
         for part in (*matrix, root.c, root.row_lower, root.row_upper, root.lower, root.upper):
             total = zlib.crc32(part.astype("<f8").data, total)
-        return f"{self.problem.sense} {total:x} {sum(self.census.checksums):x}"
+        return f"{self.problem.sense} {total:x} {sum(checksums):x}"
 
     def whole(self) -> Problem:
         """An ordinary problem in this process."""
@@ -165,16 +202,35 @@ class MadeBlocks:
         return self.problem.with_matrix(_MadeRows(self, root_rows, partitioned=partitioned), parts)
 
 
-def _spans(scheduler: Scheduler, problem: BlockProblem, *, in_background: bool) -> list[range]:
-    """Each worker gets equally many groups. A large root needs large groups, as each group's share
-    of the border is a dense matrix."""
-    count, workers, root = problem.count, scheduler.backend.size, problem.root
-    sample = sorted({0, count - 1})
-    args = problem.maker, sample, in_background
-    weight = scheduler.run_items(weigh_blocks, len(sample), args) / len(sample)
-    size = np.clip((root.rows + root.columns) ** 2, GROUP_ENTRIES, _LARGEST_GROUP)
+def _spans(scheduler: Scheduler, maker: BlockMaker, *, in_background: bool) -> list[range]:
+    """Each worker gets equally many groups. A large border needs large groups, as each group's
+    share of it is a dense matrix. The median of a sample is not misled by one odd block."""
+    count, workers = maker.count, scheduler.backend.size
+    sample = np.unique(np.linspace(0, count - 1, _SAMPLED_BLOCKS).astype(int)).tolist()
+    found = scheduler.run_items(weigh_blocks, len(sample), (maker, sample, in_background))
+    weight, used = np.quantile(found, 0.5, axis=0, method="lower").tolist()
+    size = np.clip(
+        min(maker.root_rows + maker.root_columns + 2 * used, 10**6) ** 2,
+        GROUP_ENTRIES,
+        _LARGEST_GROUP,
+    )
     groups = min(count, workers * int(np.ceil(count * weight / size / workers)))
     return [range(*ends) for ends in pairwise(count * k // groups for k in range(groups + 1))]
+
+
+def _more_even(spans: list[range], weights: Indices, workers: int) -> list[range] | None:
+    """Spans of equal measured weight, if those gain enough to make all the blocks again."""
+    before, count = np.append(0, np.cumsum(weights)), len(spans)
+
+    def heaviest_worker(cuts: Indices) -> int:
+        shares = min(workers, len(cuts) - 1)
+        return int(np.diff(before[cuts[(len(cuts) - 1) * np.arange(shares + 1) // shares]]).max())
+
+    inner = before.searchsorted(np.linspace(0, before[-1], count + 1)[1:-1])
+    cuts = np.unique([0, *inner, len(weights)])
+    now = heaviest_worker(np.array([0, *(span.stop for span in spans)]))
+    gains = now > GROUP_ENTRIES / 2 and heaviest_worker(cuts) < _WORTH_REMAKING * now
+    return [range(*ends) for ends in pairwise(cuts.tolist())] if gains else None
 
 
 class _MadeRows(StoredMatrix):
@@ -184,22 +240,25 @@ class _MadeRows(StoredMatrix):
 
     def __init__(self, made: MadeBlocks, root_rows: Matrix, *, partitioned: bool) -> None:
         problem, root = made.problem, made.problem.root
-        self._maker, self._spans, self._checksums = problem.maker, made.spans, made.census.checksums
+        self._maker, self._spans, self._checksums = made.maker, made.spans, made.census.checksums
         self._root_rows, starts = sparse.csr_array(root_rows), [span.start for span in made.spans]
-        self._first_columns = problem.layout.columns[starts]
+        self._first_columns = made.layout.columns[starts]
+        self._starts = made.layout.columns[: None if made.census.couplings else 0]
         self.shape, self.nnz = (problem.rows, problem.columns), made.shape.entries
-        self.cuts = [*(problem.layout.rows[starts] - root.rows).tolist(), problem.rows]
+        self.cuts = [*(made.layout.rows[starts] - root.rows).tolist(), problem.rows]
         self.linking, self.border = root.rows, root.rows + root.columns
-        self.partitioned = partitioned and self.border <= LARGEST_BORDER
+        self.partitioned = partitioned
         self.row_order = np.roll(np.arange(problem.rows), -root.rows) if root.rows else None
         self.fingerprint = made.fingerprint
 
     def load(self, block: int) -> Matrix:
-        data, _, checksum = self._maker.group(self._spans[block], lambda: None)
+        data, _, checksum, couplings = self._maker.group(self._spans[block], lambda: None)
         require_repeated(self._spans[block], checksum, self._checksums[block])
         gap = self._first_columns[block] - data.shared.shape[1]
         A = sparse.hstack((data.shared, sparse.csr_array((data.A.shape[0], gap)), data.A), "csr")
         A.resize((A.shape[0], self.shape[1]))
+        if len(couplings.matrices):
+            A = A + couplings.matrix(A.shape[0], self._starts)
         return as_csr(
             "A", stack_rows([A, self._root_rows] if block == len(self._spans) - 1 else [A])
         )

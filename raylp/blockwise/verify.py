@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.blockwise.border import distribute, find_owners
+from raylp.blockwise.border import distribute
 from raylp.blockwise.making import MadeBlocks
 from raylp.engine import Scheduler, ShardedProblem
 from raylp.engine.backend import Backend
@@ -24,7 +24,7 @@ def verify(problem: Problem, claim: Claim, tol: float, backend: Backend) -> Veri
     lp: ShardedProblem
     if isinstance(problem, BlockProblem) and not needs_duals:
         made = MadeBlocks.on(scheduler, problem)
-        lp = distribute(made, find_owners(made), tol)
+        lp = distribute(made, tol)
         store = lp.store
     else:
         problem = as_whole(problem)

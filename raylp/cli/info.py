@@ -36,9 +36,10 @@ def _of_blocks(problem: BlockProblem) -> dict[str, Any]:
     """With one group of blocks in memory at a time."""
     root = problem.root
     facts = _of_vectors(root) | {"nonzeros": root.A.nnz, "entry_sizes": _sizes(root.A.data)}
-    for data, _, _ in problem.maker.groups(problem.count):
-        sizes = _sizes(np.concatenate([A.data for A in (data.A, data.shared, data.linking)]))
-        more = _of_vectors(data) | {"nonzeros": data.entries, "entry_sizes": sizes}
+    for made in problem.maker.groups(problem.count):
+        data, values = made.data, made.couplings.values
+        sizes = _sizes(np.concatenate([data.A.data, data.shared.data, data.linking.data, values]))
+        more = _of_vectors(data) | {"nonzeros": made.entries, "entry_sizes": sizes}
         facts = {key: _joined(value, more[key]) for key, value in facts.items()}
     partition = {"blocks": problem.count, "border_columns": root.columns, "border_rows": root.rows}
     return facts | {"storage": "sparse", "blocks": problem.count, "partition": partition}

@@ -11,14 +11,22 @@ from raylp.model.program import VECTORS
 
 
 class Places(NamedTuple):
-    """Which of the whole model's columns, or rows, a piece has: those of its blocks, and then some
-    of the root's."""
+    """Which of the whole model's columns, or rows, a piece has: those of its blocks but for the
+    ones at the positions ``ceded`` to the border, and then some that are not its blocks'."""
 
     own: range
     adopted: Indices
+    ceded: Indices = np.zeros(0, np.intp)
 
     def numbers(self) -> Indices:
-        return np.append(np.arange(self.own.start, self.own.stop), self.adopted)
+        own = np.arange(self.own.start, self.own.stop)
+        return np.append(np.delete(own, self.ceded), self.adopted)
+
+    def parted(self, values: Vector) -> tuple[Vector, Vector]:
+        """A value for each of ``own``, with zeros for the ceded; and one for each adopted."""
+        own, adopted = np.split(values, [len(self.own) - len(self.ceded)])
+        gaps = self.ceded - np.arange(len(self.ceded))
+        return np.insert(own, gaps, 0.0) if len(gaps) else own, adopted
 
 
 class Location(NamedTuple):

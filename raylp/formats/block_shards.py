@@ -5,6 +5,7 @@ import json
 import threading
 import zlib
 from bisect import bisect_right
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +18,21 @@ from raylp.model import InputError, Problem
 from raylp.model.arrays import as_csr
 from raylp.model.block import Block, Bordered
 from raylp.model.block_problem import BlockProblem
+from raylp.model.couplings import Couplings
 from raylp.model.layout import Layout
 from raylp.model.program import VECTORS
 
-VERSION = 3
+VERSION = 4
+"""It adds the entries of blocks that use others. A model without any is written as version 3."""
 _ROOT = "block-root.npz"
 _CSR = ("data", "indices", "indptr")
+_Uses = dict[int, dict[int, Any]]
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
 
 def write_block_shards(problem: BlockProblem, folder: Path) -> None:
     root, checksums, counts = problem.root, dict[str, int](), []
+    widths, couplings = [np.zeros(1, np.intp)], list[Couplings]()
 
     def save(name: str, data: Any, matrices: tuple[str, ...], **more: Any) -> None:
         arrays = {key: getattr(data, key) for key in VECTORS} | more
@@ -41,11 +46,18 @@ def write_block_shards(problem: BlockProblem, folder: Path) -> None:
     with shards_folder(folder) as temporary:
         save(_ROOT, root, ("A",))
         for number, made in enumerate(problem.maker.groups(problem.count)):
-            save(_name(number), made.data, ("A", "shared", "linking"), sizes=made.sizes)
+            uses = {f"uses_{name}": part for name, part in made.couplings._asdict().items()}
+            uses = uses if len(made.couplings.matrices) else {}
+            save(_name(number), made.data, ("A", "shared", "linking"), sizes=made.sizes, **uses)
+            widths.append(made.sizes[:, 0])
+            couplings += [made.couplings.outside(range(problem.count))] if uses else []
             counts.append(len(made.sizes))
+        starts = np.cumsum(np.concatenate(widths))
+        for each in couplings:
+            each.require_fit(starts)
         manifest = {
             "format": "raylp shards",
-            "format_version": VERSION,
+            "format_version": VERSION if couplings else 3,
             **{key: getattr(problem, key) for key in ("name", "sense", "offset")},
             **{key: getattr(root, key) for key in ("row_names", "column_names")},
             "blocks_in_each_file": counts,
@@ -86,6 +98,21 @@ def _part(A: Any, major: slice, first: int, size: int) -> tuple[Any, ...]:
     return arrays, (len(starts) - 1, size)
 
 
+def _uses(arrays: dict[str, Any], layout: Layout, first: int) -> _Uses:
+    """The entries are stored matrix by matrix."""
+    uses: _Uses = {}
+    if "uses_matrices" in arrays:
+        values, rows, blocks, columns, matrices = (arrays[f"uses_{f}"] for f in Couplings._fields)
+        users = first + layout.rows.searchsorted(rows, "right") - 1
+        base = matrices[:, 1].max() + 1
+        ends = (users * base + blocks).searchsorted(matrices[:, 0] * base + matrices[:, 1], "right")
+        for (user, other, width), own in zip(matrices.tolist(), pairwise([0, *ends]), strict=True):
+            top, bottom = layout.rows[user - first :][:2]
+            entries = values[slice(*own)], (rows[slice(*own)] - top, columns[slice(*own)])
+            uses.setdefault(user, {})[other] = sparse.csr_array(entries, (bottom - top, width))
+    return uses
+
+
 class _StoredBlocks:
     """The function that reads block ``k``. Each thread keeps the last file that it has read."""
 
@@ -97,7 +124,7 @@ class _StoredBlocks:
             raise ValueError("a file holds no blocks")
         self._folder, self.starts = folder, np.cumsum([0, *counts]).tolist()
         self._checksums = {str(name): int(crc) for name, crc in manifest["crc32"].items()}
-        self._last: dict[int, tuple[int, Bordered, Layout]] = {}
+        self._last: dict[int, tuple[int, Bordered, Layout, _Uses]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_last": {}}
@@ -106,15 +133,15 @@ class _StoredBlocks:
         number, thread = bisect_right(self.starts, k) - 1, threading.get_ident()
         if thread not in self._last or self._last[thread][0] != number:
             self._last[thread] = number, *self._load(number)
-        _, data, layout = self._last[thread]
+        _, data, layout, uses = self._last[thread]
         columns, rows = (slice(*starts[k - self.starts[number] :][:2]) for starts in layout)
         A = sparse.csr_array(*_part(data.A, rows, columns.start, columns.stop - columns.start))
         shared = sparse.csr_array(*_part(data.shared, rows, 0, self.root_columns))
         linking = data.linking[:, columns] if data.linking.nnz else None
         sides = data.row_lower[rows], data.row_upper[rows], data.lower[columns], data.upper[columns]
-        return Block(data.c[columns], A, shared, *sides, linking)
+        return Block(data.c[columns], A, shared, *sides, linking, uses=uses.get(k))
 
-    def _load(self, number: int) -> tuple[Bordered, Layout]:
+    def _load(self, number: int) -> tuple[Bordered, Layout, _Uses]:
         arrays = self.arrays(_name(number))
         try:
             n, layout = len(arrays["c"]), Layout.of(0, 0, arrays["sizes"])
@@ -124,7 +151,8 @@ class _StoredBlocks:
             found = layout.blocks, layout.rows[-1], layout.columns[-1]
             if found != (self.starts[number + 1] - self.starts[number], *matrices["A"].shape):
                 raise ValueError("it holds other blocks than the manifest says")
-            return Bordered(**matrices, **{key: arrays[key] for key in VECTORS}), layout
+            data = Bordered(**matrices, **{key: arrays[key] for key in VECTORS})
+            return data, layout, _uses(arrays, layout, self.starts[number])
         except _DAMAGE as error:
             raise InputError(f"is damaged: {error}", self._folder / _name(number)) from None
 

@@ -27,13 +27,14 @@ class Checkpoint:
     """Whether two methods were at work, one with the basis and one with the point."""
 
 
-def fingerprint(problem: Problem) -> str:
-    """A digest of the problem's numbers. Stored checkpoints hold it, so it must never change."""
+def fingerprint(problem: Problem, of_matrix: str = "") -> str:
+    """A digest of the problem's numbers. Stored checkpoints hold it, so it must never change.
+    ``of_matrix`` stands in for the fingerprint of a stored matrix."""
     digest = hashlib.sha256(f"{problem.rows} {problem.columns} {problem.sense}".encode())
     A = problem.A
     parts = [problem.c, problem.row_lower, problem.row_upper, problem.lower, problem.upper]
     if isinstance(A, StoredMatrix):
-        digest.update(A.fingerprint.encode())
+        digest.update((of_matrix or A.fingerprint).encode())
     elif is_dense(A):
         parts += [A[start : start + 4096] for start in range(0, problem.rows, 4096)]
     else:

@@ -70,32 +70,35 @@ class _Written(NamedTuple):
 
 
 def _write_own(file: VectorFile, part: Part, by_row: bool, group: Group) -> list[_Written]:
-    values, places = part(group), group.location.places(by_row=by_row).own
-    own = np.ascontiguousarray(values[: len(places)], "<f8")
+    places = group.location.places(by_row=by_row)
+    own, adopted = places.parted(np.ascontiguousarray(part(group), "<f8"))
     try:
-        file.put(places.start, own, locked=True)
+        file.put(places.own.start, own, locked=True)
     except OSError:
         return []
-    return [_Written(group.number, zlib.crc32(own.data), values[len(places) :].copy())]
+    return [_Written(group.number, zlib.crc32(own.data), adopted.copy())]
 
 
-def _write_split(file: VectorFile, vector: SplitVector, root_size: int) -> None:
+def _write_split(file: VectorFile, vector: SplitVector) -> None:
     """Workers write their own parts if they can, and the driver reads those back. What is missing
     or differs passes through the driver, as does a vector of which it has a snapshot."""
-    store, root = vector.store, np.zeros(root_size)
-    missing, write = (
-        set(range(len(store.groups))),
-        partial(_write_own, file, vector.part, vector.by_row),
-    )
+    store, missing = vector.store, set(range(len(vector.store.groups)))
+    write, scattered = partial(_write_own, file, vector.part, vector.by_row), []
     for written in () if vector.source else store.reduce(add, write):
         places = store.groups[written.group].places(by_row=vector.by_row)
         if zlib.crc32(file.get(places.own).data) == written.checksum:
-            root[places.adopted] = written.adopted
+            scattered.append((places.adopted, written.adopted))
             missing.remove(written.group)
     for places, values in vector.parts(missing):
-        file.put(places.own.start, values[: len(places.own)])
-        root[places.adopted] = values[len(places.own) :]
-    file.put(0, root)
+        own, adopted = places.parted(values)
+        file.put(places.own.start, own)
+        scattered.append((places.adopted, adopted.copy()))
+    numbers, values = map(np.concatenate, zip(*scattered, strict=True))
+    order = np.argsort(numbers)
+    for run in (
+        np.split(order, np.flatnonzero(np.diff(numbers[order]) > 1) + 1) if len(order) else ()
+    ):
+        file.put(int(numbers[run[0]]), values[run])
 
 
 def ensure_parts_path(folder: Path) -> None:
@@ -125,7 +128,7 @@ def write_vectors(
             if vector is not None:
                 files[name] = VectorFile.begun(temporary / f"{name}.npy", int(starts[-1]))
                 if isinstance(vector, SplitVector):
-                    _write_split(files[name], vector, int(starts[0]))
+                    _write_split(files[name], vector)
                 else:
                     files[name].put(0, vector)
         np.save(temporary / "layout.npy", np.array(layout, "<i8"))

@@ -75,7 +75,7 @@ def _read_shards(folder: Path) -> Problem:
             f"is a folder without a {shards.MANIFEST}, so not a sharded problem", folder
         )
     manifest = read_document(folder / shards.MANIFEST, "shards manifest", block_shards.VERSION)
-    if manifest["format_version"] == block_shards.VERSION:
+    if manifest["format_version"] > shards.VERSION:
         return block_shards.read_block_shards(folder, manifest)
     return shards.read_shards(folder, manifest)
 

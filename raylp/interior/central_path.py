@@ -11,7 +11,15 @@ from raylp.engine.border import Border
 from raylp.engine.products import fetch_rows, times, transposed_times
 from raylp.interior.iterate import Iterate, soft_nodes
 from raylp.interior.path import follow_path
-from raylp.interior.pieces import STEPS, Groups, Pieces, analyse, bounds_of, direction_work
+from raylp.interior.pieces import (
+    STEPS,
+    Groups,
+    Pieces,
+    analyse,
+    border_pattern,
+    bounds_of,
+    direction_work,
+)
 from raylp.interior.row_groups import RowGroups
 from raylp.interior.systems import Pivoted, System, Tall, is_filled, is_wide, whole_system
 from raylp.linalg.gram import weighted_gram
@@ -39,7 +47,7 @@ class CentralPath:
 
     stages = (
         *(step.stage for step in STEPS),
-        *(column_counts, analyse, *RowGroups.stages),
+        *(column_counts, border_pattern, analyse, *RowGroups.stages),
         *(fetch_rows, weighted_gram, times, transposed_times),
     )
 

@@ -29,7 +29,12 @@ class Residuals(NamedTuple):
     dual_objective: float
     primal: float
     dual: float
-    norm: float
+    primal_norm: float
+    dual_norm: float
+
+    @property
+    def norm(self) -> float:
+        return max(self.primal_norm, self.dual_norm)
 
     @property
     def gap(self) -> float:
@@ -46,6 +51,13 @@ class Residuals(NamedTuple):
     @property
     def mu(self) -> float:
         return self.complementarity / max(self.pairs, 1)
+
+
+class Regularisation(NamedTuple):
+    """What is added to the Newton system's diagonal."""
+
+    columns: float
+    rows: float
 
 
 class StepLengths(NamedTuple):
@@ -144,13 +156,13 @@ class Iterate:
         complementarity, of_bounds, bounds = self._over_bounds(self._bounds.residuals, dual)
         objectives = float(c @ self.v[:n]), of_fixed + sum(of_bounds)
         norms = max(_norm(self._primal_residual), *bounds), _norm(dual)
-        size = max(_norm(self.v), _norm(self.y))
-        return Residuals(sum(complementarity), self._pairs, *objectives, *norms, size)
+        sizes = _norm(self.v), _norm(self.y)
+        return Residuals(sum(complementarity), self._pairs, *objectives, *norms, *sizes)
 
-    def diagonal(self, regularisation: float, mu: float | None) -> Vector:
+    def diagonal(self, regularisation: Regularisation, mu: float | None) -> Vector:
         """The Newton system's ``d`` and then ``e``; without ``mu``, those of least squares."""
         self._last_system = regularisation, mu
-        diagonal = np.full(len(self.v), 1.0 if mu is None else regularisation)
+        diagonal = np.full(len(self.v), 1.0 if mu is None else regularisation.columns)
         if mu is not None:
             self._over_bounds(self._bounds.add_barrier, diagonal)
             # A free variable is weighed as if it had a bound about as far off as its own size.
@@ -159,7 +171,7 @@ class Iterate:
             diagonal[: self.n] += self._proximal
         diagonal[self._fixed] = _FIXED_DIAGONAL
         self._e = 1 / diagonal[self.n :]
-        diagonal[self.n :] = self._e + regularisation
+        diagonal[self.n :] = self._e + regularisation.rows
         return diagonal
 
     # Right-hand sides.

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from raylp.interior.iterate import Iterate, Residuals, State, StepLengths
+from raylp.interior.iterate import Iterate, Regularisation, Residuals, State, StepLengths
 from raylp.interior.pieces import (
     Pieces,
     factor,
@@ -20,6 +20,8 @@ from raylp.interior.pieces import (
 )
 from raylp.model import Point, Stalled
 
+_LEAST_ROW_SHARE = 1e-7
+_ENDGAME_GAP = 1e-4  # before it, freed duals only run off along faces that have no interior
 _START_REGULARISATION = 1e-9
 _NOTICEABLE_REGULARISATION = 1e-12
 _MAX_REGULARISATION = 1e-6
@@ -52,6 +54,8 @@ class _Progress:
     least: float = np.inf
     idle: int = 0
     has_diverged: bool = False
+    row_share: float = 1.0
+    """Of the regularisation, which is what the rows get."""
 
     def note(self, residuals: Residuals) -> None:
         self.before, self.now = self.now, residuals
@@ -60,6 +64,13 @@ class _Progress:
             self.least, self.idle = remaining, 0
         else:
             self.idle += 1
+
+    def free_the_duals(self, primal_step: float) -> None:
+        """A row's regularisation leaves a residual of its size times the dual's move. If that keeps
+        a step from removing its share of the residual, the duals need more room."""
+        expected = (1 - primal_step / 2) * self.before.primal
+        if self.now.primal > max(expected, _SURE * self.tol) and self._gap < _ENDGAME_GAP:
+            self.row_share = max(self.row_share / 10, _LEAST_ROW_SHARE)
 
     @property
     def _size(self) -> float:
@@ -124,9 +135,11 @@ def follow_path(
         return replace(point, state=point.state._replace(progress=replace(progress)))
 
     for _ in range(max_steps):
-        regularisation = _step(pieces, progress.now, progress.regularisation, progress.least_mu())
+        regularisation, primal_step = _step(pieces, progress)
         progress.regularisation = max(regularisation, min_regularisation)
         progress.note(pieces.run(measure, pieces.border_point))
+        if pieces.border:
+            progress.free_the_duals(primal_step)
         if progress.has_run_away():
             return
         point = pieces.point(primal_dual if progress.is_close() else _primal)
@@ -168,7 +181,7 @@ def _claims(iterate: Iterate, *, ray: bool, farkas: bool, last_step: bool) -> Po
 def _cold_start(pieces: Pieces) -> Residuals:
     """Mehrotra's: the least-squares point and duals, shifted inside."""
     pieces.run(measure, pieces.border_point)
-    pieces.run(factor, _START_REGULARISATION, None)
+    pieces.run(factor, Regularisation(_START_REGULARISATION, _START_REGULARISATION), None)
     pieces.run(take_least_squares, pieces.solve(Iterate.least_squares, 1, 0), primal=True)
     pieces.run(take_least_squares, pieces.solve(Iterate.least_squares, 0, 1), primal=False)
     primal, dual = 1.5 * pieces.run(fit_slacks, pieces.border_point, warm=False) + 1e-2
@@ -190,13 +203,16 @@ def _warm_start(pieces: Pieces) -> Residuals:
     return pieces.run(measure, pieces.border_point)
 
 
-def _step(pieces: Pieces, residuals: Residuals, regularisation: float, min_mu: float) -> float:
-    """Take one step, and return the regularisation for the next. It is lowered only after a
-    direction that needed no refinement, as one that is too low costs a second factorisation."""
+def _step(pieces: Pieces, progress: _Progress) -> tuple[float, float]:
+    """Take one step. Returns the regularisation for the next, and the primal step's length. The
+    regularisation is lowered only after a direction that needed no refinement, as one that is too
+    low costs a second factorisation."""
+    residuals, regularisation, min_mu = progress.now, progress.regularisation, progress.least_mu()
     while True:
         is_last_try = regularisation >= _MAX_REGULARISATION
+        both = Regularisation(regularisation, regularisation * progress.row_share)
         try:
-            factor_work = pieces.run(factor, regularisation, residuals.mu)
+            factor_work = pieces.run(factor, both, residuals.mu)
         except Stalled:  # cancellation has left a dense part indefinite
             if is_last_try:
                 raise
@@ -207,11 +223,14 @@ def _step(pieces: Pieces, residuals: Residuals, regularisation: float, min_mu: f
             lengths, accurate, refinements = _refined(pieces, residuals, lengths)
             if accurate or is_last_try:
                 break
-        regularisation = max(100 * regularisation, _NOTICEABLE_REGULARISATION)
+        if progress.row_share < 1:
+            progress.row_share = min(100 * progress.row_share, 1.0)
+        else:
+            regularisation = max(100 * regularisation, _NOTICEABLE_REGULARISATION)
     longest = np.array([lengths.primal, lengths.dual])
     primal, dual = np.minimum(longest * longest.clip(_CAUTIOUS_STEP, _STEP_TO_BOUNDARY), 1.0)
     pieces.update(Iterate.advance, primal, dual)
-    return regularisation / (1 if refinements else 4)
+    return regularisation / (1 if refinements else 4), primal
 
 
 def _direction(
@@ -247,9 +266,9 @@ def _refined(
     pieces: Pieces, residuals: Residuals, lengths: StepLengths
 ) -> tuple[StepLengths, bool, int]:
     """Refine until the direction's own errors are small beside those that it is to remove."""
-    allowed = (
-        0.1 * residuals.errors[:2] + 0.01 * min(pieces.lp.tol, _ROUGH) + _ROUNDING * residuals.norm
-    )
+    # Where no crossover may follow, large duals must not excuse an error in the rows.
+    sizes = np.array([residuals.primal_norm if pieces.border else residuals.norm, residuals.norm])
+    allowed = 0.1 * residuals.errors[:2] + 0.01 * min(pieces.lp.tol, _ROUGH) + _ROUNDING * sizes
     before = np.inf
     for attempt in range(_MAX_REFINEMENTS + 1):
         error = float((pieces.direction_error() / allowed).max())

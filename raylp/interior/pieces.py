@@ -14,10 +14,11 @@ import numpy as np
 
 from raylp.engine import RowBlock, ShardedProblem, add, first, maximum, minimum, stage
 from raylp.engine.border import Parts
-from raylp.interior.iterate import Iterate, Residuals, StepLengths, soft_nodes
-from raylp.interior.systems import NOTHING, BorderSystem, System, block_system
+from raylp.interior.border_system import NOTHING, BorderSystem, Element, Elements
+from raylp.interior.iterate import Iterate, Regularisation, Residuals, StepLengths, soft_nodes
+from raylp.interior.systems import System, block_system, touched_nodes
 from raylp.model import Point, Program
-from raylp.model.arrays import Vector, to_dense
+from raylp.model.arrays import Vector
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -56,7 +57,7 @@ def step(
     return lambda on_piece: Step(on_piece, reduce)
 
 
-@step(add, add, add, add, maximum, maximum, maximum)
+@step(add, add, add, add, maximum, maximum, maximum, maximum)
 def measure(piece: Piece, border_point: Vector) -> tuple[Residuals, Vector]:
     """The residuals and both objectives"""
     products, share = piece.system.times(piece.iterate.point, border_point)
@@ -77,7 +78,7 @@ def shift(piece: Piece, primal: float, dual: float) -> tuple[Vector, Vector]:
 
 
 @step(add)
-def factor(piece: Piece, regularisation: float, mu: float | None) -> tuple[float, Vector]:
+def factor(piece: Piece, regularisation: Regularisation, mu: float | None) -> tuple[float, Any]:
     """Factor the Newton system; the share is that of the border's Schur complement"""
     return piece.system.work, piece.system.factor(piece.iterate.diagonal(regularisation, mu))
 
@@ -119,6 +120,13 @@ class Groups(NamedTuple):
 
     border: Program
     data_of: Callable[[RowBlock], Any]
+
+
+@stage(reduce=add)
+def border_pattern(block: RowBlock, data_of: Callable[[RowBlock], Any]) -> Elements:
+    """The border's nodes that each block touches"""
+    data = data_of(block)
+    return Elements([Element(touched_nodes(data.shared, data.linking))])
 
 
 @stage(reduce=first)
@@ -167,10 +175,11 @@ class Pieces:
         self.border: BorderSystem | None = None
         own: Program | ShardedProblem = lp
         if isinstance(layout, Groups):
+            own, data_of = layout
             with lp.context.phase("order", f"ordering the factors of {lp.blocks} blocks"):
-                lp.run(analyse, layout.data_of, start.parts)
-            own = layout.border
-            layout = self.border = BorderSystem(to_dense(own.A))
+                pattern = lp.run(border_pattern, data_of)  # first, as it may be too dear
+                layout = self.border = BorderSystem(own.A, pattern, lp.context)
+                lp.run(analyse, data_of, start.parts)
         self._on_driver = Piece(_iterate_at(own, start), layout)
         self._on_driver.iterate.each = lp.context.map
 

@@ -41,10 +41,11 @@ def gather(block: RowBlock, parts: Any) -> list[Point]:
 
 
 def _data(block: RowBlock) -> Any:
-    return block.scratch.pop("data")
+    return block.scratch["data"]
 
 
 def _start(block: RowBlock) -> Any:
+    del block.scratch["data"]  # the piece takes its place
     return block.scratch.pop("start")
 
 

@@ -9,18 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from raylp.engine import PerRow, ShardedProblem
-from raylp.engine.border import Parts
+from raylp.engine.border import Parts, used_columns
 from raylp.engine.products import fetch_rows, times, transposed_times
+from raylp.interior.border_system import NOTHING, Element, Elements
 from raylp.kernels import COMPILED
 from raylp.linalg.gram import cholesky_solver, weighted_gram
 from raylp.linalg.ldl import QuasiDefinite
 from raylp.model import Stalled
-from raylp.model.arrays import Vector, to_dense
+from raylp.model.arrays import Indices, Matrix, Vector, to_dense
 
 _FILLED = 0.15  # of a matrix, from which BLAS on all of it beats sparse arithmetic
 _FEW_ROWS = 2000  # whose dense normal equations are cheap
 _THREADS_FROM = 100_000  # entries, from which the two products are worth two threads
-NOTHING = np.zeros(0)
 
 
 class System(Protocol):
@@ -30,7 +30,7 @@ class System(Protocol):
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
         """The product with the matrix off its diagonal: this piece's part, and the border's."""
 
-    def factor(self, diagonal: Vector) -> Vector:
+    def factor(self, diagonal: Vector) -> Any:
         """Returns this piece's share of the border's Schur complement."""
 
     def forward(self, right: Vector) -> Vector:
@@ -60,11 +60,17 @@ def whole_system(lp: ShardedProblem, soft: Any) -> System:
     return Sparse(Parts(np.arange(lp.columns), A, *no_border), soft, lp)
 
 
+def touched_nodes(shared: Matrix, linking: Matrix) -> Indices:
+    """The border's columns, and then its rows, in which a group has entries."""
+    rows = np.flatnonzero(np.diff(sparse.csr_array(linking).indptr))
+    return np.append(used_columns(shared), shared.shape[1] + rows)
+
+
 def block_system(parts: Parts, soft: Any) -> System:
     own, shared = sparse.csr_array(parts.own), parts.shared
     only_slacks = own.nnz == own.shape[1] and not parts.linking.shape[0]
     if only_slacks and shared.shape[1] and is_filled(shared.size, *shared.shape):
-        return Slacks(own, to_dense(shared))
+        return Slacks(own, to_dense(shared), touched_nodes(shared, parts.linking))
     return Sparse(parts, soft)
 
 
@@ -130,8 +136,9 @@ class Slacks:
     """Each private column has one entry, so columns and rows go by division, and what is left is
     a weighted Gram matrix of the dense border columns."""
 
-    def __init__(self, own: sparse.csr_array, shared: Vector) -> None:
+    def __init__(self, own: sparse.csr_array, shared: Vector, touched: Indices) -> None:
         self._own, self._transposed, self._squares = own, own.T.tocsr(), own * own
+        self._touched = touched
         self._shared, self._n = shared, own.shape[1]
         self.work = 0.03 * shared.size * (shared.shape[1] + 60)
 
@@ -140,11 +147,12 @@ class Slacks:
         rows = self._own @ x + self._shared @ border
         return np.concatenate((self._transposed @ y, rows)), y @ self._shared
 
-    def factor(self, diagonal: Vector) -> Vector:
+    def factor(self, diagonal: Vector) -> Elements:
         self._d = diagonal[: self._n]
         self._e = diagonal[self._n :] + self._squares @ (1 / self._d)
         weighted = self._shared / np.sqrt(self._e)[:, None]
-        return np.asarray(-(weighted.T @ weighted))
+        nodes = self._touched
+        return Elements([Element.of(nodes, -(weighted.T @ weighted)[np.ix_(nodes, nodes)])])
 
     def forward(self, right: Vector) -> Vector:
         self._x = right[: self._n] / self._d
@@ -193,10 +201,10 @@ class Sparse:
         ]
         self._transposed = own.T, shared.T, linking.T
         (m, n), width = own.shape, shared.shape[1]
-        columns, rows = np.unique(shared.indices), np.flatnonzero(np.diff(linking.indptr))
-        self._touched, self._border_size = (
-            np.append(columns, width + rows),
-            width + linking.shape[0],
+        self._touched, self._border_size = touched_nodes(shared, linking), width + linking.shape[0]
+        columns, rows = (
+            self._touched[self._touched < width],
+            self._touched[self._touched >= width] - width,
         )
         self._n, self._m, self._k = n, m, len(columns)
         if len(self._touched):
@@ -221,10 +229,8 @@ class Sparse:
             share[width:] = self._linking @ x
         return np.concatenate((columns, rows)), share
 
-    def factor(self, diagonal: Vector) -> Vector:
-        schur = np.zeros((self._border_size, self._border_size))
-        schur[np.ix_(self._touched, self._touched)] = self._factor.factor(self._joined(diagonal))
-        return schur
+    def factor(self, diagonal: Vector) -> Elements:
+        return Elements([Element.of(self._touched, self._factor.factor(self._joined(diagonal)).T)])
 
     def forward(self, right: Vector) -> Vector:
         share = np.zeros(self._border_size)
@@ -242,42 +248,3 @@ class Sparse:
             return own
         columns, rows = np.zeros(self._k), np.zeros(len(self._touched) - self._k)
         return np.concatenate((own[: self._n], columns, own[self._n :], rows))
-
-
-class BorderSystem:
-    """The dense system that is left on the border: its rows are eliminated, then its columns.
-    ``corner`` has its own entries, and ``shares`` is the blocks' sum from the step at hand."""
-
-    shares: Vector
-    solution: Vector
-
-    def __init__(self, corner: Vector) -> None:
-        self._corner, self._n = corner, corner.shape[1]
-        self.work = 0.01 * sum(corner.shape) ** 3
-
-    def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
-        product = own[self._n :] @ self._corner, self._corner @ own[: self._n]
-        return np.concatenate(product) + self.shares, NOTHING
-
-    def factor(self, diagonal: Vector) -> Vector:
-        n, schur = self._n, self.shares
-        self._rows = cholesky_solver(schur[n:, n:], diagonal[n:]) if len(schur) > n else None
-        gram, self._coupling = -schur[:n, :n], schur[n:, :n] + self._corner
-        if self._rows and n:
-            self._solved = np.array([self._rows(column) for column in self._coupling.T])
-            gram += self._solved @ self._coupling
-        self._columns = cholesky_solver(gram, diagonal[:n]) if n else None
-        return NOTHING
-
-    def forward(self, right: Vector) -> Vector:
-        x, y = np.split(right + self.shares, [self._n])
-        if self._rows:
-            y = self._rows(y)
-        if self._columns:
-            x = self._columns(y @ self._coupling - x)
-            y = y - x @ self._solved if self._rows else y
-        self.solution = np.concatenate((x, y))
-        return NOTHING
-
-    def backward(self, border: Vector) -> Vector:
-        return border.copy()

@@ -33,12 +33,17 @@ def weighted_gram(block: RowBlock, weights: Vector) -> Matrix:
 def cholesky_solver(gram: Vector, diagonal: Vector) -> Solver:
     """Factor a dense ``gram + diag(diagonal)``. If rounding has made it indefinite, the
     diagonal is raised by the least fraction that mends it."""
+    return partial(_substitute, lifted_cholesky(gram, diagonal))
+
+
+def lifted_cholesky(gram: Vector, diagonal: Vector) -> Vector:
+    """The factor of ``cholesky_solver``, in its lower triangle."""
     total = gram.diagonal() + diagonal
     for lift in (0.0, 1e-15, 1e-13, 1e-11, 1e-9, 1e-6):
         matrix = gram.copy()
         np.fill_diagonal(matrix, total * (1 + lift))
         with suppress(np.linalg.LinAlgError):
-            return partial(_substitute, _cholesky(matrix))
+            return _cholesky(matrix)
     raise Stalled("the Gram matrix could not be factored")
 
 

@@ -1,7 +1,8 @@
 """A block of a model as the user states it, and many blocks side by side."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ class Block:
     """One scenario, hour or region of ``Problem.from_blocks``, with columns ``x`` of its own.
 
     Its rows are ``row_lower <= A x + shared x0 <= row_upper``, where ``x0`` is the root's columns.
-    It adds ``linking x`` to the root's rows, and ``c.x`` to the objective. Scalars broadcast, and
-    everything is copied, so one matrix may be changed and used again for the next block.
+    It adds ``linking x`` to the root's rows, and ``c.x`` to the objective. With ``uses={j: P}`` its
+    rows also have the term ``P xj``, where ``xj`` is the columns of block ``j``. Scalars broadcast,
+    and everything is copied, so one matrix may be changed and used again for the next block.
     """
 
     def __init__(
@@ -31,11 +33,15 @@ class Block:
         lower: ArrayLike | None = 0.0,
         upper: ArrayLike | None = np.inf,
         linking: Any = None,
+        *,
+        uses: Mapping[int, Any] | None = None,
     ) -> None:
         given = {"A": A, "shared": shared, "linking": linking}
         self._entries = {name: Entries.of(name, M) for name, M in given.items() if M is not None}
         shapes = {name: entries.shape for name, entries in self._entries.items()}
         wide, tall = (shapes.get("A") or shapes.get(other) for other in ("linking", "shared"))
+        self._uses = {} if uses is None else _checked_uses(uses)
+        tall = tall or next((entries.shape for entries in self._uses.values()), None)
         self.c = as_vector("c", c, wide[1] if wide and np.isscalar(c) else None)
         self.rows, self.columns = tall[0] if tall else 0, len(self.c)
         for name, (rows, columns) in shapes.items():
@@ -43,6 +49,10 @@ class Block:
                 raise InputError(f"{name} has {columns} columns, but c has {self.columns} entries")
             if name == "shared" and rows != self.rows:
                 raise InputError(f"shared has {rows} rows, but A has {self.rows}")
+        for other, entries in self._uses.items():
+            if entries.shape[0] != self.rows:
+                rows = entries.shape[0]
+                raise InputError(f"its matrix on block {other} has {rows} rows, not {self.rows}")
         self.row_lower = as_bounds("row_lower", row_lower, self.rows, -np.inf)
         self.row_upper = as_bounds("row_upper", row_upper, self.rows, np.inf)
         self.lower = as_bounds("lower", lower, self.columns, -np.inf)
@@ -60,6 +70,10 @@ class Block:
     def linking(self) -> Matrix:
         return self._matrix("linking")
 
+    @property
+    def uses(self) -> dict[int, Matrix]:
+        return {other: entries.matrix() for other, entries in self._uses.items()}
+
     def _matrix(self, name: str) -> Matrix:
         return self._entries[name].matrix() if name in self._entries else None
 
@@ -67,7 +81,16 @@ class Block:
         return f"Block({self.rows} rows, {self.columns} columns)"
 
 
-def require_fit(block: Block, root_rows: int, root_columns: int) -> None:
+def _checked_uses(uses: Any) -> dict[int, Entries]:
+    if not (isinstance(uses, Mapping) and all(isinstance(key, Integral) for key in uses)):
+        raise InputError("uses must map the numbers of blocks to matrices, as in {k - 1: P}")
+    return {int(key): Entries.of(f"uses[{key}]", uses[key]) for key in sorted(uses)}
+
+
+def require_fit(block: Block, root_rows: int, root_columns: int, count: int) -> None:
+    for other in block._uses:
+        if not 0 <= other < count:
+            raise InputError(f"it uses block {other}, but the blocks are 0 to {count - 1}")
     shared, linking = block._entries.get("shared"), block._entries.get("linking")
     if shared and shared.shape[1] != root_columns:
         raise InputError(f"shared has {shared.shape[1]} columns, but the root has {root_columns}")
@@ -77,7 +100,8 @@ def require_fit(block: Block, root_rows: int, root_columns: int) -> None:
 
 def checksum(block: Block, number: int) -> int:
     total = number & 0xFFFFFFFF
-    for name, entries in block._entries.items():
+    uses = ((str(other), entries) for other, entries in block._uses.items())
+    for name, entries in (*block._entries.items(), *uses):
         total = zlib.crc32(name.encode(), total)
         for part in entries[:3]:
             total = zlib.crc32(np.ascontiguousarray(part).data, total)
@@ -87,7 +111,7 @@ def checksum(block: Block, number: int) -> int:
 
 
 def entries_of(block: Block) -> int:
-    return sum(len(entries.values) for entries in block._entries.values())
+    return sum(len(entries.values) for entries in (*block._entries.values(), *block._uses.values()))
 
 
 class Bordered(NamedTuple):

@@ -19,6 +19,7 @@ from raylp.model.block import (
     require_fit,
     side_by_side,
 )
+from raylp.model.couplings import Couplings
 from raylp.model.errors import InputError, describe_failure
 from raylp.model.layout import Layout, Names
 from raylp.model.problem import Problem
@@ -40,6 +41,11 @@ class Made(NamedTuple):
     sizes: Indices
     checksum: int
     """A sum over the blocks, so that the total does not depend on how they are grouped."""
+    couplings: Couplings
+
+    @property
+    def entries(self) -> int:
+        return self.data.entries + len(self.couplings.values)
 
 
 class BlockMaker(NamedTuple):
@@ -48,6 +54,7 @@ class BlockMaker(NamedTuple):
     function: Callable[[int], Block]
     root_rows: int
     root_columns: int
+    count: int  # type: ignore[assignment]
 
     def block(self, number: int) -> Block:
         try:
@@ -55,7 +62,7 @@ class BlockMaker(NamedTuple):
                 block = self.function(number)
             if not isinstance(block, Block):
                 raise InputError(f"the function returned {type(block).__name__}, not a raylp.Block")
-            require_fit(block, self.root_rows, self.root_columns)
+            require_fit(block, self.root_rows, self.root_columns, self.count)
         except InputError as error:
             raise InputError(f"block {number}: {error.cause}", error.path, error.line) from error
         except MemoryError:
@@ -84,12 +91,22 @@ class BlockMaker(NamedTuple):
     def _joined(self, blocks: list[Block], first: int) -> Made:
         sizes = np.array([(block.columns, block.rows) for block in blocks], np.intp)
         total = sum(checksum(block, number) for number, block in enumerate(blocks, first))
-        return Made(side_by_side(blocks, self.root_rows, self.root_columns), sizes, total)
+        data = side_by_side(blocks, self.root_rows, self.root_columns)
+        return Made(data, sizes, total, Couplings.of(blocks, first))
 
 
 def weight_of(block: Block) -> int:
     """Its entries, or its rows and columns if those are more."""
     return max(entries_of(block), block.rows + block.columns, 1)
+
+
+class Division(NamedTuple):
+    """The same columns and rows in the same order, as more and smaller blocks. ``firsts`` has the
+    first of those for each of the problem's own blocks."""
+
+    function: Callable[[int], Block]
+    count: int  # type: ignore[assignment]
+    firsts: Indices
 
 
 class BlockProblem(Problem):
@@ -101,6 +118,8 @@ class BlockProblem(Problem):
     layout: Layout
     """A solve fills it in. Otherwise the blocks are made, and counted, when it is first read."""
     whole: Problem
+    divide: Callable[[], Division | None] | None = None
+    """From a reader that can give the workers smaller blocks than those which the user sees."""
 
     def __init__(self, root: Problem, function: Callable[[int], Block], count: int) -> None:
         if not isinstance(root, Problem):
@@ -117,7 +136,7 @@ class BlockProblem(Problem):
                 "let each block hold several"
             )
         self.root, self.count = root.replace(A=sparse.csr_array(root.A)), int(count)
-        self.maker = BlockMaker(function, root.rows, root.columns)
+        self.maker = BlockMaker(function, root.rows, root.columns, self.count)
         self.sense, self.offset = root.sense, root.offset
         self.name, self.warnings = root.name, root.warnings
 
@@ -147,13 +166,18 @@ class BlockProblem(Problem):
     def assembled(self, groups: Sequence[Made]) -> Problem:
         """The ordinary problem that these blocks make with the root."""
         root, parts = self.root, [group.data for group in groups]
-        self.layout = Layout.of(root.columns, root.rows, np.vstack([g.sizes for g in groups]))
+        layout = Layout.of(root.columns, root.rows, np.vstack([g.sizes for g in groups]))
+        if layout.blocks == self.count:  # and not those of a division
+            self.layout = layout
         A = from_quarters(
             root.A,
             sparse.hstack([part.linking for part in parts], format="csr"),
             sparse.vstack([part.shared for part in parts], format="csr"),
             sparse.block_diag([part.A for part in parts], format="csr"),
         )
+        if any(len(group.couplings.matrices) for group in groups):
+            coupled = (g.couplings.matrix(g.data.A.shape[0], layout.columns) for g in groups)
+            A = A + sparse.vstack([sparse.csr_array((root.rows, A.shape[1])), *coupled], "csr")
         return self.with_matrix(A, parts)
 
     def with_matrix(self, A: Any, parts: Sequence[Any]) -> Problem:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from raylp.blockwise.making import MadeBlocks
 from raylp.engine.options import convert
 from raylp.formats.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from raylp.formats.files import ensure_writable
@@ -18,15 +19,19 @@ from raylp.reductions.partition import RowOrder
 
 
 class Checkpointer:
-    """It is a file, or for a model in groups a folder of parts. ``of_blocks`` is the fingerprint
-    of the model's blocks, if it has any."""
+    """It is a file, or for a model in groups a folder of parts. ``made`` are the model's blocks, if
+    it has any."""
 
-    def __init__(self, path: Path, interval: float, session: Session, of_blocks: str) -> None:
-        self._path, self._session = path, session
+    def __init__(
+        self, path: Path, interval: float, session: Session, made: MadeBlocks | None
+    ) -> None:
+        self._path, self._session, self._made = path, session, made
         self._interval = convert("checkpoint_interval", interval, float)
-        self._in_parts = bool(session.groups or (of_blocks and path.is_dir()))
+        self._in_parts = bool(session.groups or (made and path.is_dir()))
         (ensure_parts_path if self._in_parts else ensure_writable)(path)
-        self._fingerprint = of_blocks if self._in_parts else fingerprint(session.problem)
+        self._fingerprint = (
+            made.fingerprint if made and self._in_parts else fingerprint(session.problem)
+        )
         self._steps: dict[str, Progress] = {}
         self._resumed: Start | None = None
         self.notes: tuple[str, ...] = ()
@@ -41,7 +46,7 @@ class Checkpointer:
             return None
         problem, groups = self._session.problem, self._session.groups
         found = self._read_parts() if self._in_parts else read_checkpoint(self._path)
-        if (found.fingerprint, len(found.x)) != (self._fingerprint, problem.columns):
+        if not (len(found.x) == problem.columns and self._is_ours(found.fingerprint)):
             raise InputError("is the checkpoint of another problem; name a new one", self._path)
         if groups:
             # A copy, as Windows cannot replace files that are mapped.
@@ -65,6 +70,14 @@ class Checkpointer:
         except InputError as error:
             self.warnings = (f"a checkpoint was not saved: {error}",)
             self._session.context.log(self.warnings[0])
+
+    def _is_ours(self, found: str) -> bool:
+        if found == self._fingerprint or not self._made:
+            return found == self._fingerprint
+        undivided = self._made.undivided_fingerprint()
+        return found == (
+            undivided if self._in_parts else fingerprint(self._session.problem, undivided)
+        )
 
     def _note(self, progress: Progress) -> None:
         if progress.seconds >= self._interval:

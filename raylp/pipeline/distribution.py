@@ -9,13 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from raylp.blockwise.border import border_size, distribute, find_owners
+from raylp.blockwise.border import distribute
 from raylp.blockwise.making import MadeBlocks
 from raylp.blockwise.presolve import GroupsPresolved, presolved
 from raylp.engine import Method
 from raylp.engine.machine import release_free_memory, usable_memory
 from raylp.kernels import COMPILED
-from raylp.linalg.partitioning import LARGEST_BORDER
 from raylp.model import Basis, Problem
 from raylp.model.block_problem import BlockProblem
 from raylp.model.layout import Layout
@@ -40,7 +39,8 @@ def root_of(problem: BlockProblem) -> Problem:
 class Distribution:
     """The session begins with ``root_of(problem)``, and keeps that until the blocks are made."""
 
-    fingerprint, is_small = "", True
+    made: MadeBlocks
+    is_small = True
 
     def __init__(self, problem: BlockProblem, job: Job, session: Session) -> None:
         self.problem, self._job, self._session = problem, job, session
@@ -53,18 +53,15 @@ class Distribution:
     def make(self) -> None:
         session, settings = self._session, self._job.settings
         session.start_workers(None)
-        made = self._made()
-        self.fingerprint, self.is_small = made.fingerprint, self._fits(made.shape.entries)
-        self._method, owners = self._blockwise_method(made), find_owners(made)
+        self.made = made = self._made()
+        self.is_small = self._fits(made.shape.entries)
+        self._method = self._blockwise_method(made)
         if self._method is None:
             self._join(made, partitioned=True)
-        elif (size := border_size(owners)) > LARGEST_BORDER:
-            session.notes.append(f"a border of {size:,} columns and rows is too large to factor")
-            self._join(made, partitioned=False)
         else:
             self._whole = made.whole() if self.is_small and self._wants_vertex() else None
             with session.context.phase("start-up", "joining the blocks into groups"):
-                groups = distribute(made, owners, settings.tol)
+                groups = distribute(made, settings.tol)
                 session.take_groups(self.problem, groups, self._whole)
             rows, columns = groups.root.A.shape
             border = f"a border of {columns} columns and {rows} rows"

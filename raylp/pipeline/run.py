@@ -63,8 +63,8 @@ class Solve:
         with session.context.suspend():
             start = start_from(session.problem, job.start, session.groups)
             if job.checkpoint:
-                of_blocks = self._blocks.fingerprint if self._blocks else ""
-                saver = Checkpointer(job.checkpoint, job.checkpoint_interval, session, of_blocks)
+                made = self._blocks.made if self._blocks else None
+                saver = Checkpointer(job.checkpoint, job.checkpoint_interval, session, made)
                 callbacks = [*job.audience.callbacks, saver.callback]
                 self._audience = replace(job.audience, callbacks=callbacks, at_end=saver.save)
                 start, self._checkpointer = saver.resume() or start, saver

@@ -19,6 +19,7 @@ from raylp.proof.certificates import FARKAS, Kind
 from raylp.proof.fitting import NEARLY, clean_farkas, clean_ray
 
 _COARSE, _FINE = 1e-3, 1e-13  # of the largest entry; the coarser cut-off names the fewest blocks
+_BORDER_COPIES = 4  # of its dense matrix, in a polish
 _PROGRESS = 0.1  # after a polish has failed, the next claim must be this much closer
 
 
@@ -69,6 +70,7 @@ def _miss(kind: Kind, data: Any, sums: Vector) -> float:
 def _polished(lp: GroupedProblem, kind: Kind, v: AnyVector) -> Iterator[AnyVector]:
     """``polishing.polished``, with a factor on each group and the border's on the driver."""
     signs, store, n = held(each(_sign_constraints, kind, vectors_of(lp))), lp.store, len(v.border)
+    _reservation = lp.context.reserve(_BORDER_COPIES * 8 * sum(lp.root.A.shape) ** 2, "a polish")
     for _ in range(polishing.ROUNDS):
         if not total(maximum, _hold_near, signs, kind.sums(lp, v)) > polishing.EXACT:
             return

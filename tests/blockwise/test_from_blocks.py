@@ -12,7 +12,6 @@ from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
 from raylp.formats.parts import VectorFile
-from raylp.pipeline import distribution
 
 MODELS = {"two-stage": (30, 4), "energy": (192, 2)}
 
@@ -160,12 +159,16 @@ def test_a_blockwise_plugin_can_still_read_the_vectors(as_if_large):
     assert (seen[0] == whole.c).all()
 
 
-def test_a_border_too_large_to_factor_is_said(as_if_large, monkeypatch):
-    monkeypatch.setattr(distribution, "LARGEST_BORDER", 2)
+def test_a_border_too_dear_to_factor_is_said(as_if_large, monkeypatch):
+    monkeypatch.setattr("raylp.interior.border_system._MOST_FLOPS", 5)
     problem, whole = generated("two-stage", 6, 3)
     result = raylp.solve(problem, threads=2)
     assert_optimal(whole, result, vertex=False)
-    assert "a border of 3 columns and rows is too large to factor" in result.notes
+    assert "did not fit on the blocks: a border of 3 columns and rows" in result.notes[0]
+    with pytest.raises(
+        raylp.InputError, match=r"3 of them coupled, would take 9\.0e\+00 operations"
+    ):
+        raylp.solve(problem, "ipm", threads=2)
 
 
 def test_a_checkpoint_in_parts_resumes_on_other_workers(as_if_large, tmp_path):

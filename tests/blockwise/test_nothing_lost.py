@@ -11,6 +11,7 @@ import pytest
 from support.block_models import generated
 from support.data import ROOT
 from support.oracle import assert_optimal, close, highs_solve
+from support.smps_trees import write_tree
 
 import raylp
 from raylp.engine.registry import find
@@ -115,20 +116,8 @@ def test_a_limit_leaves_a_function_that_has_not_returned(threads):
         may_return.set()
 
 
-def write_tree(folder, periods, outcomes):
-    ks = range(periods)
-    rows, columns = "".join(f" G N{k}\n" for k in ks), "".join(f" Z{k} O 1 N{k} 1\n" for k in ks)
-    core = f"NAME b\nROWS\n N O\n L R\n{rows}COLUMNS\n X O 1 R 1\n{columns}RHS\n RHS R 1\nENDATA\n"
-    stages = "".join(f" Z{k} N{k} T{k}\n" for k in ks)
-    draws = "".join(f" RHS N{k} {v} T{k} {1 / outcomes}\n" for k in ks for v in range(outcomes))
-    (folder / "m.cor").write_text(core)
-    (folder / "m.tim").write_text(f"TIME b\nPERIODS\n X R T\n{stages}ENDATA\n")
-    (folder / "m.sto").write_text(f"STOCH b\nINDEP DISCRETE\n{draws}ENDATA\n")
-    return folder / "m.cor"
-
-
 def test_a_limit_acts_within_one_subtree(tmp_path):
-    problem = raylp.read(write_tree(tmp_path, 24, 2))
+    problem = raylp.read(write_tree(tmp_path, 26, 2))
     assert raylp.solve(problem, time_limit=0.2).status == "time_limit"
     deadline = time.monotonic() + 20
     while raylp.kernels.background.abandoned():  # the subtree itself would take many minutes

@@ -2,7 +2,6 @@ import gzip
 import shutil
 from itertools import product
 
-import numpy as np
 import pytest
 from support.data import ROOT, collection
 from support.fuzzing import fuzz
@@ -109,12 +108,9 @@ def test_any_file_of_a_set_names_it(farm, tmp_path):
     assert raylp.read(tmp_path / "alone.cor").rows == 4
 
 
-def test_a_sample_shares_its_history_and_follows_its_seed(farm):
+def test_a_sample_with_room_for_every_scenario_is_the_whole_tree(farm):
     problem = farm(scenarios=2000, seed=1)
-    assert (problem.count, problem.columns) == (2, 2 + 2 * 3 + 2000)
-    assert raylp.solve(problem).objective == pytest.approx(highs_solve(written_out())[1], rel=0.1)
-    assert np.array_equal(problem.c, farm(scenarios=2000, seed=1).c)
-    assert not np.array_equal(problem.c, farm(scenarios=2000, seed=2).c)
+    assert raylp.solve(problem).objective == pytest.approx(highs_solve(written_out())[1])
 
 
 @pytest.mark.parametrize(

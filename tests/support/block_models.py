@@ -21,7 +21,9 @@ def split(problem, column_blocks, row_blocks):
     def block(k):
         own, across = slice(*columns[k : k + 2]), slice(*rows[k : k + 2])
         bounds = *sides[:, across], *box[:, own]
-        return raylp.Block(c[own], A[across, own], A[across, :n], *bounds, A[:m, own])
+        used = set(columns.searchsorted(A[across].indices, "right") - 1) - {-1, k}
+        uses = {other: A[across, slice(*columns[other : other + 2])] for other in used}
+        return raylp.Block(c[own], A[across, own], A[across, :n], *bounds, A[:m, own], uses=uses)
 
     root = raylp.Problem(c[:n], A[:m, :n], *sides[:, :m], *box[:, :n], *goal)
     return raylp.Problem.from_blocks(root, block, count), raylp.Problem(c, A, *sides, *box, *goal)
@@ -54,14 +56,26 @@ def generated(family, rows, columns, seed=0, change=lambda problem: problem):
     )
 
 
-def random_blocks(seed):
-    """With every kind of bound, much for presolve to do, and now and then no optimum."""
+SHAPES = {
+    "apart": lambda k, count: np.full_like(k, -2),
+    "chain": lambda k, count: k - 1,
+    "ring": lambda k, count: (k - 1) % count,
+    "tree": lambda k, count: (k - 1) // 2,
+}
+"""The block that each block uses."""
+
+
+def random_blocks(seed, shape="apart"):
+    """With every kind of bound, much for presolve to do, and now and then no optimum. Some blocks
+    are empty, and some have equalities only."""
     random = np.random.default_rng(seed)
     count = random.integers(1, 9)
     columns = np.append(np.full(random.integers(1, 5), -1), random.integers(count, size=7 * count))
     rows = np.append(np.full(random.integers(0, 5), -1), random.integers(count, size=5 * count))
     (m, n), joins = (len(rows), len(columns)), (rows[:, None] < 0) | (columns < 0)
     chance = np.where(rows[:, None] == columns, 0.35, joins * random.choice([0.03, 0.3]))
+    is_used = (SHAPES[shape](rows, count)[:, None] == columns) & ~joins
+    chance = np.maximum(chance, 0.15 * is_used)
     A = random.integers(-4, 5, (m, n)) * (random.random((m, n)) < chance)
 
     def around(values):
@@ -72,6 +86,8 @@ def random_blocks(seed):
 
     x = random.integers(-3, 4, n)
     (box, z), (sides, y) = around(x), around(A @ x + (seed % 4 == 1) * random.integers(-1, 2, m))
+    if shape != "apart" and seed % 5 == 0:
+        sides = [np.where(rows == 0, A @ x, side) for side in sides]
     c = y @ A + z + (seed % 4 == 2) * random.integers(-2, 3, n)
     row_units, units = 10.0 ** random.integers(-1, 2, m), 10.0 ** random.integers(-1, 2, n)
     sign, sense = ((1, "min"), (-1, "max"))[seed % 3 == 0]

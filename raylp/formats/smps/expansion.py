@@ -2,7 +2,9 @@
 tree."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,15 +15,16 @@ from raylp.engine.context import current_context
 from raylp.formats.mps import row_bounds
 from raylp.formats.smps.core import BY_COLUMN, BY_ROW, Core
 from raylp.formats.smps.periods import Periods
-from raylp.formats.smps.trees import Node, Random, Tree
+from raylp.formats.smps.trees import Node, Tree
 from raylp.formats.table import quoted
 from raylp.formats.text import Text
 from raylp.model import InputError, Problem
 from raylp.model.arrays import Indices, Vector
 from raylp.model.block import Block
-from raylp.model.block_problem import MOST_BLOCKS
+from raylp.model.block_problem import MOST_BLOCKS, BlockProblem, Division
 
 _MOST_ENTRIES = 2 * 10**10  # some terabytes: a larger tree is surely meant to be sampled
+_ENOUGH_SUBTREES, _TOO_MANY_SUBTREES = 256, 20_000  # the paths to the latter are some megabytes
 
 
 class _Template(NamedTuple):
@@ -58,7 +61,7 @@ def expanded(
         )
         advice = "ask for fewer" if sample else "--scenarios N (scenarios=N) solves a sample of N"
         raise text.error(f"has {many} scenarios, too many to list; {advice}")
-    subtrees = _Subtrees(text.path, tree, templates, seed)
+    subtrees = _Subtrees(text.path, tree, templates)
     (c, A, bounds), problem = subtrees.root(), core.problem
     rows, columns = (
         [
@@ -74,7 +77,14 @@ def expanded(
         root = Problem(c, A, *bounds, **details)
     except InputError as error:
         raise text.error(error.cause) from None
-    return Problem.from_blocks(root, subtrees, len(subtrees.branches))
+    if tree.has_foresight:
+        text.warnings.append(
+            f"a sample of {sample:,} leaves some nodes with one child, which then know their "
+            "future, so the objective is too good; ask for more scenarios"
+        )
+    blocks = BlockProblem(root, subtrees, len(subtrees.branches))
+    blocks.divide = subtrees.divided
+    return blocks
 
 
 def _templates(text: Text, core: Core, periods: Periods) -> list[_Template]:
@@ -104,37 +114,79 @@ class _Subtrees:
     """The function that makes block ``k``. ``trunk`` is the nodes before the tree first branches,
     and ``branches`` are those of the last of them."""
 
-    def __init__(self, path: Path, tree: Tree, templates: list[_Template], seed: int) -> None:
-        self._path, self._tree, self._templates, self._seed = path, tree, templates, seed
-        node, random = tree.origin(), np.random.default_rng([seed, 0])
+    def __init__(self, path: Path, tree: Tree, templates: list[_Template]) -> None:
+        self._path, self._tree, self._templates = path, tree, templates
         self.trunk: list[Node] = []
-        self.branches = tree.branches(node, random)
+        self.branches = tree.branches(node := tree.origin())
         while len(self.branches) == 1 and len(self.trunk) < len(templates) - 1:
-            self.trunk.append(node := tree.child(node, self.branches[0], random))
-            self.branches = tree.branches(node, random)
+            self.trunk.append(node := tree.child(node, self.branches[0]))
+            self.branches = tree.branches(node)
 
     def root(self) -> _Nodes:
         return self._side_by_side(iter(self.trunk), [])
 
     def __call__(self, k: int) -> Block:
-        widths = [template.by_column.shape[1] for template in self._templates[: len(self.trunk)]]
-        random = np.random.default_rng([self._seed, k + 1])
-        nodes = self._below(self.trunk[-1], self.branches[k], random, current_context().poll)
-        (c, A, bounds), shared = self._side_by_side(nodes, widths), sum(widths)
+        return self._block(self._below(self._tree.child(self.trunk[-1], self.branches[k])), [])
+
+    def divided(self) -> Division | None:
+        """Where the first branching gives few subtrees, the tree is cut deeper. Each node above the
+        cut is then a block too, and all stay in the order of a depth-first walk."""
+        counts, cut = self._tree.node_counts(), len(self.trunk)
+        for period in range(cut + 1, len(counts)):
+            if counts[cut] >= _ENOUGH_SUBTREES or sum(counts[: period + 1]) > _TOO_MANY_SUBTREES:
+                break
+            cut = period if counts[period] > counts[cut] else cut
+        if cut == len(self.trunk):
+            return None
+        parents, places = list[int](), list[int]()
+        waiting = [(-1, self.trunk[-1], k) for k in range(len(self.branches))][::-1]
+        while waiting:
+            parent, above, place = waiting.pop()
+            parents.append(parent)
+            places.append(place)
+            if above.period + 1 < cut:
+                node = self._tree.child(above, self._tree.branches(above)[place])
+                count = len(self._tree.branches(node))
+                waiting += [(len(parents) - 1, node, k) for k in reversed(range(count))]
+        firsts = np.flatnonzero(np.array(parents) < 0)
+        return Division(partial(self._part, parents, places, cut), len(parents), firsts)
+
+    def _part(self, parents: list[int], places: list[int], cut: int, k: int) -> Block:
+        line, node = [k], self.trunk[-1]
+        while parents[line[-1]] >= 0:
+            line.append(parents[line[-1]])
+        for number in reversed(line):
+            node = self._tree.child(node, self._tree.branches(node)[places[number]])
+        return self._block(self._below(node) if node.period == cut else iter([node]), line[:0:-1])
+
+    def _block(self, nodes: Iterator[Node], ancestors: list[int]) -> Block:
+        """``ancestors`` are the blocks between the trunk and the first of the nodes."""
+        above = self._templates[: len(self.trunk) + len(ancestors)]
+        widths = [template.by_column.shape[1] for template in above]
+        (c, A, bounds), ends = (
+            self._side_by_side(nodes, widths),
+            np.cumsum(widths)[len(self.trunk) - 1 :],
+        )
+        on_ancestors = zip(
+            ancestors, (A[:, start:stop] for start, stop in pairwise(ends)), strict=True
+        )
+        uses = {ancestor: P for ancestor, P in on_ancestors if P.nnz}
         try:
-            return Block(c, A[:, shared:], A[:, :shared], *bounds)
+            return Block(c, A[:, ends[-1] :], A[:, : ends[0]], *bounds, uses=uses)
         except InputError as error:
             raise InputError(error.cause, self._path) from None
 
-    def _below(
-        self, parent: Node, branch: Any, random: Random, poll: Callable[[], None]
-    ) -> Iterator[Node]:
+    def _below(self, top: Node) -> Iterator[Node]:
         """Depth first, so that the latest node of each period is an ancestor of what follows."""
-        yield (node := self._tree.child(parent, branch, random))
-        poll()
-        if node.period + 1 < len(self._templates):
-            for branch in self._tree.branches(node, random):
-                yield from self._below(node, branch, random, poll)
+        poll, levels = current_context().poll, list[Iterator[Node]]([iter([top])])
+        while levels:
+            if (node := next(levels[-1], None)) is None:
+                levels.pop()
+                continue
+            yield node
+            poll()
+            if node.period + 1 < len(self._templates):
+                levels.append(map(partial(self._tree.child, node), self._tree.branches(node)))
 
     def _side_by_side(self, nodes: Iterator[Node], widths: list[int]) -> _Nodes:
         """``widths`` are the numbers of the ancestors' columns."""
