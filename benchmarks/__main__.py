@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchmarks import (
     block_models,
+    chains,
     cluster,
     dense,
     factor,
@@ -34,6 +35,7 @@ SUITES = {
         files,
         cluster,
         block_models,
+        chains,
         papers,
         stages,
         limits,

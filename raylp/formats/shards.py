@@ -33,7 +33,7 @@ from raylp.model.program import VECTORS
 
 VERSION = 2
 """Of partitioned problems. Others are still written as version 1, and a model from blocks as
-version 3, by ``block_shards``."""
+version 3 or 4, by ``block_shards``."""
 MANIFEST = "manifest.json"
 MIN_BLOCKS = 16
 """A block is never split, so even a small problem gets enough for several workers."""

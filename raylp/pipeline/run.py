@@ -91,9 +91,10 @@ class Solve:
         if attempt.incumbent.verdict or not why:
             return
         assert start
-        with session.context.suspend():  # half-way, there would be no point to return
-            best = best_of(session, [attempt], start.point)[1]
-            point = Point(gather(best.point.x)) if best and blocks.is_small else None
+        # A small model is soon joined, and half-way there would be no point to return.
+        with session.context.suspend() if blocks.is_small else nullcontext():
+            best = best_of(session, [attempt], start.point)[1] if blocks.is_small else None
+            point, self._start = Point(gather(best.point.x)) if best else None, None
             blocks.join(partitioned=not attempt.error)
             attempt.carry_over(session, point)
             self._start = start_from(session.problem, self._job.start)

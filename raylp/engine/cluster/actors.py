@@ -67,7 +67,7 @@ class RayBackend(Backend):
     def replace(self, lost: list[int], context: Context) -> bool:
         self._cluster.require_head(at_once=True)
         self._restart(lost)
-        self._cause = ""
+        self._cause, size = "", self.size
         missing = self._not_started(lost, REPLACE_SECONDS, patient=False)
         if len(missing) == self.size:
             self._await_any(context)
@@ -75,7 +75,7 @@ class RayBackend(Backend):
         for worker in sorted(missing, reverse=True):
             self._await(self._actors.pop(worker))
         self._take_stock()
-        return not missing
+        return not missing and self.size == size
 
     def grow(self) -> bool:
         if not self._awaited or (now := time.monotonic()) < self._next_look:
