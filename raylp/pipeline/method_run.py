@@ -105,10 +105,13 @@ def require_valid(method: Method, point: Any, lp: ShardedProblem) -> None:
         raise _invalid(method, f"{type(point).__name__}; yield raylp.Point(x)")
     own = lp.root or lp
     columns, rows = len(own.c), len(own.row_lower)
-    sizes = {"x": columns, "y": rows, "ray": columns, "farkas": rows}
-    for field, size in sizes.items():
-        vector = getattr(point, field)
-        if (vector is not None or field == "x") and (shape := np.asarray(vector).shape) != (size,):
+    for field, vector, size in (
+        ("x", np.asarray(point.x), columns),
+        ("y", point.y, rows),
+        ("ray", point.ray, columns),
+        ("farkas", point.farkas, rows),
+    ):
+        if vector is not None and (shape := np.asarray(vector).shape) != (size,):
             raise _invalid(method, f"{field} of shape {shape}, not ({size},)")
     if (basis := point.basis) is not None and not (
         isinstance(basis, Basis) and tuple(map(len, codes(basis))) == (lp.columns, lp.rows)

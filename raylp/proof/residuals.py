@@ -77,7 +77,7 @@ def measure(
 ) -> Evidence:
     """Both tests. Without ``absolute`` no fault counts, and no activity is fetched."""
     x, y, tol = point.x, point.y, lp.tol
-    objective, costs = total(np.add, _objective, lp.c, x)
+    objective, costs = map(float, total(np.add, _objective, lp.c, x))
     test = _test_groups if lp.root else _test_row_blocks
     columns, rows, activities, reduced_costs = test(lp, x, y, costs, absolute=absolute)
     violation = max(columns.violation, rows.violation)
@@ -85,13 +85,13 @@ def measure(
         residuals, row_gap = Residuals(max(columns.primal, rows.primal)), 0.0
         violations = Violations(violation)
     else:
-        residuals, row_gap = _residuals(columns, rows, float(objective), offset)
+        residuals, row_gap = _residuals(columns, rows, objective, offset)
         violations = Violations(violation, max(columns.dual_violation, rows.dual_violation))
     return Evidence(
         point,
         tol,
         residuals,
-        float(objective),
+        objective,
         row_gap,
         activities=activities,
         reduced_costs=None if y is None else reduced_costs,
