@@ -28,17 +28,24 @@ _EXAMPLE = Path(__file__).parents[1] / "examples" / "two_stage.py"
 _SETTLING_ROUNDS = 10  # which send code, and fill caches
 
 
+def _on_shards(path: Path) -> tuple[float, int, float]:
+    seconds, result = timed(lambda: proved(raylp.read(path), "auto", workers=2))
+    return seconds, result.rounds, megabytes("VmHWM")
+
+
 def sharded(args: Namespace) -> None:
-    """A 4 GB sharded tall problem on two actors, and the driver's peak memory"""
-    rows, columns = int(5_000_000 * args.size), 100
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "tall.shards")
-        apart(lambda: write_slabs(*blueprint("tall", rows, columns, args.seed), path))
-        Path("/proc/self/clear_refs").write_text("5")
-        seconds, result = timed(lambda: proved(raylp.read(path), "auto", workers=2))
-    peak, size = megabytes("VmHWM"), 8e-6 * rows * columns
-    header("matrix MB", "s, with start-up and loading", "rounds", "driver's peak MB", "share")
-    line(round(size), seconds, result.rounds, round(peak), peak / size)
+    """Sharded tall problems of up to 4 GB on two actors, and the driver's peak memory"""
+    titles = "s, with start-up and loading", "rounds", "driver's peak MB", "its growth, bytes a row"
+    header("rows", "matrix MB", *titles)
+    fewest, least = int(500_000 * args.size), 0.0
+    for rows in (fewest, 5 * fewest, 10 * fewest):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "tall.shards")
+            apart(partial(write_slabs, *blueprint("tall", rows, 100, args.seed), path))
+            seconds, rounds, peak = apart(partial(_on_shards, path)).value
+        least = least or peak
+        growth = round(1e6 * (peak - least) / (rows - fewest)) if rows > fewest else ""
+        line(f"{rows:,}", round(8e-4 * rows), seconds, rounds, round(peak), growth)
 
 
 @raylp.stage(reduce=raylp.add)

@@ -5,9 +5,9 @@ the group that holds both, so that the border grows with the groups and not with
 block's column that another group uses goes the other way, and is *ceded* to the border.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,12 +75,12 @@ def distribute(made: MadeBlocks, tol: float) -> GroupedProblem:
         order = np.argsort(side, kind="stable")
         adopted = np.split(order, side[order].searchsorted(np.arange(len(made.spans))))[1:]
         for span, taken in zip(made.spans, adopted, strict=True):
-            own = range(starts[span.start], starts[span.stop])
-            yield Places(own, taken, _within(own, ceded))
+            runs = _runs(starts, span)
+            yield Places(runs, taken, _within(runs, ceded)[0])
 
     column_places = places(layout.columns, sides[0], ceded)
     groups = list(map(Location, column_places, places(layout.rows, sides[1], ceded[:0])))
-    border = Location(Places(range(0), np.append(columns, ceded)), Places(range(0), rows))
+    border = Location(Places([], np.append(columns, ceded)), Places([], rows))
     columns, starts = (
         np.append(columns, n + np.arange(len(ceded))),
         layout.columns if couplings else None,
@@ -95,22 +95,37 @@ def distribute(made: MadeBlocks, tol: float) -> GroupedProblem:
     return GroupedProblem(scheduler, made.lease, store, corner, made.shape, tol)
 
 
-def _within(own: range, numbers: Indices) -> Indices:
-    """The positions there of those of these ascending numbers that lie in it."""
-    return numbers[slice(*numbers.searchsorted([own.start, own.stop]))] - own.start
+def _runs(starts: Indices, blocks: Sequence[int]) -> list[range]:
+    """The columns or rows of these ascending blocks."""
+    if isinstance(blocks, range):
+        return [range(starts[blocks.start], starts[blocks.stop])]
+    runs = np.split(np.array(blocks), np.flatnonzero(np.diff(blocks) > 1) + 1)
+    return [range(starts[run[0]], starts[run[-1] + 1]) for run in runs]
+
+
+def _within(runs: list[range], numbers: Indices) -> tuple[Indices, Indices]:
+    """Those of the ascending numbers that lie in the runs: their positions there, and they."""
+    found = [numbers[slice(*numbers.searchsorted([run.start, run.stop]))] for run in runs]
+    offsets = accumulate(map(len, runs), initial=0)
+    positions = [own - run.start + at for own, run, at in zip(found, runs, offsets, strict=False)]
+    return np.concatenate(positions), np.concatenate(found)
 
 
 def _with_columns(made: MadeBlocks, root: Program, ceded: Indices) -> Program:
     """The root, and after its own columns these of the blocks."""
     if not len(ceded):
         return root
-    ends = made.layout.columns[[0, *(span.stop for span in made.spans)]]
-    positions = PerBlock([_within(range(*own), ceded) for own in pairwise(ends)])
-    c, lower, upper, linking = made.scheduler.run(made.lease.table, _columns_at, (positions,))
+    found = (_within(_runs(made.layout.columns, span), ceded) for span in made.spans)
+    positions, numbers = zip(*found, strict=True)
+    *vectors, linking = made.scheduler.run(made.lease.table, _columns_at, (PerBlock(positions),))
+    order = np.argsort(np.concatenate(numbers))
+    c, lower, upper = (vector[order] for vector in vectors)
     return replace(
         root,
         c=np.append(root.c, sign_of(made.problem) * c),
-        A=sparse.csr_array(sparse.hstack([root.A, *linking], format="csr")),
+        A=sparse.csr_array(
+            sparse.hstack([root.A, sparse.hstack(linking, "csr")[:, order]], format="csr")
+        ),
         lower=np.append(root.lower, lower),
         upper=np.append(root.upper, upper),
     )
@@ -129,10 +144,10 @@ def _columns_at(span: Span, positions: Indices) -> tuple[Vector, Vector, Vector,
 
 def _coupled(made: Made, columns: Places, plan: _Plan) -> Bordered:
     """With the entries in other blocks' columns, and with the ceded columns as the root's."""
-    data, own = made.data, columns.own
     if plan.starts is None:
-        return data
-    moved = data.A.data, data.A.indices.astype(np.intp) + own.start, data.A.indptr
+        return made.data
+    data, own = made.data, columns.own()
+    moved = data.A.data, own[data.A.indices], data.A.indptr
     whole = sparse.csr_array(moved, (data.A.shape[0], plan.starts[-1]))
     entries = (whole + made.couplings.matrix(whole.shape[0], plan.starts)).tocoo()
     kept = np.delete(np.arange(len(own)), columns.ceded)
@@ -144,7 +159,7 @@ def _coupled(made: Made, columns: Places, plan: _Plan) -> Bordered:
 
     return data._replace(
         c=data.c[kept],
-        A=on(own.start + kept),
+        A=on(own[kept]),
         lower=data.lower[kept],
         upper=data.upper[kept],
         shared=sparse.hstack((data.shared, on(plan.ceded)), format="csr"),

@@ -2,8 +2,8 @@
 wanted."""
 
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
+from raylp.blockwise.regrouping import more_even, neighbours
 from raylp.engine import Scheduler, add, first, maximum, minimum, stage
 from raylp.engine.border import used_columns
 from raylp.engine.context import StageContext, current_context
@@ -28,7 +29,6 @@ R = TypeVar("R")
 
 _LARGEST_GROUP = 4_000_000  # entries
 _SAMPLED_BLOCKS = 3
-_WORTH_REMAKING = 0.75  # of the slowest worker's share, as making takes about a fifth of a solve
 _BYTES_AN_ENTRY = 80  # with a method's vectors, but without its factor
 
 
@@ -51,7 +51,7 @@ class Span:
     """The ``blocks`` that will be one group, and once they are made, their data."""
 
     number: int
-    blocks: range
+    blocks: Sequence[int]
     made: Made = field(init=False)
     reservation: object = None
     scratch: dict[str, Any] = field(default_factory=dict)
@@ -93,7 +93,7 @@ def weigh_blocks(
 def make_blocks(span: Span, maker: BlockMaker, in_background: bool) -> Span:
     span.made = _within_limits(partial(maker.group, span.blocks), in_background=in_background)
     size = _BYTES_AN_ENTRY * max(span.made.entries, int(span.made.sizes.sum()))
-    span.reservation = current_context().reserve(size, f"block {span.blocks.start}")
+    span.reservation = current_context().reserve(size, f"block {span.blocks[0]}")
     return span
 
 
@@ -120,9 +120,9 @@ def _fetch_all_but_rows(span: Span) -> list[Bordered]:
     return [span.made.data._replace(A=None, shared=None)]
 
 
-def require_repeated(blocks: range, checksum: int, expected: int) -> None:
+def require_repeated(blocks: Sequence[int], checksum: int, expected: int) -> None:
     if checksum != expected:
-        which = f"blocks {blocks.start} to {blocks[-1]}" if blocks[1:] else f"block {blocks.start}"
+        which = f"blocks {blocks[0]} to {blocks[-1]}" if blocks[1:] else f"block {blocks[0]}"
         raise InputError(
             f"{which} came out differently when made again, so the function is not repeatable; "
             "draw random numbers from a generator that is seeded with the block's number"
@@ -140,25 +140,22 @@ class MadeBlocks:
     scheduler: Scheduler
     lease: Lease
     shape: Shape
-    spans: list[range]
-    """The blocks of each group."""
+    spans: Sequence[Sequence[int]]
+    """The blocks of each group. They are consecutive, unless they are ``along_their_graph``."""
     census: Census
 
     @classmethod
     def on(cls, scheduler: Scheduler, problem: BlockProblem) -> "MadeBlocks":
         root, backend = problem.root, scheduler.backend
-        # An actor can be left to itself, and Ctrl-C reaches the caller's thread.
-        in_background = scheduler.context.deadline < np.inf and backend.own_worker is not None
+        in_background = _is_limited_here(scheduler)
         maker, division = problem.maker, problem.divide() if problem.divide else None
         if division:
             maker = maker._replace(function=division.function, count=division.count)
         spans = _spans(scheduler, maker, in_background=in_background)
         for is_last_try in (False, True):
-            lease = Lease(scheduler, scheduler.place(list(map(Span, range(len(spans)), spans))))
-            scheduler.change(lease.table, make_blocks, (maker, in_background))
-            census = scheduler.run(lease.table, _take_census, (len(spans),))
+            lease, census = _make(scheduler, maker, spans)
             sizes = np.vstack(census.sizes)
-            if is_last_try or not (even := _more_even(spans, sizes.sum(axis=1), backend.size)):
+            if is_last_try or not (even := more_even(spans, sizes.sum(axis=1), backend.size)):
                 break
             spans = even
             scheduler.clear()
@@ -171,6 +168,15 @@ class MadeBlocks:
         return cls(
             problem, maker, layout, scheduler, lease, shape, spans, census._replace(sizes=[])
         )
+
+    def along_their_graph(self) -> "MadeBlocks":
+        """These, or the blocks made again in groups of neighbours, if the border gains by that."""
+        if not (spans := neighbours(self.spans, self.census.couplings, self.layout)):
+            return self
+        self.scheduler.clear()
+        lease, census = _make(self.scheduler, self.maker, spans)
+        require_repeated(range(self.maker.count), sum(census.checksums), sum(self.census.checksums))
+        return replace(self, lease=lease, spans=spans, census=census._replace(sizes=[]))
 
     @property
     def fingerprint(self) -> str:
@@ -202,6 +208,19 @@ class MadeBlocks:
         return self.problem.with_matrix(_MadeRows(self, root_rows, partitioned=partitioned), parts)
 
 
+def _is_limited_here(scheduler: Scheduler) -> bool:
+    """An actor can be left to itself, and Ctrl-C reaches the caller's thread."""
+    return scheduler.context.deadline < np.inf and scheduler.backend.own_worker is not None
+
+
+def _make(
+    scheduler: Scheduler, maker: BlockMaker, spans: Sequence[Sequence[int]]
+) -> tuple[Lease, Census]:
+    lease = Lease(scheduler, scheduler.place(list(map(Span, range(len(spans)), spans))))
+    scheduler.change(lease.table, make_blocks, (maker, _is_limited_here(scheduler)))
+    return lease, scheduler.run(lease.table, _take_census, (len(spans),))
+
+
 def _spans(scheduler: Scheduler, maker: BlockMaker, *, in_background: bool) -> list[range]:
     """Each worker gets equally many groups. A large border needs large groups, as each group's
     share of it is a dense matrix. The median of a sample is not misled by one odd block."""
@@ -218,21 +237,6 @@ def _spans(scheduler: Scheduler, maker: BlockMaker, *, in_background: bool) -> l
     return [range(*ends) for ends in pairwise(count * k // groups for k in range(groups + 1))]
 
 
-def _more_even(spans: list[range], weights: Indices, workers: int) -> list[range] | None:
-    """Spans of equal measured weight, if those gain enough to make all the blocks again."""
-    before, count = np.append(0, np.cumsum(weights)), len(spans)
-
-    def heaviest_worker(cuts: Indices) -> int:
-        shares = min(workers, len(cuts) - 1)
-        return int(np.diff(before[cuts[(len(cuts) - 1) * np.arange(shares + 1) // shares]]).max())
-
-    inner = before.searchsorted(np.linspace(0, before[-1], count + 1)[1:-1])
-    cuts = np.unique([0, *inner, len(weights)])
-    now = heaviest_worker(np.array([0, *(span.stop for span in spans)]))
-    gains = now > GROUP_ENTRIES / 2 and heaviest_worker(cuts) < _WORTH_REMAKING * now
-    return [range(*ends) for ends in pairwise(cuts.tolist())] if gains else None
-
-
 class _MadeRows(StoredMatrix):
     """The root's rows are stored last."""
 
@@ -241,7 +245,7 @@ class _MadeRows(StoredMatrix):
     def __init__(self, made: MadeBlocks, root_rows: Matrix, *, partitioned: bool) -> None:
         problem, root = made.problem, made.problem.root
         self._maker, self._spans, self._checksums = made.maker, made.spans, made.census.checksums
-        self._root_rows, starts = sparse.csr_array(root_rows), [span.start for span in made.spans]
+        self._root_rows, starts = sparse.csr_array(root_rows), [span[0] for span in made.spans]
         self._first_columns = made.layout.columns[starts]
         self._starts = made.layout.columns[: None if made.census.couplings else 0]
         self.shape, self.nnz = (problem.rows, problem.columns), made.shape.entries

@@ -24,7 +24,7 @@ def verify(problem: Problem, claim: Claim, tol: float, backend: Backend) -> Veri
     lp: ShardedProblem
     if isinstance(problem, BlockProblem) and not needs_duals:
         made = MadeBlocks.on(scheduler, problem)
-        lp = distribute(made, tol)
+        lp = distribute(made.along_their_graph(), tol)
         store = lp.store
     else:
         problem = as_whole(problem)

@@ -107,13 +107,14 @@ class BlockSource:
 
     A: Matrix
     index: int
-    row_lower: Vector
-    row_upper: Vector
+    bounds: tuple[Vector, Vector] | None
+    """``None`` for those that are stored with the rows."""
     start: int
 
     def open(self) -> RowBlock:
         A = self.A.load(self.index) if isinstance(self.A, StoredMatrix) else self.A
-        return RowBlock(A, self.row_lower, self.row_upper, self.start)
+        lower, upper = self.bounds or self.A.load_bounds(self.index)
+        return RowBlock(A, lower, upper, self.start)
 
 
 def cut_rows(A: Matrix, workers: int) -> list[int]:
@@ -135,12 +136,13 @@ def cut_rows(A: Matrix, workers: int) -> list[int]:
 def block_sources(
     A: Matrix, row_lower: Vector, row_upper: Vector, cuts: list[int]
 ) -> list[BlockSource]:
+    stored = A.row_bounds if isinstance(A, StoredMatrix) else None
+    are_stored = stored and stored[0] is row_lower and stored[1] is row_upper
     return [
         BlockSource(
             A if isinstance(A, StoredMatrix) else row_range(A, start, stop),
             index,
-            row_lower[start:stop],
-            row_upper[start:stop],
+            None if are_stored else (row_lower[start:stop], row_upper[start:stop]),
             start,
         )
         for index, (start, stop) in enumerate(pairwise(cuts))

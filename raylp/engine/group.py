@@ -11,22 +11,29 @@ from raylp.model.program import VECTORS
 
 
 class Places(NamedTuple):
-    """Which of the whole model's columns, or rows, a piece has: those of its blocks but for the
-    ones at the positions ``ceded`` to the border, and then some that are not its blocks'."""
+    """Which of the whole model's columns, or rows, a piece has: its blocks' ``runs`` but for those
+    at the positions ``ceded`` to the border, and then some that are not its blocks'."""
 
-    own: range
+    runs: list[range]
     adopted: Indices
     ceded: Indices = np.zeros(0, np.intp)
 
-    def numbers(self) -> Indices:
-        own = np.arange(self.own.start, self.own.stop)
-        return np.append(np.delete(own, self.ceded), self.adopted)
+    def own(self) -> Indices:
+        """All that are in the runs, which ascend."""
+        runs = (np.arange(run.start, run.stop) for run in self.runs)
+        return np.concatenate([self.adopted[:0], *runs])
 
-    def parted(self, values: Vector) -> tuple[Vector, Vector]:
-        """A value for each of ``own``, with zeros for the ceded; and one for each adopted."""
-        own, adopted = np.split(values, [len(self.own) - len(self.ceded)])
-        gaps = self.ceded - np.arange(len(self.ceded))
-        return np.insert(own, gaps, 0.0) if len(gaps) else own, adopted
+    def numbers(self) -> Indices:
+        return np.append(np.delete(self.own(), self.ceded), self.adopted)
+
+    def parted(self, values: Vector) -> tuple[list[Vector], Vector]:
+        """The values of each run, with zeros for the ceded; and those of the adopted."""
+        own, adopted = np.split(values, [len(values) - len(self.adopted)])
+        gaps, ends = (
+            self.ceded - np.arange(len(self.ceded)),
+            np.cumsum([*map(len, self.runs)], 0, int),
+        )
+        return np.split(np.insert(own, gaps, 0.0) if len(gaps) else own, ends)[:-1], adopted
 
 
 class Location(NamedTuple):
@@ -45,7 +52,7 @@ class GroupReduction(Protocol):
 
 
 class Group(RowBlock):
-    """Consecutive blocks as one. ``data`` is what the ``reductions`` have left of the user's.
+    """Several blocks as one. ``data`` is what the ``reductions`` have left of the user's.
 
     A method sees ``c``, ``A``, ``shared``, ``linking`` and the bounds, as of a ``Block``, and has
     the ``scratch`` to itself. ``store`` is the framework's, and holds its parts of split vectors.

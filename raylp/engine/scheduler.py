@@ -229,6 +229,8 @@ class Scheduler:
         try:
             for result in results[1:]:
                 total = stage.reduce(total, result)
+        except (RaylpError, MemoryError):
+            raise
         except Exception as error:
             raise plugin_failure(f"the reducer of stage {stage.name!r}", error) from error
         return total

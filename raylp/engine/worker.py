@@ -53,12 +53,8 @@ class Worker:
         began, token = perf_counter(), CURRENT.set(context)
         try:
             result = getattr(self, action)(table, stage, *args)
-        except RaylpError as error:
-            return error
-        except MemoryError as error:
-            return OutOfRoom(str(error) or "a worker ran out of memory")
         except Exception as error:
-            return plugin_failure(f"stage {getattr(stage, 'name', action)!r}", error)
+            return failure_of(f"stage {getattr(stage, 'name', action)!r}", error)
         finally:
             CURRENT.reset(token)
         scratch = any(map(_SCRATCH, self.tables.get(table, ())))
@@ -93,6 +89,15 @@ class Worker:
     def map_items(self, _: int, stage: Any, items: range, *args: Any) -> Any:
         batches = (items[at : at + stage.batch] for at in range(0, len(items), stage.batch))
         return reduce(stage.reduce, (stage.function(batch, *args) for batch in batches))
+
+
+def failure_of(culprit: str, error: Exception) -> RaylpError:
+    """What a stage or its reducer has raised, as the driver should raise it."""
+    if isinstance(error, RaylpError):
+        return error
+    if isinstance(error, MemoryError):
+        return OutOfRoom(str(error) or "a worker ran out of memory")
+    return plugin_failure(culprit, error)
 
 
 def plugin_failure(culprit: str, error: BaseException) -> PluginError:

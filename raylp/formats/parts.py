@@ -5,9 +5,9 @@ import json
 import os
 import sys
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,6 +57,10 @@ class VectorFile(NamedTuple):
                 os.lockf(file.fileno(), os.F_LOCK, data.nbytes)
             file.write(data)
 
+    def put_runs(self, runs: list[range], values: list[Vector], *, locked: bool = False) -> None:
+        for run, own in zip(runs, values, strict=True):
+            self.put(run.start, own, locked=locked)
+
     def get(self, places: range) -> Vector:
         return np.fromfile(self.path, "<f8", len(places), offset=self.offset + 8 * places.start)
 
@@ -69,14 +73,18 @@ class _Written(NamedTuple):
     adopted: Vector
 
 
+def _checksum(runs: Iterable[Vector]) -> int:
+    return reduce(lambda total, values: zlib.crc32(values.data, total), runs, 0)
+
+
 def _write_own(file: VectorFile, part: Part, by_row: bool, group: Group) -> list[_Written]:
     places = group.location.places(by_row=by_row)
     own, adopted = places.parted(np.ascontiguousarray(part(group), "<f8"))
     try:
-        file.put(places.own.start, own, locked=True)
+        file.put_runs(places.runs, own, locked=True)
     except OSError:
         return []
-    return [_Written(group.number, zlib.crc32(own.data), adopted.copy())]
+    return [_Written(group.number, _checksum(own), adopted.copy())]
 
 
 def _write_split(file: VectorFile, vector: SplitVector) -> None:
@@ -86,12 +94,12 @@ def _write_split(file: VectorFile, vector: SplitVector) -> None:
     write, scattered = partial(_write_own, file, vector.part, vector.by_row), []
     for written in () if vector.source else store.reduce(add, write):
         places = store.groups[written.group].places(by_row=vector.by_row)
-        if zlib.crc32(file.get(places.own).data) == written.checksum:
+        if _checksum(map(file.get, places.runs)) == written.checksum:
             scattered.append((places.adopted, written.adopted))
             missing.remove(written.group)
     for places, values in vector.parts(missing):
         own, adopted = places.parted(values)
-        file.put(places.own.start, own)
+        file.put_runs(places.runs, own)
         scattered.append((places.adopted, adopted.copy()))
     numbers, values = map(np.concatenate, zip(*scattered, strict=True))
     order = np.argsort(numbers)

@@ -83,19 +83,38 @@ class ShardedMatrix(StoredMatrix):
         except ValueError as error:
             raise InputError(f"{stem} does not match the manifest: {error}", self.folder) from None
 
-    def array(self, name: str) -> Any:
+    def vouch_for(self, row_bounds: tuple[Vector, Vector]) -> None:
+        """These have been read whole and checked, so a worker's part can be checked too."""
+        self.row_bounds, blocks = row_bounds, [slice(*ends) for ends in pairwise(self.cuts)]
+        self._bounds_checksums = {
+            name: [zlib.crc32(values[rows].data) for rows in blocks]
+            for name, values in zip(("row_lower", "row_upper"), row_bounds, strict=True)
+        }
+
+    def load_bounds(self, block: int) -> tuple[Vector, Vector]:
+        lower, upper = (
+            self.array(name, range(*self.cuts[block : block + 2]), checksums[block])
+            for name, checksums in self._bounds_checksums.items()
+        )
+        return lower, upper
+
+    def array(self, name: str, part: range | None = None, checksum: int | None = None) -> Any:
+        """All of it, or a ``part`` of a vector, with a ``checksum`` of its own."""
         path = self.folder / f"{name}.npy"
+        checksum = self._checksums.get(name) if part is None else checksum
         try:  # mapped first, so that a header which promises too much allocates nothing
             mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-            values = np.fromfile(path, mapped.dtype, mapped.size, offset=mapped.offset)
+            wanted = range(mapped.size) if part is None else part
+            offset = mapped.offset + wanted.start * mapped.itemsize
+            values = np.fromfile(path, mapped.dtype, len(wanted), offset=offset)
         except FileNotFoundError:
             cause = "is missing; every node must see the whole folder under this path"
             raise InputError(cause, path) from None
         except Exception as error:  # NumPy's header parser raises errors of many kinds
             raise InputError(f"is damaged: {error}", path) from None
-        if values.dtype.kind not in "fi" or zlib.crc32(values.data) != self._checksums.get(name):
+        if values.dtype.kind not in "fi" or zlib.crc32(values.data) != checksum:
             raise InputError("is damaged: its checksum differs from the manifest's", path)
-        return values.reshape(mapped.shape)
+        return values.reshape(mapped.shape) if part is None else values
 
 
 def read_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
@@ -104,11 +123,19 @@ def read_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
         A = ShardedMatrix(folder, manifest)
         c, *bounds = map(A.array, VECTORS)
         details = {key: manifest[key] for key in ("name", "row_names", "column_names")}
-        return Problem(c, A, *bounds, manifest["sense"], manifest["offset"], **details)  # type: ignore[call-arg]
+        problem = Problem(c, A, *bounds, manifest["sense"], manifest["offset"], **details)  # type: ignore[call-arg]
+        as_stored = all(bound.dtype == np.float64 for bound in bounds) and A.row_order is None
+        if as_stored and all(map(np.array_equal, bounds, _row_bounds(problem))):
+            A.vouch_for(_row_bounds(problem))
+        return problem
     except InputError as error:
         raise InputError(error.cause, error.path or path) from None
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"is damaged: {type(error).__name__} {error}", path) from None
+
+
+def _row_bounds(problem: Problem) -> tuple[Vector, Vector]:
+    return problem.row_lower, problem.row_upper
 
 
 def write_shards(problem: Problem, folder: Path) -> None:

@@ -16,6 +16,7 @@ from raylp.interior.pieces import (
     Groups,
     Pieces,
     analyse,
+    border_nodes,
     border_pattern,
     bounds_of,
     direction_work,
@@ -47,7 +48,7 @@ class CentralPath:
 
     stages = (
         *(step.stage for step in STEPS),
-        *(column_counts, border_pattern, analyse, *RowGroups.stages),
+        *(column_counts, border_nodes, border_pattern, analyse, *RowGroups.stages),
         *(fetch_rows, weighted_gram, times, transposed_times),
     )
 

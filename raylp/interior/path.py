@@ -11,7 +11,6 @@ import numpy as np
 from raylp.interior.iterate import Iterate, Regularisation, Residuals, State, StepLengths
 from raylp.interior.pieces import (
     Pieces,
-    factor,
     fit_slacks,
     measure,
     primal_dual,
@@ -181,7 +180,7 @@ def _claims(iterate: Iterate, *, ray: bool, farkas: bool, last_step: bool) -> Po
 def _cold_start(pieces: Pieces) -> Residuals:
     """Mehrotra's: the least-squares point and duals, shifted inside."""
     pieces.run(measure, pieces.border_point)
-    pieces.run(factor, Regularisation(_START_REGULARISATION, _START_REGULARISATION), None)
+    pieces.factor(Regularisation(_START_REGULARISATION, _START_REGULARISATION), None)
     pieces.run(take_least_squares, pieces.solve(Iterate.least_squares, 1, 0), primal=True)
     pieces.run(take_least_squares, pieces.solve(Iterate.least_squares, 0, 1), primal=False)
     primal, dual = 1.5 * pieces.run(fit_slacks, pieces.border_point, warm=False) + 1e-2
@@ -212,7 +211,7 @@ def _step(pieces: Pieces, progress: _Progress) -> tuple[float, float]:
         is_last_try = regularisation >= _MAX_REGULARISATION
         both = Regularisation(regularisation, regularisation * progress.row_share)
         try:
-            factor_work = pieces.run(factor, both, residuals.mu)
+            factor_work = pieces.factor(both, residuals.mu)
         except Stalled:  # cancellation has left a dense part indefinite
             if is_last_try:
                 raise

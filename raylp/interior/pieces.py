@@ -12,13 +12,14 @@ from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from raylp.engine import RowBlock, ShardedProblem, add, first, maximum, minimum, stage
+from raylp.engine import PerBlock, RowBlock, ShardedProblem, add, first, maximum, minimum, stage
 from raylp.engine.border import Parts
-from raylp.interior.border_system import NOTHING, BorderSystem, Element, Elements
+from raylp.interior.border_system import BorderSystem, leaves_of
+from raylp.interior.fronts import NOTHING, Front, Leaf
 from raylp.interior.iterate import Iterate, Regularisation, Residuals, StepLengths, soft_nodes
 from raylp.interior.systems import System, block_system, touched_nodes
 from raylp.model import Point, Program
-from raylp.model.arrays import Vector
+from raylp.model.arrays import Indices, Vector
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -31,13 +32,15 @@ _NANOSECONDS_A_VARIABLE = 12.0  # of one direction's arithmetic
 class Piece(NamedTuple):
     iterate: Iterate
     system: System
+    leaf: Leaf | None = None
+    """A block's place in the border's factor."""
 
 
 class Step(Generic[P, R]):
     """A function of a piece that returns a value, and the piece's share for the border."""
 
     def __init__(
-        self, on_piece: Callable[Concatenate[Piece, P], tuple[R, Vector]], reduce: Any
+        self, on_piece: Callable[Concatenate[Piece, P], tuple[R, Any]], reduce: Any
     ) -> None:
         @wraps(on_piece)
         def on_block(block: RowBlock, updates: list[Update], args: Any, named: Any) -> Any:
@@ -78,9 +81,12 @@ def shift(piece: Piece, primal: float, dual: float) -> tuple[Vector, Vector]:
 
 
 @step(add)
-def factor(piece: Piece, regularisation: Regularisation, mu: float | None) -> tuple[float, Any]:
+def factor(
+    piece: Piece, regularisation: Regularisation, mu: float | None, border_diagonal: Vector
+) -> tuple[float, Any]:
     """Factor the Newton system; the share is that of the border's Schur complement"""
-    return piece.system.work, piece.system.factor(piece.iterate.diagonal(regularisation, mu))
+    element = piece.system.factor(piece.iterate.diagonal(regularisation, mu))
+    return piece.system.work, piece.leaf and piece.leaf.front(element, border_diagonal)
 
 
 @step(first)
@@ -123,21 +129,30 @@ class Groups(NamedTuple):
 
 
 @stage(reduce=add)
-def border_pattern(block: RowBlock, data_of: Callable[[RowBlock], Any]) -> Elements:
+def border_nodes(block: RowBlock, data_of: Callable[[RowBlock], Any]) -> list[Indices]:
     """The border's nodes that each block touches"""
     data = data_of(block)
-    return Elements([Element(touched_nodes(data.shared, data.linking))])
+    return [touched_nodes(data.shared, data.linking)]
+
+
+@stage(reduce=add)
+def border_pattern(block: RowBlock, leaf: Leaf) -> Front:
+    """The pattern of the border's factor, merged as its numbers will be"""
+    return leaf.front()
 
 
 @stage(reduce=first)
 def analyse(
-    block: RowBlock, data_of: Callable[[RowBlock], Any], start_of: Callable[[RowBlock], Point]
+    block: RowBlock,
+    data_of: Callable[[RowBlock], Any],
+    start_of: Callable[[RowBlock], Point],
+    leaf: Leaf,
 ) -> None:
     """Make the block a piece, and order its factor"""
     block.scratch["piece"], data = None, data_of(block)
     parts = Parts(np.arange(0), data.A, data.shared, data.linking)
     system = block_system(parts, soft_nodes(*bounds_of(data), len(data.c)))
-    block.scratch["piece"] = Piece(_iterate_at(data, start_of(block)), system)
+    block.scratch["piece"] = Piece(_iterate_at(data, start_of(block)), system, leaf)
 
 
 def bounds_of(data: Any) -> tuple[Vector, Vector]:
@@ -177,9 +192,10 @@ class Pieces:
         if isinstance(layout, Groups):
             own, data_of = layout
             with lp.context.phase("order", f"ordering the factors of {lp.blocks} blocks"):
-                pattern = lp.run(border_pattern, data_of)  # first, as it may be too dear
+                leaves = PerBlock(leaves_of(own.A, lp.run(border_nodes, data_of)))
+                pattern = lp.run(border_pattern, leaves)  # first, as it may be too dear
                 layout = self.border = BorderSystem(own.A, pattern, lp.context)
-                lp.run(analyse, data_of, start.parts)
+                lp.run(analyse, data_of, start.parts, leaves)
         self._on_driver = Piece(_iterate_at(own, start), layout)
         self._on_driver.iterate.each = lp.context.map
 
@@ -199,6 +215,14 @@ class Pieces:
         change(self._on_driver.iterate, *args)  # type: ignore[call-arg]
         if self.border:
             self._updates.append((change, args))
+
+    def factor(self, regularisation: Regularisation, mu: float | None) -> float:
+        """Returns its work."""
+        if not self.border:
+            return self.run(factor, regularisation, mu, NOTHING)
+        self.border.pivots = []  # their memory is needed
+        diagonal = self._on_driver.iterate.diagonal(regularisation, mu)
+        return self.run(factor, regularisation, mu, diagonal)
 
     @property
     def border_point(self) -> Vector:

@@ -11,7 +11,7 @@ from scipy import sparse
 from raylp.engine import PerRow, ShardedProblem
 from raylp.engine.border import Parts, used_columns
 from raylp.engine.products import fetch_rows, times, transposed_times
-from raylp.interior.border_system import NOTHING, Element, Elements
+from raylp.interior.fronts import NOTHING, Element, Share
 from raylp.kernels import COMPILED
 from raylp.linalg.gram import cholesky_solver, weighted_gram
 from raylp.linalg.ldl import QuasiDefinite
@@ -27,13 +27,13 @@ class System(Protocol):
     work: float
     """Rough nanoseconds of a factorisation."""
 
-    def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
+    def times(self, own: Vector, border: Vector) -> tuple[Vector, Any]:
         """The product with the matrix off its diagonal: this piece's part, and the border's."""
 
     def factor(self, diagonal: Vector) -> Any:
         """Returns this piece's share of the border's Schur complement."""
 
-    def forward(self, right: Vector) -> Vector:
+    def forward(self, right: Vector) -> Any:
         """Begins a solve, and returns this piece's share of the border's right-hand side."""
 
     def backward(self, border: Vector) -> Vector: ...
@@ -142,22 +142,25 @@ class Slacks:
         self._shared, self._n = shared, own.shape[1]
         self.work = 0.03 * shared.size * (shared.shape[1] + 60)
 
-    def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
+    def times(self, own: Vector, border: Vector) -> tuple[Vector, Share]:
         x, y = own[: self._n], own[self._n :]
         rows = self._own @ x + self._shared @ border
-        return np.concatenate((self._transposed @ y, rows)), y @ self._shared
+        return np.concatenate((self._transposed @ y, rows)), self._share(y)
 
-    def factor(self, diagonal: Vector) -> Elements:
+    def factor(self, diagonal: Vector) -> Element:
         self._d = diagonal[: self._n]
         self._e = diagonal[self._n :] + self._squares @ (1 / self._d)
         weighted = self._shared / np.sqrt(self._e)[:, None]
         nodes = self._touched
-        return Elements([Element.of(nodes, -(weighted.T @ weighted)[np.ix_(nodes, nodes)])])
+        return Element.of(nodes, -(weighted.T @ weighted)[np.ix_(nodes, nodes)])
 
-    def forward(self, right: Vector) -> Vector:
+    def forward(self, right: Vector) -> Share:
         self._x = right[: self._n] / self._d
         self._y = (right[self._n :] + self._own @ self._x) / self._e
-        return np.asarray(-(self._y @ self._shared))
+        return self._share(-self._y)
+
+    def _share(self, y: Vector) -> Share:
+        return Share(self._touched, (y @ self._shared)[self._touched])
 
     def backward(self, border: Vector) -> Vector:
         y = self._y - self._shared @ border / self._e
@@ -215,7 +218,7 @@ class Sparse:
         self._factor = QuasiDefinite(own, self._joined(soft) > 0, outside)
         self.work = self._factor.work
 
-    def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
+    def times(self, own: Vector, border: Vector) -> tuple[Vector, Share]:
         x, y, width = own[: self._n], own[self._n :], self._shared.shape[1]
         each = self._lp.context.map if self._lp else map
         halves = (self._transposed[0], y), (self._own, x)
@@ -227,15 +230,13 @@ class Sparse:
         if self._linking.nnz:
             columns += self._transposed[2] @ border[width:]
             share[width:] = self._linking @ x
-        return np.concatenate((columns, rows)), share
+        return np.concatenate((columns, rows)), Share(self._touched, share[self._touched])
 
-    def factor(self, diagonal: Vector) -> Elements:
-        return Elements([Element.of(self._touched, self._factor.factor(self._joined(diagonal)).T)])
+    def factor(self, diagonal: Vector) -> Element:
+        return Element.of(self._touched, self._factor.factor(self._joined(diagonal)).T)
 
-    def forward(self, right: Vector) -> Vector:
-        share = np.zeros(self._border_size)
-        share[self._touched] = self._factor.forward(self._joined(right))
-        return share
+    def forward(self, right: Vector) -> Share:
+        return Share(self._touched, np.array(self._factor.forward(self._joined(right))))
 
     def backward(self, border: Vector) -> Vector:
         both, n, k = self._factor.backward(border[self._touched]), self._n, self._k

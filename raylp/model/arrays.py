@@ -39,14 +39,20 @@ class StoredMatrix:
     """The linking rows and columns together."""
     row_order: Indices | None = None
     """Which of the problem's rows each stored one is, if they are stored in another order."""
+    row_bounds: tuple[Vector, Vector] | None = None
+    """Those that lie in the same files, so that a worker can read its own."""
     fingerprint: str
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker has no use for the order, which is long."""
-        return {**vars(self), "row_order": None}
+        """A worker has no use for what is as long as all the rows."""
+        return {**vars(self), "row_order": None, "row_bounds": None}
 
     def load(self, block: int) -> Matrix:
         """Read one block of rows."""
+        raise NotImplementedError
+
+    def load_bounds(self, block: int) -> tuple[Vector, Vector]:
+        """One block's part of ``row_bounds``."""
         raise NotImplementedError
 
 
@@ -142,9 +148,16 @@ def lean(vector: Vector) -> Vector:
     return np.zeros(len(vector)) if len(vector) >= LONG and not vector.any() else vector
 
 
+def sparse_zeros(size: int) -> Vector:
+    """For a vector of which few entries will be written. NumPy's own take memory in huge pages."""
+    if size < LONG:
+        return np.zeros(size)
+    return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY))
+
+
 def sparing_copy(vector: Vector, used: Indices, factor: float = 1.0) -> Vector:
     """``factor * vector``, given its support. Like ``lean``, it spares the zeros' memory."""
-    copy = np.zeros(len(vector))
+    copy = sparse_zeros(len(vector))
     copy[used] = factor * vector[used]
     return copy
 

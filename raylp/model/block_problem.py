@@ -35,7 +35,7 @@ _ONE_CALL_AT_A_TIME = threading.RLock()  # users' functions need not be safe on 
 
 
 class Made(NamedTuple):
-    """Consecutive blocks. ``sizes`` has the columns and the rows of each."""
+    """Some blocks side by side. ``sizes`` has the columns and the rows of each."""
 
     data: Bordered
     sizes: Indices
@@ -71,12 +71,12 @@ class BlockMaker(NamedTuple):
             raise InputError(f"block {number}: the function {describe_failure(error)}") from error
         return block
 
-    def group(self, numbers: range, poll: Callable[[], None]) -> Made:
+    def group(self, numbers: Sequence[int], poll: Callable[[], None]) -> Made:
         blocks = []
         for number in numbers:
             blocks.append(self.block(number))
             poll()
-        return self._joined(blocks, numbers.start)
+        return self._joined(blocks, numbers)
 
     def groups(self, count: int) -> Iterator[Made]:
         """All the blocks, with one group in memory at a time."""
@@ -85,14 +85,14 @@ class BlockMaker(NamedTuple):
             blocks.append(block := self.block(number))
             weight += weight_of(block)
             if weight >= GROUP_ENTRIES or number == count - 1:
-                yield self._joined(blocks, number + 1 - len(blocks))
+                yield self._joined(blocks, range(number + 1 - len(blocks), number + 1))
                 blocks, weight = [], 0
 
-    def _joined(self, blocks: list[Block], first: int) -> Made:
+    def _joined(self, blocks: list[Block], numbers: Sequence[int]) -> Made:
         sizes = np.array([(block.columns, block.rows) for block in blocks], np.intp)
-        total = sum(checksum(block, number) for number, block in enumerate(blocks, first))
+        total = sum(map(checksum, blocks, numbers))
         data = side_by_side(blocks, self.root_rows, self.root_columns)
-        return Made(data, sizes, total, Couplings.of(blocks, first))
+        return Made(data, sizes, total, Couplings.of(blocks, numbers))
 
 
 def weight_of(block: Block) -> int:

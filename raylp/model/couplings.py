@@ -12,7 +12,7 @@ from raylp.model.errors import InputError
 
 
 class Couplings(NamedTuple):
-    """Of consecutive blocks, among whose rows ``rows`` counts. ``columns`` counts within each of
+    """Of some blocks, among whose rows ``rows`` counts. ``columns`` counts within each of
     the used ``blocks``. ``matrices`` has a line for each matrix that was given: the block that has
     it, the block that it is on, and its width."""
 
@@ -23,18 +23,20 @@ class Couplings(NamedTuple):
     matrices: Indices
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], first: int) -> "Couplings":
+    def of(cls, blocks: Sequence[Block], numbers: Sequence[int]) -> "Couplings":
         starts = np.cumsum([0] + [block.rows for block in blocks])
         given = [(k, *use) for k, block in enumerate(blocks) for use in block._uses.items()]
         none = np.zeros(0), *np.zeros((3, 0), np.intp)
         parts = [(P.values, starts[k] + P.rows, 0 * P.rows + j, P.columns) for k, j, P in given]
         values, rows, used, columns = map(np.concatenate, zip(none, *parts, strict=True))
-        matrices = np.array([(first + k, j, P.shape[1]) for k, j, P in given], np.intp)
+        matrices = np.array([(numbers[k], j, P.shape[1]) for k, j, P in given], np.intp)
         return cls(values, rows, used, columns, matrices.reshape(-1, 3))
 
-    def outside(self, blocks: range) -> "Couplings":
+    def outside(self, blocks: Sequence[int]) -> "Couplings":
         """Those in the columns of other blocks than these."""
-        taken = (self.blocks < blocks.start) | (self.blocks >= blocks.stop)
+        taken = (self.blocks < blocks[0]) | (self.blocks > blocks[-1])
+        if not isinstance(blocks, range):
+            taken = ~np.isin(self.blocks, blocks)
         return self._replace(
             values=self.values[taken],
             rows=self.rows[taken],

@@ -46,8 +46,8 @@ def program_of(problem: Problem) -> Program:
     A, c = problem.A, problem.c if problem.sense == "min" else -problem.c
     program = Program(c, A, problem.row_lower, problem.row_upper, problem.lower, problem.upper)
     if isinstance(A, StoredMatrix):
-        rows = slice(None) if A.row_order is None else A.row_order
-        program.row_lower, program.row_upper = problem.row_lower[rows], problem.row_upper[rows]
+        if (rows := A.row_order) is not None:
+            program.row_lower, program.row_upper = problem.row_lower[rows], problem.row_upper[rows]
         if A.partitioned:
             program.cuts, program.linking = A.cuts, A.linking
     changes: dict[str, Any] = uncrossed_bounds(program)

@@ -61,7 +61,7 @@ class Distribution:
         else:
             self._whole = made.whole() if self.is_small and self._wants_vertex() else None
             with session.context.phase("start-up", "joining the blocks into groups"):
-                groups = distribute(made, settings.tol)
+                groups = distribute(made.along_their_graph(), settings.tol)
                 session.take_groups(self.problem, groups, self._whole)
             rows, columns = groups.root.A.shape
             border = f"a border of {columns} columns and {rows} rows"

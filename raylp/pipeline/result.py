@@ -12,7 +12,7 @@ from raylp.engine.context import Declined
 from raylp.engine.split import AnyVector, each
 from raylp.kernels.codes import BASIC
 from raylp.linalg import metis
-from raylp.model.arrays import StoredMatrix, Vector, sparing_copy, support
+from raylp.model.arrays import LONG, StoredMatrix, Vector, sparing_copy, support
 from raylp.model.basis import codes
 from raylp.model.errors import ClusterError, OutOfRoom, RaylpError
 from raylp.model.point import Point, VertexPoint
@@ -165,8 +165,14 @@ def long_vectors(problem: Problem, evidence: Evidence) -> dict[str, Callable[[],
     return {
         "row_duals": lambda: signed(in_order(evidence.point.y)),
         "reduced_costs": lambda: signed(reduced_costs()),
-        "row_activities": lambda: None if activities is None else in_order(activities) + 0.0,
+        "row_activities": lambda: None if activities is None else _own(in_order(activities)),
     }
+
+
+def _own(vector: AnyVector) -> AnyVector:
+    """Without negative zeros. A long array that the check has joined needs no further copy."""
+    is_joined = isinstance(vector, np.ndarray) and len(vector) >= LONG and vector.flags.writeable
+    return np.add(vector, 0.0, out=vector) if is_joined else vector + 0.0
 
 
 def _signed(duals: Vector, sign: float) -> Vector:

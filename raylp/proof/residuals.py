@@ -19,13 +19,14 @@ from raylp.engine.split import AnyVector, each, numbering, total
 from raylp.engine.sums import SMALL_BLOCK, column_sums, combine_rows, row_sums
 from raylp.kernels.errors import measure_errors, valid_duals
 from raylp.model import Point, Residuals, Violations
-from raylp.model.arrays import Indices, Vector
+from raylp.model.arrays import LONG, Indices, Vector, sparse_zeros, support
 from raylp.model.products import all_products
 from raylp.proof.evidence import Evidence, Fault
 
 ROUNDING = 1e-14
 _ALLOWED = 10  # times tol: 1e-6 by default, as in Gurobi and CPLEX
 _FAR = 1e3  # a bound this many times a variable's size away cannot explain its reduced cost
+_FEW = 0.01  # of a long vector of duals: then most of its pages are zeros, and need no memory
 _RESIDUE = 1e-15  # of the objectives' terms: no pair of points in doubles has a smaller gap
 
 
@@ -106,7 +107,11 @@ def with_valid_signs(lp: ShardedProblem, y: AnyVector) -> AnyVector:
 
 
 def _valid_duals(y: Vector, lower: Vector, upper: Vector) -> Vector:
-    return np.asarray(valid_duals(y, lower, upper))
+    if len(y) < LONG or len(used := support(y)) > len(y) * _FEW:
+        return np.asarray(valid_duals(y, lower, upper))
+    valid = sparse_zeros(len(y))
+    valid[used] = valid_duals(y[used], lower[used], upper[used])
+    return valid
 
 
 class _Tested(NamedTuple):

@@ -9,7 +9,7 @@ from raylp.engine.block import RowBlock, activity
 from raylp.engine.products import Rows, fetch_rows
 from raylp.kernels.codes import BASIC
 from raylp.model import Basis, Point, Program, Shape, codes
-from raylp.model.arrays import Indices, Vector, compact, lowest, support, union
+from raylp.model.arrays import Indices, Vector, compact, lowest, sparse_zeros, support, union
 from raylp.model.basis import basis_of
 from raylp.reductions.scanning import candidates
 
@@ -45,7 +45,7 @@ class RowSubset:
     def _spread(self, values: Vector | None) -> Vector | None:
         if values is None:
             return None
-        spread = np.zeros(self.all_rows)
+        spread = sparse_zeros(self.all_rows)
         spread[self.numbers] = values
         return spread
 

@@ -1,5 +1,6 @@
 """Blocks that use each other's columns, and borders of any size."""
 
+import re
 import runpy
 import shutil
 
@@ -13,7 +14,8 @@ from support.smps_trees import write_tree
 
 import raylp
 from raylp.engine import Context
-from raylp.interior.border_system import BorderSystem, Element, Elements
+from raylp.interior.border_system import BorderSystem, leaves_of
+from raylp.interior.fronts import Element, Share
 
 ring = runpy.run_path(str(ROOT / "examples" / "storage_ring.py"))["model"]
 
@@ -83,24 +85,59 @@ def test_the_borders_factor_solves_its_system(seed):
     random = np.random.default_rng(seed)
     n, m = random.integers(0, 12, 2) + np.array([1, 0])
     corner = sparse.random_array((m, n), density=0.1, random_state=random)
-    K, total, pattern = sparse.block_array([[None, corner.T], [corner, None]]).toarray(), [], []
+    K, elements = sparse.block_array([[None, corner.T], [corner, None]]).toarray(), []
     for _ in range(random.integers(1, 9)):
         nodes = np.flatnonzero(random.random(n + m) < random.choice([0, 0.2, 0.9]))
         is_row, M = nodes >= n, random.normal(size=(len(nodes),) * 2)
         S = np.where(is_row[:, None] == is_row, np.where(is_row, 1, -1) * (M @ M.T), M + M.T)
         K[np.ix_(nodes, nodes)] += S
-        total.append(Elements([Element.of(nodes, S)]))
-        pattern.append(Elements([Element(nodes)]))
-    system, right = (
-        BorderSystem(corner, sum(pattern[1:], pattern[0]), Context()),
-        random.random(n + m),
-    )
-    system.shares = sum(total[1:], total[0])
+        elements.append(Element.of(nodes, S))
+
+    def total(fronts):
+        cut = random.integers(1, max(len(fronts), 2))
+        return total(fronts[:cut]) + total(fronts[cut:]) if fronts[1:] else fronts[0]
+
+    leaves, right = leaves_of(corner, [element.nodes for element in elements]), random.random(n + m)
+    system = BorderSystem(corner, total([leaf.front() for leaf in leaves]), Context())
+    pairs = zip(leaves, elements, strict=True)
+    system.shares = total([leaf.front(element, np.ones(n + m)) for leaf, element in pairs])
     system.factor(np.ones(n + m))
-    system.shares = np.zeros(n + m)
+    system.shares = Share(np.arange(0), np.zeros(0))
     system.forward(right)
     K += np.diag(np.where(np.arange(n + m) < n, -1.0, 1.0))
     assert K @ system.solution == pytest.approx(right)
+
+
+def test_neighbours_eliminate_what_they_alone_share_before_the_driver_sees_it(monkeypatch):
+    left, factor = [], BorderSystem.factor
+
+    def noting(system, diagonal):
+        left.append((len(system.shares.element.nodes), len(diagonal)))
+        return factor(system, diagonal)
+
+    monkeypatch.setattr(BorderSystem, "factor", noting)
+    result = raylp.solve(ring(8, 5), "ipm", threads=8, vertex="off", presolve=False)
+    assert result.status == "optimal" and set(left) == {(10, 40)}
+
+
+@pytest.mark.parametrize("parent", [lambda k: (k - 1) % 255, lambda k: max(k - 1, 0) // 2])
+def test_groups_follow_the_graph_however_the_blocks_are_numbered(
+    as_if_large, cli, monkeypatch, parent
+):
+    place = np.random.default_rng(0).permutation(255)
+    number = np.argsort(place)
+
+    def block(k):
+        uses = {number[parent(place[k])]: [[0, 0.9]]}
+        return raylp.Block([1 + k % 7, 0.1], [[1, -1]], None, 2, 2, linking=[[k % 2, 1]], uses=uses)
+
+    problem = raylp.Problem.from_blocks(raylp.Problem([], None, row_upper=[900]), block, 255)
+    result = raylp.solve(problem, "ipm", threads=3, store="a.parts")
+    assert int(re.search(r"3 groups with a border of (\d+) columns", result.notes[0])[1]) <= 2 * 8
+    raylp.write(problem, "a.shards")
+    assert cli("verify", "a.shards", "a.parts").code == 0
+    monkeypatch.undo()
+    assert_optimal(problem, result, vertex=False)
 
 
 def test_more_workers_keep_a_chain_in_blocks_and_resume_its_checkpoint(tmp_path):

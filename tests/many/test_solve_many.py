@@ -46,7 +46,7 @@ def test_each_change_applies_to_the_base_alone(way):
 
 
 def test_an_endless_generator_is_read_only_a_little_ahead_and_may_reuse_its_arrays(way):
-    read, A = count(), np.ones((1, 1))
+    read, A, earlier = count(), np.ones((1, 1)), set(threading.enumerate())
 
     def endless():
         while True:
@@ -57,7 +57,7 @@ def test_an_endless_generator_is_read_only_a_little_ahead_and_may_reuse_its_arra
     assert [r.objective for r in islice(results, 30)] == pytest.approx(1 / np.arange(1, 31))
     results.close()
     assert next(read) < 9000
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("raylp")]
+    assert set(threading.enumerate()) <= earlier
 
 
 def test_an_error_of_the_generator_comes_after_the_results_before_it():

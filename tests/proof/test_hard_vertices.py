@@ -122,10 +122,10 @@ def test_the_clean_up_follows_the_pushes_duals_and_not_the_basis_own(pushed, ent
 def test_residuals_that_are_rounding_set_no_floor_under_ipms_complementarity(monkeypatch):
     floors, step = [], path._step
 
-    def watched(pieces, residuals, regularisation, min_mu):
-        if residuals.infeasibility < 1e-12:
-            floors.append(min_mu / residuals.mu)
-        return step(pieces, residuals, regularisation, min_mu)
+    def watched(pieces, progress):
+        if progress.now.infeasibility < 1e-12:
+            floors.append(progress.least_mu() / progress.now.mu)
+        return step(pieces, progress)
 
     monkeypatch.setattr(path, "_step", watched)
     result = raylp.solve(raylp.generate("set-cover", 30, 90), "ipm", vertex="off")

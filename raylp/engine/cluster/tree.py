@@ -14,7 +14,7 @@ from raylp.engine.cluster.links import Address, Broken, Link
 from raylp.engine.cluster.wire import dumps, dumps_by_value
 from raylp.engine.messages import Message, passed_on, unpickled
 from raylp.engine.stages import OWN_MODULES
-from raylp.engine.worker import Reply, Request, plugin_failure
+from raylp.engine.worker import Reply, Request, failure_of, plugin_failure
 from raylp.model import RaylpError
 
 Outcome = Reply | RaylpError
@@ -39,7 +39,7 @@ def combined(request: Request, outcomes: Sequence[Outcome]) -> Outcome:
         for reply in replies[1:] if request.is_reduced else ():
             total = request.stage.reduce(total, reply.result)
     except Exception as error:
-        return plugin_failure(f"the reducer of stage {request.stage.name!r}", error)
+        return failure_of(f"the reducer of stage {request.stage.name!r}", error)
     seconds = max(reply.seconds for reply in replies)
     return Reply(total, seconds, any(reply.has_scratch for reply in replies))
 
