@@ -20,6 +20,7 @@ from benchmarks import (
     stages,
     structured,
     tracking,
+    weather,
 )
 from raylp.engine.machine import usable_cores, usable_memory
 
@@ -36,6 +37,7 @@ SUITES = {
         cluster,
         block_models,
         chains,
+        weather,
         papers,
         stages,
         limits,

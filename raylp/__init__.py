@@ -8,6 +8,7 @@ from raylp.engine.sharded import ShardedProblem
 from raylp.engine.stages import PerBlock, PerRow, item_stage, stage
 from raylp.families.catalogue import generate
 from raylp.formats.problems import read, write
+from raylp.formats.results import read_result
 from raylp.interop.scipy import linprog
 from raylp.many import solve_many
 from raylp.model.arrays import Vector
@@ -62,6 +63,7 @@ __all__ = [
     "option",
     "ranging",
     "read",
+    "read_result",
     "solve",
     "solve_many",
     "stage",

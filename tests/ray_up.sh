@@ -20,7 +20,7 @@ prepare() {  # the only part that uses the network
     python -m build --sdist >/dev/null
     python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))
 print(*project["build-system"]["requires"], *project["project"]["dependencies"], sep="\n")' >"$scratch/needs"
-    pip wheel --quiet -w "$scratch/wheels" "ray[default]==2.61.0" -r "$scratch/needs"
+    pip wheel --quiet -w "$scratch/wheels" "ray[default]==2.61.0" pyomo pandas -r "$scratch/needs"
     unshare --net --pid --mount --fork --mount-proc --kill-child bash "$scratch/source/tests/ray_up.sh" trial "$scratch"
 }
 
@@ -112,6 +112,14 @@ trial() {
     ray exec cluster.yaml 'RAY_ADDRESS=auto python two_stage.py 600 6' | tee function.log
     expected=$(cd "$scratch" && python source/examples/two_stage.py 600 | grep -o '^optimal [0-9]*\....')
     grep -F "$expected" function.log
+
+    # A Pyomo model: first with Pyomo on the head alone, and then on every node.
+    ray rsync-up cluster.yaml examples/farmer.py farmer.py
+    on "${nodes[0]}" 'raylp-env/bin/pip install --quiet pyomo pandas'
+    ray exec cluster.yaml 'RAY_ADDRESS=auto python farmer.py 6' >lacking.log 2>&1 || true
+    grep "block [0-2]: .*No module named 'pyomo'" lacking.log || { cat lacking.log; exit 1; }
+    for address in "${nodes[@]:1}"; do on "$address" 'raylp-env/bin/pip install --quiet pyomo'; done
+    ray exec cluster.yaml 'RAY_ADDRESS=auto python farmer.py 6' | grep 'optimal -108390'
 
     for part in cor tim sto; do ray rsync-up cluster.yaml "examples/farm.$part" "farm.$part"; done
     ray exec cluster.yaml 'raylp solve farm.cor --scenarios 600 --address auto -o farm.parts'

@@ -21,7 +21,7 @@ from raylp.engine.store import Store
 from raylp.model import Program, program_of, sign_of
 from raylp.model.arrays import Indices, Matrix, Vector, as_csr, stack_rows, union
 from raylp.model.block import Bordered, from_quarters
-from raylp.model.block_problem import Made
+from raylp.model.block_maker import Made
 from raylp.model.rounding import largest_bound, uncrossed_bounds
 
 _BORDER = -1

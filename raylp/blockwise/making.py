@@ -20,8 +20,10 @@ from raylp.engine.stages import item_stage
 from raylp.model import InputError, Problem, Shape
 from raylp.model.arrays import Indices, Matrix, StoredMatrix, as_csr, stack_rows
 from raylp.model.block import Bordered
-from raylp.model.block_problem import GROUP_ENTRIES, BlockMaker, BlockProblem, Made, weight_of
+from raylp.model.block_maker import GROUP_ENTRIES, BlockMaker, Made, size_of
+from raylp.model.block_problem import BlockProblem
 from raylp.model.couplings import Couplings
+from raylp.model.descriptions import Descriptions
 from raylp.model.layout import Layout
 from raylp.model.rounding import largest_bound
 
@@ -44,6 +46,7 @@ class Census(NamedTuple):
     largest_bound: float
     couplings: list[Couplings]
     """Each group's entries in the columns of other groups."""
+    descriptions: list[Descriptions]
 
 
 @dataclass(eq=False)
@@ -80,11 +83,11 @@ def _within_limits(make: Callable[[Callable[[], None]], R], *, in_background: bo
 def weigh_blocks(
     items: range, maker: BlockMaker, numbers: list[int], in_background: bool
 ) -> list[tuple[int, int]]:
-    """The weight of each, and how many columns of other blocks it uses"""
+    """The size of each, and how many columns of other blocks it uses"""
 
     def weigh(_: object) -> list[tuple[int, int]]:
         blocks = (maker.block(numbers[item]) for item in items)
-        return [(weight_of(b), sum(len(used_columns(P)) for P in b.uses.values())) for b in blocks]
+        return [(size_of(b), sum(len(used_columns(P)) for P in b.uses.values())) for b in blocks]
 
     return _within_limits(weigh, in_background=in_background)
 
@@ -100,14 +103,15 @@ def make_blocks(span: Span, maker: BlockMaker, in_background: bool) -> Span:
 weigh_blocks.carries_code = make_blocks.carries_code = True
 
 
-@stage(reduce=(add, add, add, minimum, maximum, maximum, add))
+@stage(reduce=(add, add, add, minimum, maximum, maximum, add, add))
 def _take_census(span: Span, count: int) -> Census:
-    data, sizes, checksum, couplings = span.made
+    data, sizes, checksum, couplings, descriptions = span.made
     touched = np.append(np.zeros(data.shared.shape[1], bool), np.diff(data.linking.indptr) > 0)
     touched[used_columns(data.shared)] = True
     first, last = (np.where(touched, span.number, none) for none in (count, -1))
     foreign = [couplings.outside(span.blocks)] if len(couplings.matrices) else []
-    return Census([sizes], [checksum], span.made.entries, first, last, largest_bound(data), foreign)
+    entries, bound = span.made.entries, largest_bound(data)
+    return Census([sizes], [checksum], entries, first, last, bound, foreign, [descriptions])
 
 
 @stage(reduce=add)
@@ -159,15 +163,16 @@ class MadeBlocks:
                 break
             spans = even
             scheduler.clear()
-        layout = Layout.of(root.columns, root.rows, sizes)
-        own = np.append(division.firsts, maker.count) if division else slice(None)
-        problem.layout = problem._layout = Layout(layout.columns[own], layout.rows[own])
+        problem.learn([sizes], census.descriptions)
+        layout, census = problem.layout, census._replace(sizes=[], descriptions=[])
+        if division and problem._descriptions:
+            own = np.append(division.firsts, maker.count)
+            problem.layout = problem._layout = Layout(layout.columns[own], layout.rows[own])
+            problem._descriptions = problem._descriptions.merged(division.firsts)
         for couplings in census.couplings:
             couplings.require_fit(layout.columns)
         shape = Shape(problem.rows, problem.columns, census.entries + root.A.nnz, dense=False)
-        return cls(
-            problem, maker, layout, scheduler, lease, shape, spans, census._replace(sizes=[])
-        )
+        return cls(problem, maker, layout, scheduler, lease, shape, spans, census)
 
     def along_their_graph(self) -> "MadeBlocks":
         """These, or the blocks made again in groups of neighbours, if the border gains by that."""
@@ -176,7 +181,9 @@ class MadeBlocks:
         self.scheduler.clear()
         lease, census = _make(self.scheduler, self.maker, spans)
         require_repeated(range(self.maker.count), sum(census.checksums), sum(self.census.checksums))
-        return replace(self, lease=lease, spans=spans, census=census._replace(sizes=[]))
+        return replace(
+            self, lease=lease, spans=spans, census=census._replace(sizes=[], descriptions=[])
+        )
 
     @property
     def fingerprint(self) -> str:
@@ -256,7 +263,7 @@ class _MadeRows(StoredMatrix):
         self.fingerprint = made.fingerprint
 
     def load(self, block: int) -> Matrix:
-        data, _, checksum, couplings = self._maker.group(self._spans[block], lambda: None)
+        data, _, checksum, couplings, _ = self._maker.group(self._spans[block], lambda: None)
         require_repeated(self._spans[block], checksum, self._checksums[block])
         gap = self._first_columns[block] - data.shared.shape[1]
         A = sparse.hstack((data.shared, sparse.csr_array((data.A.shape[0], gap)), data.A), "csr")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from raylp.model.arrays import Indices
-from raylp.model.block_problem import GROUP_ENTRIES
+from raylp.model.block_maker import GROUP_ENTRIES
 from raylp.model.couplings import Couplings
 from raylp.model.layout import Layout
 

@@ -9,13 +9,10 @@ from typing import Any
 from raylp.cli.output import complain
 from raylp.cli.progress import reading
 from raylp.engine import Method, registry
-from raylp.formats.claims import basis_of, in_order_of, read_claim
 from raylp.formats.problems import read
-from raylp.model import InputError, Point, Problem
-from raylp.model.block_problem import BlockProblem
+from raylp.model import InputError, Problem
 from raylp.pipeline.choice import named_method
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.start import start_point
 
 _SETTINGS = {field.name: field for field in fields(Settings)}
 _METAVARS = {
@@ -45,6 +42,9 @@ def add_reading(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--scenarios", metavar="N", help="sample an SMPS model; default: all of it")
     parser.add_argument("--seed", metavar="S", help="of that sample; default: 0")
+    for role in ("time", "stoch"):
+        text = f"the SMPS {role} file; default: beside the core"
+        parser.add_argument(f"--{role}-file", type=Path, metavar="FILE", help=text)
 
 
 def add_method(parser: ArgumentParser, default: str) -> None:
@@ -85,6 +85,7 @@ def add_plot(parser: ArgumentParser) -> None:
 def load_problem(path: Path, args: Namespace) -> Problem:
     with nullcontext() if getattr(args, "quiet", False) else reading(path):
         sample = {"scenarios": args.scenarios, "seed": args.seed or 0}
+        sample |= {"time_file": args.time_file, "stoch_file": args.stoch_file}
         problem = read(path, relax=bool(args.relax), row_sense=args.row_sense or "eq", **sample)
     for warning in problem.warnings:
         complain("warning", warning)
@@ -118,19 +119,3 @@ def method_of(args: Namespace, default: str = "auto") -> Method | None:
         raise InputError(f"defines {', '.join(own)}; pick one with --method", args.plugin)
     name = args.method or next(iter(own), default)
     return named_method(own.get(name.lower(), name), options_of(args))
-
-
-def load_start(path: Path, problem: Problem) -> Point:
-    claim = read_claim(path)
-    try:
-        claim = in_order_of(problem, claim)
-        basis = basis_of(problem, claim)
-        if claim.x is None and basis is None:
-            raise InputError("holds no point")
-        if isinstance(problem, BlockProblem) and basis is None and claim.x is not None:
-            return Point(claim.x)  # its workers bring it within the bounds
-        start = start_point(problem, basis if claim.x is None else claim.x)
-    except InputError as error:
-        raise InputError(error.cause, path) from None
-    start.basis = basis
-    return start

@@ -76,6 +76,8 @@ def _methods(args: Namespace) -> dict[str, Method | str]:
     names = [name.strip().lower() for word in args.method or () for name in word.split(",")]
     methods: dict[str, Method | str] = {}
     known: set[str] = set()
+    if names and own.keys().isdisjoint(names):  # whoever names a file wants its methods too
+        names += own
     for name in names or [*(kind.name for kind in registry.working()), *own]:
         if name == "auto":
             methods[name] = name

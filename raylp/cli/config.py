@@ -24,6 +24,8 @@ class Config(Settings):
     relax: bool = False
     scenarios: int | None = None
     seed: int = 0
+    time_file: Path | None = None
+    stoch_file: Path | None = None
     start: Path | None = None
     output: Path | None = None
     write_basis: Path | None = None

@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    ensure_apart(files_of(args.output), files_of(args.problem))
+    ensure_apart(files_of(args.output), [*files_of(args.problem), args.time_file, args.stoch_file])
     for warning in write(arguments.load_problem(args.problem, args), args.output):
         complain("warning", warning)
     say(f"wrote {args.output}")

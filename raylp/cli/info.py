@@ -10,6 +10,7 @@ import numpy as np
 from raylp.cli import arguments
 from raylp.cli.output import number, say_json, show_table
 from raylp.formats.shards import blocks_of
+from raylp.formats.smps.expansion import TooManyScenarios
 from raylp.model import Problem
 from raylp.model.arrays import StoredMatrix, Vector, is_dense
 from raylp.model.block_problem import BlockProblem
@@ -22,8 +23,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    problem = arguments.load_problem(args.problem, args)
-    facts = {"name": problem.name, "sense": problem.sense, "offset": problem.offset}
+    facts: dict[str, Any] = {}
+    try:
+        problem = arguments.load_problem(args.problem, args)
+    except TooManyScenarios as error:
+        if args.scenarios:
+            raise
+        args.scenarios, facts["scenarios"] = 1, f"{error.scenarios}; the sizes are for one of them"
+        problem = arguments.load_problem(args.problem, args)
+    facts |= {"name": problem.name, "sense": problem.sense, "offset": problem.offset}
     facts |= _of_blocks(problem) if isinstance(problem, BlockProblem) else _of_whole(problem)
     if args.json:
         say_json({**facts, "warnings": problem.warnings})

@@ -3,7 +3,7 @@
 import importlib.util
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +15,13 @@ from raylp.cli.output import printable
 from raylp.formats.files import atomic_writer
 from raylp.model import Problem, Result
 from raylp.model.arrays import Vector
+from raylp.model.block_problem import has_at_most
 from raylp.model.errors import InputError, missing_extra
 from raylp.pipeline.progress import Callback, Observer, Progress
 from raylp.pipeline.speedup import CostModel
 
 _FLOOR = 1e-16
+_FARTHEST_PREDICTION = 16  # times the most workers that were measured, which must stay visible
 _LONGEST_POINT = 2100  # slack columns included
 
 
@@ -39,7 +41,7 @@ class History:
 
     def __init__(self, problem: Problem) -> None:
         self.steps: dict[str, list[Step]] = defaultdict(list)
-        self._is_small = problem.columns <= _LONGEST_POINT
+        self._is_small = has_at_most(problem, _LONGEST_POINT)
         self.callback: Callback = self._record
         if not self._is_small:  # pausing at each pivot would slow the solve that is to be shown
             self.callback = Observer(self._record, lambda seconds: seconds / 50)
@@ -68,17 +70,22 @@ def ensure_drawable(path: Path) -> None:
 
 
 def plot_solve(
-    path: Path, problem: Problem, result: Result, history: History, start: Vector
+    path: Path, problem: Problem, result: Result, history: History, start: Callable[[], Vector]
 ) -> None:
-    small, steps = low_dimensional(problem), history.steps[result.method]
-    final = float(problem.c @ result.x) + problem.offset
+    is_large = problem.count and len(result.x) > _LONGEST_POINT
+    small, steps = None if is_large else low_dimensional(problem), history.steps[result.method]
+    final = result.objective
+    if final is None:
+        final = steps[-1].objective if steps else 0.0
+    # What comes before the first iteration is in the bar below.
+    began = min((each[0].seconds for each in history.steps.values() if each), default=0.0)
     with _figure(path, 11, 4.8) as figure:
         words = problem.name, f"{result.method}: {result.status}"
         figure.suptitle(printable(", ".join(filter(None, words))))
         grid = figure.add_gridspec(2, 2, height_ratios=(9, 1))
         if small:
             program, columns = small
-            points = [start, *(step.x for step in steps if step.x is not None), result.x]
+            points = [start(), *(step.x for step in steps if step.x is not None), result.x]
             figures = [None, *(step.figure for step in steps if step.x is not None), None]
             axes = figure.add_subplot(grid[:, 0], projection="3d" if len(program.c) == 3 else None)
             proof = result.certificate
@@ -93,8 +100,12 @@ def plot_solve(
         for method, rival in history.steps.items():
             if method != result.method:
                 worse = np.maximum(_errors(rival, final), _series(rival, "violation"))
-                axes.plot(_series(rival, "seconds"), worse, color="0.6", label=f"{method}: error")
-        _draw_errors(axes, steps, "seconds", final)
+                axes.plot(
+                    _series(rival, "seconds") - began, worse, color="0.6", label=f"{method}: error"
+                )
+        shifted = [step._replace(seconds=step.seconds - began) for step in steps]
+        _draw_errors(axes, shifted, "seconds", final)
+        axes.set_xlabel("seconds since the first iteration")
         _draw_timings(figure.add_subplot(grid[1, 1]), result)
 
 
@@ -168,7 +179,8 @@ def plot_track(path: Path, results: Sequence[tuple[int, float | None, float, boo
 
 
 def plot_scale(path: Path, counts: list[int], speedups: list[float], model: CostModel) -> None:
-    workers = np.arange(1, max(2 * model.best_workers, counts[-1] + 2) + 1)
+    most = max(min(2 * model.best_workers, _FARTHEST_PREDICTION * counts[-1]), counts[-1] + 2)
+    workers = np.arange(1, most + 1)
     predicted = np.array([model.round(1) / model.round(k) for k in workers.tolist()])
     with _figure(path, 10, 4) as figure:
         for axes, label, power in zip(

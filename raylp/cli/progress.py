@@ -14,6 +14,7 @@ from raylp.cli.output import say
 from raylp.formats.files import atomic_writer
 from raylp.formats.solutions import csv_line
 from raylp.model import Problem
+from raylp.model.block_problem import has_at_most
 from raylp.pipeline.log import HEADERS
 from raylp.pipeline.progress import Progress
 
@@ -49,7 +50,7 @@ class Trace:
     in a file of their own, until it is known which gave the answer."""
 
     def __init__(self, problem: Problem, files: ExitStack) -> None:
-        self._columns = problem.columns if problem.columns <= _TRACED_VARIABLES else 0
+        self._columns = problem.columns if has_at_most(problem, _TRACED_VARIABLES) else 0
         self._names = list(map(problem.column_name, range(self._columns)))
         self._lines: dict[str, IO[bytes]] = defaultdict(self._new_file)
         self._files = files

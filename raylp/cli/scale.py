@@ -12,6 +12,7 @@ from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
 from raylp.model import Status
 from raylp.pipeline.speedup import fit_model, time_solve
+from raylp.pipeline.start import read_start
 
 _PARTS = ("map", "reduce", "transfer", "driver")
 
@@ -45,7 +46,7 @@ def run(args: Namespace) -> int:
     if args.plot:
         plots.ensure_drawable(args.plot)
     problem = arguments.load_problem(args.problem, args)
-    start, timings = arguments.load_start(args.start, problem) if args.start else None, []
+    start, timings = read_start(args.start, problem) if args.start else None, []
     with keep_ray(counts[-1], settings.address):
         for count in counts:
             timings.append(time_solve(problem, method, settings, count, start))

@@ -20,7 +20,7 @@ from raylp.model import InputError, Problem, RaylpError, Result, Status
 from raylp.pipeline.conflict import conflict
 from raylp.pipeline.progress import Callback, Progress
 from raylp.pipeline.solve import solve
-from raylp.pipeline.start import start_point
+from raylp.pipeline.start import read_start, start_point
 from raylp.simplex.ranging import ranging
 
 EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 4, Status.INTERRUPTED: 130}
@@ -74,7 +74,7 @@ def run(args: Namespace) -> int:
     settings, method = arguments.settings_of(args), arguments.method_of(args)
     _check_paths(args)
     problem = arguments.load_problem(args.problem, args)
-    start = arguments.load_start(args.start, problem) if args.start else None
+    start = read_start(args.start, problem) if args.start else None
     history, failure = plots.History(problem) if args.plot else None, None
     with ExitStack() as files:
         trace = Trace(problem, files) if args.trace else None
@@ -105,7 +105,7 @@ def run(args: Namespace) -> int:
     if args.output and not _is_parts(args.output):
         write_solution(args.output, problem, result)
     if history:
-        plots.plot_solve(args.plot, problem, result, history, start_point(problem, start).x)
+        plots.plot_solve(args.plot, problem, result, history, lambda: start_point(problem, start).x)
     _report(args, problem, result)
     if failure:
         raise failure
@@ -149,7 +149,8 @@ def _report(args: Namespace, problem: Problem, result: Result) -> None:
 
 def _check_paths(args: Namespace) -> None:
     outputs = args.output, args.write_basis, args.trace, args.plot, args.checkpoint
-    ensure_apart(outputs, (*files_of(args.problem), args.config, args.plugin))
+    inputs = args.config, args.plugin, args.time_file, args.stoch_file
+    ensure_apart(outputs, (*files_of(args.problem), *inputs))
     if args.start and any(path and path.resolve() == args.start.resolve() for path in outputs):
         raise InputError(
             "is the start, and is not written over; name a new file for the output, "

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from raylp.engine.block import RowBlock
-from raylp.model.arrays import Indices, Vector, read_only
+from raylp.model.arrays import Indices, Vector, compressed
 from raylp.model.block import Bordered
 from raylp.model.program import VECTORS
 
@@ -66,7 +66,7 @@ class Group(RowBlock):
         reservation: object,
         reductions: tuple[GroupReduction, ...] = (),
     ) -> None:
-        data = data._replace(**{name: _compressed(getattr(data, name)) for name in VECTORS})
+        data = data._replace(**{name: compressed(getattr(data, name)) for name in VECTORS})
         super().__init__(data.A, data.row_lower, data.row_upper)
         self.number, self.data, self.location = number, data, location
         self.reductions, self._reservation = reductions, reservation
@@ -86,10 +86,3 @@ class Group(RowBlock):
         for step in reversed(self.reductions[depth:]):
             value = step.before(self, name, value)
         return value
-
-
-def _compressed(vector: Vector) -> Vector:
-    """A constant vector, as most bounds are, takes no memory."""
-    if len(vector) and vector.min() == vector.max():
-        return np.broadcast_to(vector[0], len(vector))
-    return read_only(vector)

@@ -19,11 +19,14 @@ from raylp.model.arrays import as_csr
 from raylp.model.block import Block, Bordered
 from raylp.model.block_problem import BlockProblem
 from raylp.model.couplings import Couplings
+from raylp.model.descriptions import Descriptions
 from raylp.model.layout import Layout
+from raylp.model.names import unpacked
 from raylp.model.program import VECTORS
 
-VERSION = 4
-"""It adds the entries of blocks that use others. A model without any is written as version 3."""
+VERSION = 5
+"""It adds the blocks' names and weights, and version 4 the entries of blocks that use others. A
+model is written in the lowest version that holds it."""
 _ROOT = "block-root.npz"
 _CSR = ("data", "indices", "indptr")
 _Uses = dict[int, dict[int, Any]]
@@ -33,6 +36,7 @@ _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 def write_block_shards(problem: BlockProblem, folder: Path) -> None:
     root, checksums, counts = problem.root, dict[str, int](), []
     widths, couplings = [np.zeros(1, np.intp)], list[Couplings]()
+    are_plain = True
 
     def save(name: str, data: Any, matrices: tuple[str, ...], **more: Any) -> None:
         arrays = {key: getattr(data, key) for key in VECTORS} | more
@@ -48,7 +52,9 @@ def write_block_shards(problem: BlockProblem, folder: Path) -> None:
         for number, made in enumerate(problem.maker.groups(problem.count)):
             uses = {f"uses_{name}": part for name, part in made.couplings._asdict().items()}
             uses = uses if len(made.couplings.matrices) else {}
-            save(_name(number), made.data, ("A", "shared", "linking"), sizes=made.sizes, **uses)
+            more = uses | ({} if made.descriptions.are_plain else _described(made.descriptions))
+            are_plain &= made.descriptions.are_plain
+            save(_name(number), made.data, ("A", "shared", "linking"), sizes=made.sizes, **more)
             widths.append(made.sizes[:, 0])
             couplings += [made.couplings.outside(range(problem.count))] if uses else []
             counts.append(len(made.sizes))
@@ -57,7 +63,8 @@ def write_block_shards(problem: BlockProblem, folder: Path) -> None:
             each.require_fit(starts)
         manifest = {
             "format": "raylp shards",
-            "format_version": VERSION if couplings else 3,
+            "format_version": (4 if couplings else 3) if are_plain else VERSION,
+            **({"sample": problem._sample} if problem._sample else {}),
             **{key: getattr(problem, key) for key in ("name", "sense", "offset")},
             **{key: getattr(root, key) for key in ("row_names", "column_names")},
             "blocks_in_each_file": counts,
@@ -74,7 +81,10 @@ def read_block_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
         A = _matrix(arrays, "A", len(arrays["c"]))
         root = Problem(A=A, **{key: arrays[key] for key in VECTORS}, **details)
         blocks.root_columns = root.columns
-        return Problem.from_blocks(root, blocks, blocks.starts[-1])
+        problem = Problem.from_blocks(root, blocks, blocks.starts[-1])
+        if sample := manifest.get("sample"):
+            problem._sample = {key: int(sample[key]) for key in ("scenarios", "seed")}
+        return problem
     except InputError as error:
         raise InputError(error.cause, error.path or folder / MANIFEST) from None
     except _DAMAGE as error:
@@ -83,6 +93,20 @@ def read_block_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
 
 def _name(number: int) -> str:
     return f"block-{number:05}.npz"
+
+
+def _described(descriptions: Descriptions) -> dict[str, Any]:
+    weights, packs, kinds, weightless = descriptions
+    arrays = {f"weightless_{k}": c for k, c in weightless.items()}
+    arrays |= {f"names_{kind}": np.frombuffer(pack, np.uint8) for kind, pack in enumerate(packs)}
+    return {"weights": weights, "kinds": kinds, **arrays}
+
+
+def _describe(block: Block, arrays: dict[str, Any], k: int, place: int) -> None:
+    """Block ``k`` has that place in its file, and so far has its weighted costs as its own."""
+    block.weight, block._costs = float(arrays["weights"][place]), block.c
+    block.c = block.c / block.weight if block.weight else arrays[f"weightless_{k}"]
+    block._names = unpacked(arrays[f"names_{arrays['kinds'][place]}"].tobytes())
 
 
 def _matrix(arrays: dict[str, Any], name: str, columns: int) -> Any:
@@ -124,7 +148,7 @@ class _StoredBlocks:
             raise ValueError("a file holds no blocks")
         self._folder, self.starts = folder, np.cumsum([0, *counts]).tolist()
         self._checksums = {str(name): int(crc) for name, crc in manifest["crc32"].items()}
-        self._last: dict[int, tuple[int, Bordered, Layout, _Uses]] = {}
+        self._last: dict[int, tuple[int, Bordered, Layout, _Uses, dict[str, Any]]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_last": {}}
@@ -133,15 +157,18 @@ class _StoredBlocks:
         number, thread = bisect_right(self.starts, k) - 1, threading.get_ident()
         if thread not in self._last or self._last[thread][0] != number:
             self._last[thread] = number, *self._load(number)
-        _, data, layout, uses = self._last[thread]
+        _, data, layout, uses, arrays = self._last[thread]
         columns, rows = (slice(*starts[k - self.starts[number] :][:2]) for starts in layout)
         A = sparse.csr_array(*_part(data.A, rows, columns.start, columns.stop - columns.start))
         shared = sparse.csr_array(*_part(data.shared, rows, 0, self.root_columns))
         linking = data.linking[:, columns] if data.linking.nnz else None
         sides = data.row_lower[rows], data.row_upper[rows], data.lower[columns], data.upper[columns]
-        return Block(data.c[columns], A, shared, *sides, linking, uses=uses.get(k))
+        block = Block(data.c[columns], A, shared, *sides, linking, uses=uses.get(k))
+        if "weights" in arrays:
+            _describe(block, arrays, k, k - self.starts[number])
+        return block
 
-    def _load(self, number: int) -> tuple[Bordered, Layout, _Uses]:
+    def _load(self, number: int) -> tuple[Bordered, Layout, _Uses, dict[str, Any]]:
         arrays = self.arrays(_name(number))
         try:
             n, layout = len(arrays["c"]), Layout.of(0, 0, arrays["sizes"])
@@ -152,7 +179,7 @@ class _StoredBlocks:
             if found != (self.starts[number + 1] - self.starts[number], *matrices["A"].shape):
                 raise ValueError("it holds other blocks than the manifest says")
             data = Bordered(**matrices, **{key: arrays[key] for key in VECTORS})
-            return data, layout, _uses(arrays, layout, self.starts[number])
+            return data, layout, _uses(arrays, layout, self.starts[number]), arrays
         except _DAMAGE as error:
             raise InputError(f"is damaged: {error}", self._folder / _name(number)) from None
 

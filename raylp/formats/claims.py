@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,8 @@ class Claim:
     reduced_costs: Vector | None = None
     row_activities: Vector | None = None
     """These two follow from the others, but whoever reads the file will use them as they are."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """All that a JSON file or a manifest holds."""
 
 
 def in_order_of(problem: Problem, claim: Claim) -> Claim:
@@ -133,6 +135,7 @@ def _from_parts(folder: Path) -> Claim:
         *(vectors.get("x"), status, objective, duals, proof, facts.get("sense")),
         reduced_costs=vectors.get("reduced_costs"),
         row_activities=vectors.get("row_activities"),
+        facts=facts,
     )
 
 
@@ -180,6 +183,7 @@ def _from_json(document: dict[str, Any]) -> Claim:
         list(map(str, document.get("row_names") or ())),
         reduced_costs=_derived(document.get("reduced_costs")),
         row_activities=_derived(document.get("row_activities")),
+        facts=document,
     )
 
 

@@ -22,14 +22,17 @@ from raylp.formats.files import ensure_writable, write_lines
 from raylp.formats.folders import atomic_folder, files_in, require_replaceable
 from raylp.formats.solutions import document
 from raylp.formats.versioned import read_document
-from raylp.model import InputError, Problem, Result
+from raylp.model import InputError, Problem, Result, codes
 from raylp.model.arrays import Vector
 from raylp.model.layout import Layout
+from raylp.model.names import Names
 
-VERSION = 1
+VERSION = 2
+"""It adds the names, and the blocks' weights and objectives. A checkpoint is still version 1."""
+NAMES, BLOCKS = "names.json", "blocks.npz"
 BY_ROW = ("row_duals", "row_activities", "farkas")
 _BY_COLUMN = ("x", "reduced_costs", "ray")
-_FILES = {MANIFEST, "layout.npy", *(f"{name}.npy" for name in BY_ROW + _BY_COLUMN)}
+_FILES = {MANIFEST, NAMES, BLOCKS, "layout.npy", *(f"{name}.npy" for name in BY_ROW + _BY_COLUMN)}
 _KIND = "an answer in parts"
 
 
@@ -127,8 +130,10 @@ def write_vectors(
     layout: Layout,
     vectors: Mapping[str, AnyVector],
     facts: Callable[[Vector], dict[str, Any]],
+    describe: Callable[[Path], None] | None = None,
 ) -> None:
-    """Those that are not ``None``. ``facts`` takes the root's ``x``, and gives the manifest."""
+    """Those that are not ``None``. ``facts`` takes the root's ``x``, and gives the manifest.
+    ``describe`` adds an answer's other files to the folder."""
     with atomic_folder(folder, _KIND, _FILES.__contains__) as temporary:
         files: dict[str, VectorFile] = {}
         for name, vector in vectors.items():
@@ -141,7 +146,10 @@ def write_vectors(
                     files[name].put(0, vector)
         np.save(temporary / "layout.npy", np.array(layout, "<i8"))
         manifest = facts(files["x"].get(range(layout.columns[0])))
-        manifest |= {"format": "raylp parts", "format_version": VERSION, "vectors": list(files)}
+        version = VERSION if describe else 1
+        manifest |= {"format": "raylp parts", "format_version": version, "vectors": list(files)}
+        if describe:
+            describe(temporary)
         write_lines(temporary / MANIFEST, [json.dumps(manifest, indent=1)])
 
 
@@ -169,7 +177,21 @@ def write_parts(folder: Path, problem: Problem, result: Result) -> None:
         return document(problem, with_vectors(result, {"x": root_x}), vectors=False)
 
     layout = result._layout or Layout(np.array([problem.columns]), np.array([problem.rows]))
-    write_vectors(folder, layout, named_vectors(result), facts)
+    write_vectors(folder, layout, named_vectors(result), facts, partial(_describe, result))
+
+
+def _describe(result: Result, folder: Path) -> None:
+    names: Any = result._names
+    arrays: dict[str, Any] = {"weights": result._weights, "objectives": result._objectives}
+    if isinstance(blocks := names[1], Names) and blocks.kinds is not None:
+        names, arrays["kinds"] = [side.root for side in names], blocks.kinds
+        arrays["packs"] = np.frombuffer(b"".join(blocks.packs), np.uint8)
+        arrays["pack_ends"] = np.cumsum([*map(len, blocks.packs)])
+    if result.basis:
+        arrays["column_basis"], arrays["row_basis"] = codes(result.basis)
+    known: dict[str, Any] = {key: array for key, array in arrays.items() if array is not None}
+    np.savez_compressed(folder / BLOCKS, **known)
+    write_lines(folder / NAMES, [json.dumps({"row_names": names[0], "column_names": names[1]})])
 
 
 def read_parts(folder: Path) -> tuple[dict[str, Any], dict[str, Vector]]:

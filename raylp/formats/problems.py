@@ -10,7 +10,8 @@ from raylp.formats.archives import is_archive, read_archive
 from raylp.formats.files import ensure_writable, plain_suffix
 from raylp.formats.lp import read_lp
 from raylp.formats.mps import read_mps
-from raylp.formats.smps import read_smps, smps_files
+from raylp.formats.smps import read_smps
+from raylp.formats.smps.sets import require_whole, smps_files
 from raylp.formats.text import Text, read_bytes, text_of
 from raylp.formats.versioned import read_document
 from raylp.model import InputError, Problem, unknown
@@ -30,20 +31,32 @@ def read(
     row_sense: str = "eq",
     scenarios: int | None = None,
     seed: int = 0,
+    time_file: str | os.PathLike[str] | None = None,
+    stoch_file: str | os.PathLike[str] | None = None,
 ) -> Problem:
     """Read an MPS, LP, Matrix Market or SMPS file, or a folder of shards. ``-`` is standard input.
 
     ``relax`` treats integer variables as continuous. ``row_sense`` (``eq``, ``le`` or ``ge``)
     says how a Matrix Market set's rows compare with ``b``. For SMPS, ``scenarios`` is the size of
     a sample that is drawn with ``seed``; without it, the whole scenario tree is taken.
+    ``time_file`` and ``stoch_file`` name those of the core ``path``, if it does not lead to them.
     """
     began, path = perf_counter(), Path(path)
-    if smps_files(path) and row_sense == "eq":
-        problem = read_smps(path, scenarios, seed, relax=relax)
+    named = {
+        role: Path(file) for role, file in (("time", time_file), ("stoch", stoch_file)) if file
+    }
+    files = smps_files(path, named)
+    is_core_alone = plain_suffix(path) == ".mps" and not named and scenarios is None
+    if files and row_sense == "eq" and not is_core_alone:
+        require_whole(path, files)
+        problem = read_smps(files, scenarios, seed, relax=relax)
     elif scenarios is not None and path.exists():
         raise InputError("has no scenarios to sample; an SMPS set is .cor, .tim and .sto", path)
     else:
         problem = _read(path, row_sense, relax=relax)
+        if "stoch" in files:
+            cause = f"is read alone; name {files['stoch'].name} to solve the stochastic program"
+            problem.warnings += (str(InputError(cause, path)),)
     problem._read_seconds = perf_counter() - began
     return problem
 
@@ -107,7 +120,7 @@ def files_of(path: Path) -> list[Path]:
     if plain_suffix(path) in (".mps", ".lp", ".shards") or not path.parent.is_dir():
         return [path]
     if smps := smps_files(path):
-        return list(smps.values())
+        return [path, *smps.values()]
     found = (mtx.find_part(path, part) for part in mtx.PARTS)
     return [path, *filter(None, found)]
 

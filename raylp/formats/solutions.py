@@ -55,6 +55,7 @@ def document(
         "violations": {key: finite(value) for key, value in asdict(result.violations).items()},
         "x": listed(result.x) if vectors else None,
         **({"root": listed(result.root.x)} if result._layout else {}),
+        **({"sample": dict(problem._sample)} if problem._sample else {}),
         **{key: listed(getattr(result, key)) for key in _LONG_VECTORS if duals},
         "certificate": certificate
         and {
@@ -76,8 +77,18 @@ def document(
         basis = result.basis
         fields["basis"] = basis and {"columns": basis.columns.tolist(), "rows": basis.rows.tolist()}
     if names:
-        fields["column_names"] = [problem.column_name(j) for j in range(problem.columns)]
-        fields["row_names"] = [problem.row_name(i) for i in range(problem.rows)]
+        fields["column_names"] = [
+            *(problem.column_names or map(problem.column_name, range(problem.columns)))
+        ]
+        fields["row_names"] = [*(problem.row_names or map(problem.row_name, range(problem.rows)))]
+    if names and result._layout:
+        fields["blocks"] = {
+            key: starts.tolist() for key, starts in result._layout._asdict().items()
+        }
+        fields["blocks"] |= {
+            "weights": listed(result._weights),
+            "objectives": listed(result._objectives),
+        }
     return fields
 
 

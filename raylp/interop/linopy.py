@@ -4,19 +4,24 @@ linopy has a closed list of solvers, so two public methods of its ``Model`` are 
 """
 
 import inspect
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, wraps
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raylp.formats.basis import write_basis
 from raylp.formats.claims import basis_of, read_claim
 from raylp.interop.last_results import has_solution, last_result, solve_again
+from raylp.interop.scenarios import answer_for, in_blocks, shared_names
 from raylp.model import Problem, Result, Status, unknown
-from raylp.model.arrays import Vector
+from raylp.model.arrays import Mask, Vector
 from raylp.model.errors import InputError, missing_extra
+from raylp.model.names import distinct
 from raylp.pipeline import solve as pipeline
 from raylp.pipeline.conflict import conflict
 
@@ -50,14 +55,78 @@ def solve(model: Any, *, relax: bool = False, **settings: Any) -> Result:
 
     ``settings`` are those of ``raylp.solve``. ``relax`` treats integer variables as continuous.
     """
-    if model.is_quadratic or len(model.semi_continuous) or len(model.variables.sos):
-        raise InputError("the model is not linear")
-    if model.type != "LP" and not relax:
-        raise InputError("the model has integer variables; relax=True relaxes them")
+    _require_linear(model, relax=relax)
     model.reset_solution()
     model.solver = None  # another solver's state would be taken for this answer's
     problem, data = _problem(model)
     result = solve_again(model, problem, **settings)
+    _assign(model, data, result)
+    return result
+
+
+def from_models(
+    model: Callable[[int], Any],
+    count: int,
+    shared: Sequence[str],
+    weights: ArrayLike | None = None,
+    *,
+    relax: bool = False,
+) -> Problem:
+    """The weighted sum of the objectives of ``model(0)`` to ``model(count - 1)``, with the
+    variables named in ``shared`` common to all. Each is built by the worker that holds it, and the
+    first here too. The weights are equal by default, and sum to 1."""
+    return in_blocks(partial(_read, shared_names(shared), relax), model, count, weights)
+
+
+def load(model: Any, result: Result, k: int) -> None:
+    """Give ``model``, which is ``model(k)`` of ``from_models``, its values and duals as its own
+    solve would. The duals are in its own units, without its weight."""
+    model.reset_solution()
+    model.solver = None
+    problem, data = _named_problem(model)
+    x, objective, duals, _ = answer_for(problem, result, k)
+    _assign(model, data, replace(result, x=x, objective=objective, row_duals=duals))
+
+
+def _require_linear(model: Any, *, relax: bool) -> None:
+    if not isinstance(model, linopy.Model):
+        raise InputError(f"expected a linopy model, not {type(model).__name__}")
+    if model.is_quadratic or len(model.semi_continuous) or len(model.variables.sos):
+        raise InputError("the model is not linear")
+    if model.type != "LP" and not relax:
+        raise InputError("the model has integer variables; relax=True relaxes them")
+
+
+def _read(shared: list[str], relax: bool, model: Any) -> tuple[Problem, Mask]:
+    _require_linear(model, relax=relax)
+    (problem, data), is_shared = _named_problem(model), np.zeros(model.shape[1] + 1, bool)
+    for name in shared:
+        if name not in model.variables:
+            raise InputError(unknown("shared variable", name, map(str, model.variables)))
+        is_shared[model.variables[name].labels.values] = True  # a masked one is -1
+    return problem, is_shared[data.vlabels]
+
+
+def _named_problem(model: Any) -> tuple[Problem, Any]:
+    model.constraints.sanitize_infinities()
+    problem, data = _problem(model)
+    problem.column_names = _names(model.variables, model.shape[1], data.vlabels)
+    problem.row_names = _names(model.constraints, model.shape[0], data.clabels)
+    return problem, data
+
+
+def _names(parts: Any, count: int, wanted: Any) -> tuple[str, ...] | None:
+    """Such as ``Generator-p[wind, 2019-01-01]``. The dimensions come in the order of their own
+    names, so that models which order them differently still agree."""
+    names = np.empty(count + 1, object)
+    for name, part in parts.items():
+        labels = part.labels.transpose(*sorted(part.labels.dims, key=str))
+        places = product(*([*map(str, labels.get_index(dim))] for dim in labels.dims))
+        names[labels.values.ravel()] = [f"{name}[{', '.join(at)}]" if at else name for at in places]
+    return distinct(tuple(names[wanted]))
+
+
+def _assign(model: Any, data: Any, result: Result) -> None:
     status = constants.Status.from_termination_condition(
         _CONDITIONS.get(result.status, result.status.value)
     )
@@ -70,7 +139,6 @@ def solve(model: Any, *, relax: bool = False, **settings: Any) -> Result:
     elif status.is_ok:  # at a limit, where linopy would go on to read a solution
         status.status = constants.SolverStatus.warning
     model.assign_result(constants.Result(status, solution, solver_name=_NAME))
-    return result
 
 
 def _problem(model: Any) -> tuple[Problem, Any]:

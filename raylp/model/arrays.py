@@ -148,6 +148,13 @@ def lean(vector: Vector) -> Vector:
     return np.zeros(len(vector)) if len(vector) >= LONG and not vector.any() else vector
 
 
+def compressed(vector: NDArray[Any]) -> NDArray[Any]:
+    """Read-only. A constant vector, as most bounds are, takes no memory."""
+    if len(vector) and vector.min() == vector.max():
+        return np.broadcast_to(vector[0], len(vector))
+    return read_only(vector)
+
+
 def sparse_zeros(size: int) -> Vector:
     """For a vector of which few entries will be written. NumPy's own take memory in huge pages."""
     if size < LONG:

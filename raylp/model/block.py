@@ -1,8 +1,9 @@
 """A block of a model as the user states it, and many blocks side by side."""
 
+import copy
 import zlib
-from collections.abc import Mapping, Sequence
-from numbers import Integral
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,18 @@ from scipy import sparse
 from raylp.model.arrays import Indices, Matrix, Vector, as_bounds, as_csr, as_vector
 from raylp.model.entries import Entries
 from raylp.model.errors import InputError
+from raylp.model.labels import (
+    aligned,
+    any_pandas,
+    checked_names,
+    is_pandas,
+    labels_of,
+    leading,
+    lined_up,
+    places_of,
+    with_labels,
+)
+from raylp.model.names import BlockNames, distinct
 
 
 class Block:
@@ -21,6 +34,9 @@ class Block:
     It adds ``linking x`` to the root's rows, and ``c.x`` to the objective. With ``uses={j: P}`` its
     rows also have the term ``P xj``, where ``xj`` is the columns of block ``j``. Scalars broadcast,
     and everything is copied, so one matrix may be changed and used again for the next block.
+
+    ``weight`` multiplies its costs, as a scenario's probability does. pandas data are lined up by
+    their labels, as in ``Problem``, and also with the names of the root and of the blocks it uses.
     """
 
     def __init__(
@@ -35,12 +51,48 @@ class Block:
         linking: Any = None,
         *,
         uses: Mapping[int, Any] | None = None,
+        weight: float = 1.0,
+        column_names: Sequence[str] | None = None,
+        row_names: Sequence[str] | None = None,
     ) -> None:
-        given = {"A": A, "shared": shared, "linking": linking}
-        self._entries = {name: Entries.of(name, M) for name, M in given.items() if M is not None}
+        given: dict[Any, Any] = {"A": A, "shared": shared, "linking": linking}
+        given |= {} if uses is None else _checked_uses(uses)
+        by_column = {"c": c, "lower": lower, "upper": upper}
+        by_row = {"row_lower": row_lower, "row_upper": row_upper}
+        self._foreign_labels: dict[str | int, list[str]] = {}
+        """Of the matrices' sides that belong to the root, or to another block."""
+        if any_pandas(*given.values(), *by_column.values(), *by_row.values()):
+            column_names = _line_up(given, by_column, column_names, "columns", "linking")
+            row_names = _line_up(given, by_row, row_names, "index", "shared", *(uses or ()))
+            sides = (
+                (key, "index" if key == "linking" else "columns") for key in given if key != "A"
+            )
+            found = {key: labels_of(given[key], axis) for key, axis in sides}
+            self._foreign_labels = {key: labels for key, labels in found.items() if labels}
+        try:
+            self._take_data(given, by_column | by_row)
+        except InputError as error:
+            raise with_labels(error, row_names, column_names) from None
+        if not (isinstance(weight, Real) and 0 <= weight < np.inf):
+            raise InputError(f"weight must be a finite number, at least 0, not {weight!r}")
+        self.weight: float = float(weight)
+        self._names: BlockNames = (
+            checked_names("column_names", column_names, self.columns),
+            checked_names("row_names", row_names, self.rows),
+        )
+        self._costs: Vector | None = None
+        """``weight * c``, from a reader that has those to the last bit."""
+
+    def _take_data(self, matrices: dict[Any, Any], vectors: dict[str, Any]) -> None:
+        self._entries, self._uses = dict[str, Entries](), dict[int, Entries]()
+        for key, M in matrices.items():
+            if isinstance(key, int):
+                self._uses[key] = Entries.of(_title(key), M)
+            elif M is not None:
+                self._entries[key] = Entries.of(key, M)
+        c, lower, upper, row_lower, row_upper = vectors.values()
         shapes = {name: entries.shape for name, entries in self._entries.items()}
         wide, tall = (shapes.get("A") or shapes.get(other) for other in ("linking", "shared"))
-        self._uses = {} if uses is None else _checked_uses(uses)
         tall = tall or next((entries.shape for entries in self._uses.values()), None)
         self.c = as_vector("c", c, wide[1] if wide and np.isscalar(c) else None)
         self.rows, self.columns = tall[0] if tall else 0, len(self.c)
@@ -57,6 +109,14 @@ class Block:
         self.row_upper = as_bounds("row_upper", row_upper, self.rows, np.inf)
         self.lower = as_bounds("lower", lower, self.columns, -np.inf)
         self.upper = as_bounds("upper", upper, self.columns, np.inf)
+
+    @property
+    def column_names(self) -> tuple[str, ...] | None:
+        return distinct(self._names[0])
+
+    @property
+    def row_names(self) -> tuple[str, ...] | None:
+        return distinct(self._names[1])
 
     @property
     def A(self) -> Matrix:
@@ -81,16 +141,63 @@ class Block:
         return f"Block({self.rows} rows, {self.columns} columns)"
 
 
-def _checked_uses(uses: Any) -> dict[int, Entries]:
+def _checked_uses(uses: Any) -> dict[int, Any]:
     if not (isinstance(uses, Mapping) and all(isinstance(key, Integral) for key in uses)):
         raise InputError("uses must map the numbers of blocks to matrices, as in {k - 1: P}")
-    return {int(key): Entries.of(f"uses[{key}]", uses[key]) for key in sorted(uses)}
+    return {int(key): uses[key] for key in sorted(uses)}
 
 
-def require_fit(block: Block, root_rows: int, root_columns: int, count: int) -> None:
+def _title(key: str | int) -> str:
+    return key if isinstance(key, str) else f"uses[{key}]"
+
+
+def _line_up(
+    matrices: dict[Any, Any], vectors: dict[str, Any], names: Any, axis: str, *others: Any
+) -> Any:
+    """Put the vectors along one side, and the ``others`` matrices that share it with ``A``, in one
+    order. Returns the names of that side."""
+    side = [key for key in ("A", *others) if is_pandas(matrices[key], "DataFrame")]
+    labels = leading(labels_of(matrices[key], axis) for key in side)
+    has_own_order = side and not is_pandas(matrices["A"], "DataFrame") and names is not None
+    if has_own_order and set(map(str, names)) == set(labels or ()):
+        labels = list(map(str, names))
+    values, names = lined_up(vectors, None if labels is None else list(labels), names)
+    vectors.update(zip(vectors, values, strict=True))
+    matrices.update({key: aligned(_title(key), matrices[key], labels, axis) for key in side})
+    return names
+
+
+def lined_up_with(block: Block, names_of: Callable[[str | int], Sequence[str] | None]) -> Block:
+    """With its labelled matrices in the order of those whom they join it to. ``names_of`` gives
+    their names for ``"shared"``, for ``"linking"``, and for a block's number."""
+    if not block._foreign_labels:
+        return block
+    other = copy.copy(block)
+    other._entries, other._uses, other._foreign_labels = dict(block._entries), dict(block._uses), {}
+    for key, labels in block._foreign_labels.items():
+        if places := places_of(_title(key), labels, wanted := names_of(key)):
+            holder: dict[Any, Entries] = other._uses if isinstance(key, int) else other._entries
+            M = holder[key].transposed() if key == "linking" else holder[key]
+            M = M._replace(
+                columns=np.array(places)[M.columns], shape=(M.shape[0], len(wanted or ()))
+            )
+            holder[key] = M.transposed() if key == "linking" else M
+    return other
+
+
+def weighted_costs(block: Block) -> Vector:
+    if block._costs is not None:
+        return block._costs
+    return block.c if block.weight == 1 else block.weight * block.c
+
+
+def require_known_blocks(block: Block, count: int) -> None:
     for other in block._uses:
         if not 0 <= other < count:
             raise InputError(f"it uses block {other}, but the blocks are 0 to {count - 1}")
+
+
+def require_fit(block: Block, root_rows: int, root_columns: int) -> None:
     shared, linking = block._entries.get("shared"), block._entries.get("linking")
     if shared and shared.shape[1] != root_columns:
         raise InputError(f"shared has {shared.shape[1]} columns, but the root has {root_columns}")
@@ -105,7 +212,13 @@ def checksum(block: Block, number: int) -> int:
         total = zlib.crc32(name.encode(), total)
         for part in entries[:3]:
             total = zlib.crc32(np.ascontiguousarray(part).data, total)
-    for vector in (block.c, block.row_lower, block.row_upper, block.lower, block.upper):
+    for vector in (
+        weighted_costs(block),
+        block.row_lower,
+        block.row_upper,
+        block.lower,
+        block.upper,
+    ):
         total = zlib.crc32(vector.data, total)
     return total
 
@@ -161,7 +274,7 @@ def side_by_side(blocks: Sequence[Block], root_rows: int, root_columns: int) -> 
 
     m, n = int(rows[-1]), int(columns[-1])
     return Bordered(
-        vector("c"),
+        np.concatenate([weighted_costs(block) for block in blocks]),
         matrix("A", rows, columns, (m, n)),
         *map(vector, ("row_lower", "row_upper", "lower", "upper")),  # type: ignore[call-arg]
         matrix("shared", rows, 0 * columns, (m, root_columns)),

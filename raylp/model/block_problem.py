@@ -1,103 +1,28 @@
 """A problem that is a root and a function which makes its blocks."""
 
 import copy
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import accumulate
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
 
-from raylp.model.arrays import Indices, StoredMatrix
-from raylp.model.block import (
-    Block,
-    Bordered,
-    checksum,
-    entries_of,
-    from_quarters,
-    require_fit,
-    side_by_side,
-)
-from raylp.model.couplings import Couplings
-from raylp.model.errors import InputError, describe_failure
-from raylp.model.layout import Layout, Names
-from raylp.model.problem import Problem
+from raylp.model.arrays import Indices, StoredMatrix, Vector, as_bounds, as_vector
+from raylp.model.block import Block, from_quarters
+from raylp.model.block_maker import BlockMaker, Made
+from raylp.model.descriptions import Descriptions
+from raylp.model.errors import InputError
+from raylp.model.layout import Layout
+from raylp.model.names import Names
+from raylp.model.problem import OPEN_ENDS, Problem, checked_part
 
-GROUP_ENTRIES = 400_000
-"""Blocks are worked on in groups of about this size: Python's share of a pass is then small, and a
-pass's temporary arrays still fit the cache."""
 MOST_BLOCKS = 10**8
 """The function is called once for each, and the driver keeps 16 bytes of each: this many take
 hours, and gigabytes."""
 _DATA = ("c", "A", "row_lower", "row_upper", "lower", "upper")
-_ONE_CALL_AT_A_TIME = threading.RLock()  # users' functions need not be safe on threads
-
-
-class Made(NamedTuple):
-    """Some blocks side by side. ``sizes`` has the columns and the rows of each."""
-
-    data: Bordered
-    sizes: Indices
-    checksum: int
-    """A sum over the blocks, so that the total does not depend on how they are grouped."""
-    couplings: Couplings
-
-    @property
-    def entries(self) -> int:
-        return self.data.entries + len(self.couplings.values)
-
-
-class BlockMaker(NamedTuple):
-    """What a worker needs to make blocks."""
-
-    function: Callable[[int], Block]
-    root_rows: int
-    root_columns: int
-    count: int  # type: ignore[assignment]
-
-    def block(self, number: int) -> Block:
-        try:
-            with _ONE_CALL_AT_A_TIME:
-                block = self.function(number)
-            if not isinstance(block, Block):
-                raise InputError(f"the function returned {type(block).__name__}, not a raylp.Block")
-            require_fit(block, self.root_rows, self.root_columns, self.count)
-        except InputError as error:
-            raise InputError(f"block {number}: {error.cause}", error.path, error.line) from error
-        except MemoryError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise InputError(f"block {number}: the function {describe_failure(error)}") from error
-        return block
-
-    def group(self, numbers: Sequence[int], poll: Callable[[], None]) -> Made:
-        blocks = []
-        for number in numbers:
-            blocks.append(self.block(number))
-            poll()
-        return self._joined(blocks, numbers)
-
-    def groups(self, count: int) -> Iterator[Made]:
-        """All the blocks, with one group in memory at a time."""
-        blocks, weight = [], 0
-        for number in range(count):
-            blocks.append(block := self.block(number))
-            weight += weight_of(block)
-            if weight >= GROUP_ENTRIES or number == count - 1:
-                yield self._joined(blocks, range(number + 1 - len(blocks), number + 1))
-                blocks, weight = [], 0
-
-    def _joined(self, blocks: list[Block], numbers: Sequence[int]) -> Made:
-        sizes = np.array([(block.columns, block.rows) for block in blocks], np.intp)
-        total = sum(map(checksum, blocks, numbers))
-        data = side_by_side(blocks, self.root_rows, self.root_columns)
-        return Made(data, sizes, total, Couplings.of(blocks, numbers))
-
-
-def weight_of(block: Block) -> int:
-    """Its entries, or its rows and columns if those are more."""
-    return max(entries_of(block), block.rows + block.columns, 1)
 
 
 class Division(NamedTuple):
@@ -112,8 +37,7 @@ class Division(NamedTuple):
 class BlockProblem(Problem):
     """It holds no block. Reading ``c``, ``A`` or the bounds makes them all, in this process."""
 
-    root: Problem
-    count: int
+    root = cast(Problem, None)
     maker: BlockMaker
     layout: Layout
     """A solve fills it in. Otherwise the blocks are made, and counted, when it is first read."""
@@ -122,10 +46,6 @@ class BlockProblem(Problem):
     """From a reader that can give the workers smaller blocks than those which the user sees."""
 
     def __init__(self, root: Problem, function: Callable[[int], Block], count: int) -> None:
-        if not isinstance(root, Problem):
-            raise InputError(f"the root must be a raylp.Problem, not {type(root).__name__}")
-        if isinstance(root.A, StoredMatrix):
-            raise InputError("the root must be in memory, and not in shards")
         if not callable(function):
             raise InputError("expected a function that makes block k; for a list, its __getitem__")
         if not isinstance(count, Integral) or count < 1:
@@ -135,15 +55,29 @@ class BlockProblem(Problem):
                 f"{count:,} blocks are more than the limit of {MOST_BLOCKS:,}; "
                 "let each block hold several"
             )
-        self.root, self.count = root.replace(A=sparse.csr_array(root.A)), int(count)
-        self.maker = BlockMaker(function, root.rows, root.columns, self.count)
+        self.count = int(count)
+        self._take_root(_checked_root(root), function)
+
+    def _take_root(self, root: Problem, function: Callable[[int], Block]) -> None:
+        self.root, names = root, (root.column_names, root.row_names)
+        self.maker = BlockMaker(function, root.rows, root.columns, self.count, names)
         self.sense, self.offset = root.sense, root.offset
         self.name, self.warnings = root.name, root.warnings
 
+    def block(self, k: int) -> Block:
+        if not (isinstance(k, Integral) and -self.count <= k < self.count):
+            return super().block(k)
+        return self.maker.block(k % self.count)
+
+    def learn(self, sizes: list[Indices], descriptions: list[Descriptions]) -> None:
+        """What making all the blocks has shown, group by group."""
+        self.layout = self._layout = Layout.of(self.root.columns, self.root.rows, np.vstack(sizes))
+        self._descriptions = Descriptions.joined(descriptions)
+
     def __getattr__(self, name: str) -> Any:
         if name == "layout":
-            sizes = [group.sizes for group in self.maker.groups(self.count)]
-            self.layout = Layout.of(self.root.columns, self.root.rows, np.vstack(sizes))
+            groups = self.maker.groups(self.count)
+            self.learn(*map(list, zip(*((g.sizes, g.descriptions) for g in groups), strict=True)))
             return self.layout
         if name == "whole":
             self.whole = self.assembled(list(self.maker.groups(self.count)))
@@ -152,10 +86,10 @@ class BlockProblem(Problem):
             return getattr(self.whole, name)
         if name in ("columns", "rows"):
             return int(getattr(self.layout, name)[-1])
-        if name == "column_names":
-            return Names(self.root.column_names, self.layout.columns, "x")
-        if name == "row_names":
-            return Names(self.root.row_names, self.layout.rows, "r")
+        if name in ("column_names", "row_names"):
+            starts, own = self.layout[by_row := name == "row_names"], self._descriptions
+            assert own
+            return Names(getattr(self.root, name), starts, own.packs, own.kinds, by_row=by_row)
         raise AttributeError(f"'Problem' object has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -168,7 +102,7 @@ class BlockProblem(Problem):
         root, parts = self.root, [group.data for group in groups]
         layout = Layout.of(root.columns, root.rows, np.vstack([g.sizes for g in groups]))
         if layout.blocks == self.count:  # and not those of a division
-            self.layout = layout
+            self.learn([g.sizes for g in groups], [g.descriptions for g in groups])
         A = from_quarters(
             root.A,
             sparse.hstack([part.linking for part in parts], format="csr"),
@@ -190,21 +124,116 @@ class BlockProblem(Problem):
         whole = Problem(A=A, sense=self.sense, offset=self.offset, name=self.name, **vectors)  # type: ignore[arg-type]
         whole.column_names, whole.row_names = self.column_names, self.row_names
         whole.warnings, whole._layout = self.warnings, self.layout
+        whole._descriptions, whole._sample = self._descriptions, self._sample
         return whole
 
     def replace(self, **changes: Any) -> Problem:
-        if not changes.keys() <= {"sense", "offset"}:
+        if "A" in changes:
             return as_whole(self).replace(**changes)
-        other, root = copy.copy(self), self.root.replace(sense=self.sense, offset=self.offset)
-        root = root.replace(**changes)
-        other.sense, other.offset = root.sense, root.offset
+        root, function = (
+            self.root.replace(sense=self.sense, offset=self.offset),
+            self.maker.function,
+        )
+        if "root" in changes:
+            root = _in_place_of(root, changes.pop("root"))
+        vectors = {key: self._vector(key, changes.pop(key)) for key in _DATA if key in changes}
+        other = copy.copy(self)
+        if vectors:
+            layout = self.layout if any(map(np.ndim, vectors.values())) else None
+            changes |= {key: _part(key, vector, layout, None) for key, vector in vectors.items()}
+            function, other.divide = partial(_with_vectors, self.maker, layout, vectors), None
+        if "c" in vectors:  # the weights are in it
+            other._descriptions = other._layout = None
+            vars(other).pop("layout", None)
+        other._take_root(root.replace(**changes), function)
+        other.warnings = self.warnings
+        vars(other).pop("whole", None)
         return other
+
+    def _vector(self, name: str, value: Any) -> Any:
+        """A number is checked without a look at the blocks."""
+        if value is None or np.isscalar(value):
+            one = (
+                as_vector(name, value, 1)
+                if name == "c"
+                else as_bounds(name, value, 1, OPEN_ENDS[name])
+            )
+            return float(one[0])
+        if np.shape(value) == getattr(self.root, name).shape != (getattr(self, _side(name)),):
+            raise InputError(
+                f"{name} has entries for the root's {_side(name)}, and none for the blocks';"
+                f" write problem.replace(root=problem.root.replace({name}=...))"
+            )
+        return checked_part(self, name, value)
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.sense}, {self.count} blocks)"
 
 
 Problem._kind_in_blocks = BlockProblem
+
+
+def _checked_root(root: Any) -> Problem:
+    if not isinstance(root, Problem):
+        raise InputError(f"the root must be a raylp.Problem, not {type(root).__name__}")
+    if isinstance(root.A, StoredMatrix):
+        raise InputError("the root must be in memory, and not in shards")
+    return root.replace(A=sparse.csr_array(root.A))
+
+
+def _in_place_of(old: Problem, given: Any) -> Problem:
+    """The blocks count on the root's shape, and on the order of its names."""
+    root = _checked_root(given)
+    if root.A.shape != old.A.shape:
+        sizes = "{} rows and {} columns".format
+        raise InputError(f"the new root has {sizes(*root.A.shape)}, not {sizes(*old.A.shape)}")
+    for side in ("column_names", "row_names"):
+        before, now = getattr(old, side), getattr(root, side)
+        if before and now and before != now and set(before) == set(now):
+            raise InputError(f"the new root has its {side} in another order")
+        setattr(root, side, before or now)
+    return root
+
+
+def _side(name: str) -> str:
+    return "rows" if name.startswith("row") else "columns"
+
+
+def _part(name: str, vector: Any, layout: Layout | None, block: int | None) -> Any:
+    """Of a block, or for ``None`` of the root."""
+    if not np.ndim(vector):
+        return vector
+    starts = getattr(layout, _side(name))
+    return vector[: starts[0]] if block is None else vector[starts[block] : starts[block + 1]]
+
+
+def _with_vectors(
+    maker: BlockMaker, layout: Layout | None, vectors: dict[str, Vector | float], k: int
+) -> Block:
+    block = copy.copy(maker.block(k))
+    for name, vector in vectors.items():
+        setattr(block, name, np.full(getattr(block, _side(name)), _part(name, vector, layout, k)))
+    if "c" in vectors:
+        block.weight, block._costs = 1.0, None
+    return block
+
+
+def has_at_most(problem: Problem, columns: int) -> bool:
+    """Of a model in blocks, only as many are made as it takes to tell."""
+    sizes = (problem.block(k).columns for k in range(problem.count))
+    return all(total <= columns for total in accumulate(sizes, initial=problem.root.columns))
+
+
+def with_blocks(problem: BlockProblem, wanted: set[int]) -> Problem:
+    """An ordinary problem of the same shape, in which only these blocks are made."""
+    columns, rows = map(np.diff, problem.layout)
+
+    def block(k: int) -> Block:
+        if k in wanted:
+            return problem.block(k)
+        return Block(np.zeros(columns[k]), sparse.csr_array((rows[k], columns[k])))
+
+    return as_whole(BlockProblem(problem.root, block, problem.count))
 
 
 def as_whole(problem: Problem) -> Problem:

@@ -67,7 +67,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 def describe_failure(error: BaseException) -> str:
     """The exception, and the line of the user's own code that it came from."""
     frames = traceback.extract_tb(error.__traceback__)
-    foreign = ("site-packages", str(Path(__file__).parents[1]) + os.sep)
+    foreign = ("site-packages", "dist-packages", str(Path(__file__).parents[1]) + os.sep)
     own = [f for f in frames if not any(part in f.filename for part in foreign)] or frames
     place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
     return f"raised {type(error).__name__}: {error}{place}"

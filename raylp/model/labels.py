@@ -1,6 +1,8 @@
 """Lining up pandas data by their labels. pandas itself is never imported here."""
 
+import re
 import sys
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,6 +11,12 @@ from raylp.model.errors import InputError
 
 def is_pandas(value: object, kind: str) -> bool:
     return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
+
+
+def any_pandas(*values: object) -> bool:
+    if pandas := sys.modules.get("pandas"):
+        return any(isinstance(value, (pandas.Series, pandas.DataFrame)) for value in values)
+    return False
 
 
 def labels_of(value: Any, axis: str = "index") -> list[str] | None:
@@ -81,3 +89,45 @@ def lined_up(
         order = given
     values = [aligned(name, value, order) for name, value in vectors.items()]
     return values, as_names(order) if names is None else names
+
+
+def places_of(name: str, own: Sequence[str], wanted: Sequence[str] | None) -> list[int] | None:
+    """Where each of a matrix's labels stands among another's names, of which it may have only
+    some. Labels that have nothing in common with those go by position, which is ``None``."""
+    place = {label: at for at, label in enumerate(wanted or ())}
+    if not (unknown := [label for label in own if label not in place]):
+        if len(set(own)) < len(own):
+            raise InputError(f"{name} cannot be lined up with the other data: its labels repeat")
+        return [place[label] for label in own] if own else None
+    if len(unknown) == len(own) or _is_default(own):
+        return None
+    raise InputError(f"{name} has the unknown label {unknown[0]!r}; give it the other's names")
+
+
+def with_labels(
+    error: InputError, rows: Sequence[str] | None, columns: Sequence[str] | None
+) -> InputError:
+    """A message about ``upper[1]`` or ``A[0, 1]`` gives the names too, where there are some."""
+    if not (found := re.match(r"(\w+)\[(\d+)(?:, (\d+))?\]", error.cause)):
+        return error
+    if found[1] in ("shared", "linking"):  # the other side is the root's
+        rows, columns = (rows, None) if found[1] == "shared" else (None, columns)
+    sides = [rows, columns] if found[3] else [rows if found[1].startswith("row") else columns]
+    places = zip(sides, map(int, found.groups()[1:]), strict=False)
+    labels = [
+        repr(str(list(names)[k])) for names, k in places if names is not None and k < len(names)
+    ]
+    if not labels:
+        return error
+    return type(error)(f"{found[0]}, of {' and '.join(labels)},{error.cause[found.end() :]}")
+
+
+def checked_names(kind: str, names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    result = tuple(map(str, names))
+    if len(result) != size:
+        raise InputError(f"{kind} has {len(result)} entries, but {size} are needed")
+    if len(set(result)) != size:
+        raise InputError(f"{kind} holds {Counter(result).most_common(1)[0][0]!r} twice")
+    return result

@@ -1,7 +1,5 @@
 """The linear program as the user states it."""
 
-import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -10,8 +8,17 @@ from numpy.typing import ArrayLike
 
 from raylp.model.arrays import Matrix, as_bounds, as_matrix, as_vector
 from raylp.model.block import Block
+from raylp.model.descriptions import Descriptions
 from raylp.model.errors import InputError, unknown
-from raylp.model.labels import aligned, as_series, is_pandas, labels_of, lined_up
+from raylp.model.labels import (
+    aligned,
+    as_series,
+    checked_names,
+    is_pandas,
+    labels_of,
+    lined_up,
+    with_labels,
+)
 from raylp.model.layout import Layout
 
 OPEN_ENDS = {"lower": -np.inf, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
@@ -28,6 +35,11 @@ class Problem:
 
     _read_seconds = 0.0
     _layout: Layout | None = None
+    _descriptions: Descriptions | None = None
+    _sample: Mapping[str, int] | None = None
+    """The ``scenarios`` and the ``seed`` that it was drawn with."""
+    count = 0
+    """The number of blocks, for a problem from ``from_blocks``."""
     _kind_in_blocks: ClassVar[Callable[..., "Problem"]]
     """The subclass that ``from_blocks`` makes, which names itself here."""
     _names_in_file: Mapping[str, str] | None = None
@@ -58,12 +70,12 @@ class Problem:
         try:
             self._take_data(c, A, row_lower, row_upper, lower, upper)
         except InputError as error:
-            raise _with_labels(error, row_names, column_names) from None
+            raise with_labels(error, row_names, column_names) from None
         self.sense = _as_sense(sense)
         self.offset = float(as_vector("offset", offset, 1)[0])
         self.name = str(name)
-        self.row_names = as_names("row_names", row_names, self.rows)
-        self.column_names = as_names("column_names", column_names, self.columns)
+        self.row_names = checked_names("row_names", row_names, self.rows)
+        self.column_names = checked_names("column_names", column_names, self.columns)
         self.warnings: tuple[str, ...] = ()
         """What the reader had to assume or leave out."""
 
@@ -92,6 +104,15 @@ class Problem:
         """
         return Problem._kind_in_blocks(root, function, count)
 
+    @property
+    def root(self) -> "Problem":
+        """The shared columns and the linking rows; without blocks, everything."""
+        return self
+
+    def block(self, k: int) -> Block:
+        """Block ``k`` of a problem from ``from_blocks``. It alone is made, in this process."""
+        raise InputError(f"there is no block {k}, as this problem has {self.count} blocks")
+
     def __setattr__(self, name: str, value: Any) -> None:
         # Compiled loops trust the matrix, so one that is assigned later is checked like the first.
         super().__setattr__(name, as_matrix("A", value, self.columns) if name == "A" else value)
@@ -105,7 +126,8 @@ class Problem:
         return self.column_names[column] if self.column_names else f"x{column + 1}"
 
     def replace(self, **changes: Any) -> "Problem":
-        """A problem of the same shape with other data; what is not named is shared."""
+        """A problem of the same shape with other data; what is not named is shared. One in blocks
+        also takes ``root``, and stays in blocks unless it gets a new ``A``."""
         other = with_parts(self, {key: checked_part(self, key, v) for key, v in changes.items()})
         if other.A.shape[0] != self.rows:
             raise InputError(f"A has {other.A.shape[0]} rows, but the problem has {self.rows}")
@@ -113,22 +135,6 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.sense}, {self.rows} rows, {self.columns} columns)"
-
-
-def _with_labels(
-    error: InputError, rows: Sequence[str] | None, columns: Sequence[str] | None
-) -> InputError:
-    """A message about ``upper[1]`` or ``A[0, 1]`` gives the names too, where there are some."""
-    if not (found := re.match(r"(\w+)\[(\d+)(?:, (\d+))?\]", error.cause)):
-        return error
-    sides = [rows, columns] if found[3] else [rows if found[1].startswith("row") else columns]
-    places = zip(sides, map(int, found.groups()[1:]), strict=False)
-    labels = [
-        repr(str(list(names)[k])) for names, k in places if names is not None and k < len(names)
-    ]
-    if not labels:
-        return error
-    return type(error)(f"{found[0]}, of {' and '.join(labels)},{error.cause[found.end() :]}")
 
 
 def checked_part(problem: Problem, part: str, value: Any) -> Any:
@@ -183,14 +189,3 @@ def _as_sense(sense: object) -> str:
     if word not in _SENSES:
         raise InputError(unknown("sense", sense, ("min", "max")))
     return _SENSES[word]
-
-
-def as_names(kind: str, names: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    result = tuple(map(str, names))
-    if len(result) != size:
-        raise InputError(f"{kind} has {len(result)} entries, but {size} are needed")
-    if len(set(result)) != size:
-        raise InputError(f"{kind} holds {Counter(result).most_common(1)[0][0]!r} twice")
-    return result

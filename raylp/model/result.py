@@ -1,15 +1,18 @@
 """What a solve returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from html import escape
 from itertools import islice
 from typing import Any, NamedTuple
 
 from raylp.model.arrays import Vector
-from raylp.model.basis import Basis
+from raylp.model.basis import Basis, codes
 from raylp.model.errors import InputError, missing_extra
 from raylp.model.layout import Layout
+from raylp.model.names import Names
 
 _SHOWN = 10  # variables in a summary
 
@@ -80,13 +83,34 @@ class Certificate:
     """For a model in blocks: those that take part."""
 
 
-class Part(NamedTuple):
-    """The root's or one block's share of a result."""
-
+class _Vectors(NamedTuple):
     x: Vector
     row_duals: Vector | None
     reduced_costs: Vector | None
     row_activities: Vector | None
+
+
+class Part(_Vectors):
+    """The root's or one block's share of a result. Its duals are those of the whole model, and so
+    have the block's ``weight`` in them."""
+
+    objective: float | None = None
+    """Its own costs times ``x``, before its weight. The root's has the constant too."""
+    weight = 1.0
+    _names: Callable[[], tuple[Any, Any]] = staticmethod(lambda: (None, None))
+    _basis: Basis | None = None
+
+    def column_table(self) -> Any:
+        """A pandas DataFrame of each variable's value, reduced cost and place in the basis."""
+        status = self._basis and self._basis.columns
+        columns = {"value": self.x, "reduced_cost": self.reduced_costs, "basis": status}
+        return _table(columns, self._names()[1], "x")
+
+    def row_table(self) -> Any:
+        """A pandas DataFrame of each row's activity, dual and place in the basis."""
+        status = self._basis and self._basis.rows
+        columns = {"activity": self.row_activities, "dual": self.row_duals, "basis": status}
+        return _table(columns, self._names()[0], "r")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -132,35 +156,51 @@ class Result:
     )
 
     _layout: Layout | None = field(default=None, repr=False)
+    _weights: Vector | None = field(default=None, repr=False)
+    _objectives: Vector | None = field(default=None, repr=False)
+    """The root's, and then each block's."""
 
     @property
     def root(self) -> Part:
         """The share of the shared columns and the linking rows; without blocks, everything."""
-        layout = self._layout
-        return self._part(*(slice(starts[0]) for starts in layout) if layout else [slice(None)] * 2)
+        if not self._layout:
+            return self._whole()
+        part = self._part(slice(self._layout.columns[0]), slice(self._layout.rows[0]), None)
+        part.objective = None if self._objectives is None else float(self._objectives[0])
+        return part
 
     def block(self, k: int) -> Part:
         """The share of block ``k`` of a model from ``Problem.from_blocks``."""
         count = self._layout.blocks if self._layout else 0
         if not (self._layout and -count <= k < count):
             raise InputError(f"there is no block {k}, as this result has {count} blocks")
-        return self._part(*(slice(*starts[k % count :][:2]) for starts in self._layout))
+        k %= count
+        columns, rows = (slice(*starts[k:][:2]) for starts in self._layout)
+        part = self._part(columns, rows, k)
+        part.objective = None if self._objectives is None else float(self._objectives[k + 1])
+        part.weight = 1.0 if self._weights is None else float(self._weights[k])
+        return part
 
-    def _part(self, columns: slice, rows: slice) -> Part:
+    def _whole(self) -> Part:
+        part = self._part(slice(None), slice(None), None)
+        part.objective = self.objective
+        return part
+
+    def _part(self, columns: slice, rows: slice, block: int | None) -> Part:
         rest = (self.row_duals, rows), (self.reduced_costs, columns), (self.row_activities, rows)
-        return Part(self.x[columns], *(None if v is None else v[where] for v, where in rest))
+        part = Part(self.x[columns], *(None if v is None else v[where] for v, where in rest))
+        part._names = partial(_names_in, self._names, (rows, columns), block)
+        if self.basis:
+            part._basis = Basis(codes(self.basis)[0][columns], codes(self.basis)[1][rows])
+        return part
 
     def column_table(self) -> Any:
         """A pandas DataFrame of each variable's value, reduced cost and place in the basis."""
-        status = self.basis and self.basis.columns
-        columns = {"value": self.x, "reduced_cost": self.reduced_costs, "basis": status}
-        return _table(columns, self._names[1], "x")
+        return self._whole().column_table()
 
     def row_table(self) -> Any:
         """A pandas DataFrame of each row's activity, dual and place in the basis."""
-        status = self.basis and self.basis.rows
-        columns = {"activity": self.row_activities, "dual": self.row_duals, "basis": status}
-        return _table(columns, self._names[0], "r")
+        return self._whole().row_table()
 
     def __str__(self) -> str:
         lines = [(repr(name)[1:-1], value) for name, value in self._summary()]
@@ -180,12 +220,39 @@ class Result:
             ("method", f"{self.method}, {self.iterations:,} iterations, {self.seconds:.3g} s")
         ]
         lines += [("advice", self.message)] if self.message else []
-        if self.status is not Status.INFEASIBLE:
+        if self.status is Status.INFEASIBLE:
+            lines += self._conflict()
+        else:
             names = islice(self._names[1] or (f"x{j + 1}" for j in range(len(self.x))), _SHOWN)
             lines += [(name, f"{value:.10g}") for name, value in zip(names, self.x, strict=False)]
             if len(self.x) > _SHOWN:
                 lines.append(("...", f"and {len(self.x) - _SHOWN:,} more"))
         return lines
+
+    def _conflict(self) -> list[tuple[str, str]]:
+        proof, lines = self.certificate or Certificate("farkas"), []
+        for title, members, names, letter in (
+            ("rows", proof.rows, self._names[0], "r"),
+            ("bounds of", proof.columns, self._names[1], "x"),
+        ):
+            shown = (names[at] if names else f"{letter}{at + 1}" for at in members[:_SHOWN])
+            more = f" and {len(members) - _SHOWN:,} more" * (len(members) > _SHOWN)
+            lines += [(title, repr(", ".join(shown))[1:-1] + more)] if members else []
+        advice = "these cannot all hold; raylp.conflict(problem, result) cuts them down"
+        return [*lines, ("advice", advice)]
+
+
+def _names_in(whole: Any, places: tuple[slice, slice], block: int | None) -> tuple[Any, Any]:
+    """Those of a part's rows and columns, without the block's number before them."""
+
+    def own(names: Any, where: slice) -> Any:
+        if block is None or not names:
+            return names if where == slice(None) else names and names[where]
+        if isinstance(names, Names):
+            return names.of_block(block)
+        return [name.removeprefix(f"b{block}_") for name in names[where]]
+
+    return own(whole[0], places[0]), own(whole[1], places[1])
 
 
 def _table(columns: dict[str, Any], names: tuple[str, ...] | None, letter: str) -> Any:

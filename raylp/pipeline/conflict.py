@@ -25,6 +25,7 @@ from raylp.model import (
     program_of,
 )
 from raylp.model.arrays import Indices, Vector
+from raylp.model.block_problem import BlockProblem, with_blocks
 from raylp.pipeline.answer import naming_blocks
 from raylp.pipeline.solve import solve
 from raylp.proof.certificates import FARKAS
@@ -42,13 +43,22 @@ def conflict(problem: Problem, result: Result, time_limit: float | None = None) 
     if len(result.x) != problem.columns or max(proof.rows, default=-1) >= problem.rows:
         raise InputError("the result is that of another problem")
     if proof.vector is None:
-        lower, upper = _members(problem, proof)[2:]
+        lower, upper = _members(_where_it_lies(problem, proof), proof)[2:]
         return replace(proof, amount=float(lower[0] - upper[0]) / 2, irreducible=True)
 
-    problem = in_memory(problem)
+    problem = in_memory(_where_it_lies(problem, proof))
     if isinstance(proof.vector, np.memmap):  # of an answer in parts, which lists only some members
         proof = _smaller_of(problem, proof, np.arange(problem.rows), np.array(proof.vector))
     return naming_blocks(problem._layout, _irreducible(problem, proof, time_limit)) or proof
+
+
+def _where_it_lies(problem: Problem, proof: Certificate) -> Problem:
+    """Of a model in blocks, only those in the conflict and those that they use are made. A linking
+    row may have entries in any."""
+    if not isinstance(problem, BlockProblem) or min(proof.rows, default=np.inf) < problem.root.rows:
+        return problem
+    used = (other for k in proof.blocks for other in problem.block(k).uses)
+    return with_blocks(problem, {*proof.blocks, *used})
 
 
 def _irreducible(problem: Problem, proof: Certificate, time_limit: float | None) -> Certificate:

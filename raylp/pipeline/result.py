@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from raylp.blockwise.objectives import objectives_of
 from raylp.engine import ShardedProblem, Stop
 from raylp.engine.context import Declined
-from raylp.engine.split import AnyVector, each
+from raylp.engine.split import AnyVector, SplitVector, each
 from raylp.kernels.codes import BASIC
 from raylp.linalg import metis
 from raylp.model.arrays import LONG, StoredMatrix, Vector, sparing_copy, support
@@ -116,6 +117,7 @@ def result_of(
         workers=backend.size,
         rounds=sum(each.costs.rounds for each in {scheduler, lane.scheduler}),
         notes=(*session.notes, *_notes(session, attempt)),
+        _objectives=_objectives(session, evidence),
         warnings=(*problem.warnings, *_warnings(session, attempts, evidence)),
     )
 
@@ -144,7 +146,19 @@ def findings(
         "basis": basis,
         "_names": (problem.row_names, problem.column_names),
         "_layout": problem._layout,
+        "_weights": problem._descriptions.weights if problem._descriptions else None,
     }
+
+
+def _objectives(session: Session, evidence: Evidence) -> Vector | None:
+    """There are none without an objective, or if the workers that have the costs are lost."""
+    problem, x = session.problem, evidence.point.x
+    if not problem._descriptions or evidence.verdict in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return None
+    holder: Any = session.groups if isinstance(x, SplitVector) else session.whole or session.program
+    with suppress(ClusterError):
+        return objectives_of(problem, sign_of(problem) * holder.c, x)
+    return None
 
 
 def long_vectors(problem: Problem, evidence: Evidence) -> dict[str, Callable[[], AnyVector]]:
@@ -216,6 +230,8 @@ def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
             yield f"{name} ran in this process, as the model has no blocks to give the actors"
         elif session.scheduler is not session.local and chosen.method.needs_whole_matrix:
             yield f"{name} ran in this process, and the actors only scanned the rows"
+    if sample := session.problem._sample:
+        yield "a sample of {scenarios:,} scenarios, drawn with seed {seed}".format(**sample)
     yield from session.scheduler.backend.notes
     if losses := session.scheduler.costs.recoveries:
         yield f"recovered from {losses} loss{'es' * (losses > 1)} of workers"

@@ -22,7 +22,7 @@ from raylp.pipeline.progress import Audience, Callback
 from raylp.pipeline.run import Solve
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
-from raylp.pipeline.start import require_problem
+from raylp.pipeline.start import read_start, require_problem
 
 
 def solve(
@@ -31,7 +31,7 @@ def solve(
     tol: float = 1e-7,
     time_limit: float | None = None,
     max_iterations: int | None = None,
-    start: ArrayLike | Result | Basis | None = None,
+    start: ArrayLike | Result | Basis | str | os.PathLike[str] | None = None,
     workers: int | None = None,
     address: str | None = None,
     threads: int | None = None,
@@ -58,7 +58,7 @@ def solve(
         tol: The largest relative residual of an optimal answer. Up to 1e-6, every row must also
             hold to ``10 * tol`` in its own units.
         time_limit, max_iterations: After these the best point is returned, without a proof.
-        start: A point, an earlier result or a basis.
+        start: A point, an earlier result or a basis, or the path of a file with one.
         workers, address: How many Ray actors to use, and on which cluster. ``wait`` is how many
             seconds they may take to start.
         backend: ``"local"`` for ``threads`` threads of this process (default: every core), or
@@ -100,7 +100,7 @@ def solve(
         named_method(method, options),
         settings,
         context,
-        start=start,
+        start=read_start(Path(start), problem) if isinstance(start, str | os.PathLike) else start,
         audience=Audience([callback] if callback else []),
         checkpoint=saved,
         checkpoint_interval=checkpoint_interval,

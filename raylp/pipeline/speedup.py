@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raylp.engine import Method
-from raylp.model import Point, Problem
+from raylp.model import Problem
 from raylp.model.block_problem import as_whole
 from raylp.pipeline.job import Job
 from raylp.pipeline.run import Solve
@@ -60,7 +60,7 @@ def time_solve(
     method: Method | None,
     settings: Settings,
     workers: int,
-    start: Point | None = None,
+    start: object = None,
 ) -> Timing:
     """Starting Ray, loading the blocks and sending the stages' code are left out."""
     problem, settings = as_whole(problem), replace(settings, workers=workers)

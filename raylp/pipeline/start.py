@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from raylp.engine import LocalBackend, Scheduler, ShardedProblem
 from raylp.engine.grouped import GroupedProblem
 from raylp.engine.split import AnyVector, SplitVector
+from raylp.formats.claims import Claim, basis_of, in_order_of, read_claim
 from raylp.kernels.codes import BASIC
 from raylp.model import Basis, InputError, Point, Result, codes, program_of
 from raylp.model.arrays import StoredMatrix, Vector, as_vector, lean
@@ -30,13 +32,32 @@ def require_problem(problem: object) -> None:
         raise InputError(f"A has {problem.A.shape[0]} rows, but the problem has {problem.rows}")
 
 
+def read_start(path: Path, problem: Problem) -> Point | Claim:
+    """From any solution, point or basis. The workers check one for a model in blocks."""
+    claim = read_claim(path)
+    try:
+        if path.is_dir() and claim.x is not None:
+            return claim
+        claim = in_order_of(problem, claim)
+        basis = basis_of(problem, claim)
+        if claim.x is None and basis is None:
+            raise InputError("holds no point")
+        if isinstance(problem, BlockProblem) and basis is None:
+            return claim
+        start = start_point(problem, basis if claim.x is None else claim.x)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+    start.basis = basis
+    return start
+
+
 def start_from(problem: Problem, start: Any, groups: GroupedProblem | None = None) -> Start:
     """``start`` is as the user gives it, or is a ``Start`` already."""
     if isinstance(start, Start):
         return start
     if not groups:
         return Start(RowOrder.stored(problem).apply(start_point(problem, start)))
-    if isinstance(start, Result | Point):
+    if isinstance(start, Result | Point | Claim):
         return Start(split_start(problem, groups, start.x, getattr(start, "row_duals", None)))
     x = None if start is None else as_vector("start", start, None)
     return Start(split_start(problem, groups, x, None))
@@ -52,7 +73,9 @@ def split_start(problem: Problem, lp: GroupedProblem, x: Vector | None, y: Vecto
     return Point(start.clip(lp.lower, lp.upper), duals)
 
 
-def start_point(problem: Problem, start: ArrayLike | Result | Basis | Point | None) -> Point:
+def start_point(
+    problem: Problem, start: ArrayLike | Result | Basis | Point | Claim | None
+) -> Point:
     """The start within the variables' bounds, with duals for minimising."""
     y = basis = None
     if isinstance(start, Point):
@@ -60,10 +83,12 @@ def start_point(problem: Problem, start: ArrayLike | Result | Basis | Point | No
     if isinstance(start, Basis):
         start = _basic_solution(problem, start)
         return Point(start.x.clip(problem.lower, problem.upper), start.y, basis=start.basis)
-    if isinstance(start, Result):
+    if isinstance(start, Result | Claim):
         if start.row_duals is not None and len(start.row_duals) == problem.rows:
             y = sign_of(problem) * start.row_duals
-        basis = start.basis if start.basis is not None and fits(start.basis, problem) else None
+        basis = (
+            start.basis if isinstance(start.basis, Basis) and fits(start.basis, problem) else None
+        )
         start = start.x
     start = np.zeros(problem.columns) if start is None else in_order(problem, "start", start)
     x = as_vector("start", start, None)

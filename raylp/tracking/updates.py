@@ -22,8 +22,8 @@ from raylp.model.arrays import (
 )
 from raylp.model.basis import basis_of
 from raylp.model.entries import Entries
-from raylp.model.labels import is_pandas, labels_of, lined_up
-from raylp.model.problem import OPEN_ENDS, Problem, as_names, in_order, with_parts
+from raylp.model.labels import checked_names, is_pandas, labels_of, lined_up
+from raylp.model.problem import OPEN_ENDS, Problem, in_order, with_parts
 from raylp.tracking.changes import SHAPE_CHANGES, STORED, Editor
 
 _KEYS = {
@@ -120,7 +120,7 @@ def _appended(
             else as_bounds(part, value, size, OPEN_ENDS[part])
         )
         parts[part] = frozen(np.concatenate((getattr(problem, part), new)))
-    return parts, as_names("names", names, size)
+    return parts, checked_names("names", names, size)
 
 
 def _joined(

@@ -6,6 +6,7 @@ import pytest
 from support.data import ROOT, collection
 from support.fuzzing import fuzz
 from support.oracle import assert_proved_optimal, close, highs_solve
+from support.smps_trees import write_tree
 
 import raylp
 
@@ -128,7 +129,7 @@ def test_a_sample_with_room_for_every_scenario_is_the_whole_tree(farm):
         ("HARVEST   AUTUMN", "HARVEST   SPRING", "line 3: the first period cannot be random"),
         ("HARVEST   AUTUMN", "HARVEST   SUMMER", "line 3: the time file has no period 'SUMMER'"),
         ("30.0       FEED2", "30.0       FEED1", "row 'FEED1' uses column 'BUY2' of a later"),
-        ("0.6\nENDATA", "0.6", "sto, line 14: is truncated"),
+        ("0.6\nENDATA\n", "0.6", "sto, line 14: is truncated"),
         ("BUY2      FEED2      ", "BEET      FEED2      ", "tim, line 5: .* not in the order"),
     ],
 )
@@ -165,3 +166,58 @@ def test_a_tree_too_large_to_list_points_to_a_sample(cli, path, _):
     cli("convert", path, "sample.mps", "--scenarios", 5, "--seed", 3)
     answer = cli("solve", path, "--scenarios", 5, "--seed", 3, "--json").json
     assert close(answer["objective"], highs_solve(raylp.read("sample.mps"))[1])
+
+
+PLANT = (
+    "NAME P\nROWS\n N COST\n L SITE\n L CAP\n G NEED\nCOLUMNS\n BUILD COST 2 SITE 1\n"
+    " BUILD CAP -1\n MAKE COST 1 CAP 1\n MAKE NEED 1\n BUY COST 6 NEED 1\n"
+    "RHS\n RHS SITE 20 NEED 4\nENDATA\n"
+)
+PERIODS = "TIME P\nPERIODS\n BUILD SITE ONE\n MAKE CAP TWO\nENDATA\n"
+DEMAND = (
+    "STOCH P\nSCENARIOS DISCRETE\n SC LOW ROOT 0.5 TWO\n RHS NEED 4\n"
+    " SC HIGH ROOT 0.5 TWO\n RHS NEED 10\nENDATA\n"
+)
+OUTCOMES = "".join(f" BL B PERIOD2 0.5\n RHS NEED {need}\n" for need in (4, 10))
+DIALECTS = {  # the first file is the one that is named
+    "PySP's periods": {"p.sto": f"STOCH P\nBLOCKS DISCRETE REPLACE\n{OUTCOMES}ENDATA\n"},
+    "SCIP's list": {
+        "q.smps": "p.cor\r\n\r\np.tim\r\nother.sto\r\n",
+        "other.sto": DEMAND,
+        "p.sto": "",
+    },
+    "SCIP's sixth field": {"p.sto": DEMAND.replace("TWO", "TWO -1e20")},
+    "one core for many": {"p-2.sto": DEMAND, "p.sto": "", "p-22.cor": ""},
+    "no ENDATA": {"p.sto": DEMAND.removesuffix("ENDATA\n")},
+    "Smi's open bound": {
+        "p.cor": PLANT.replace("ENDATA", "BOUNDS\n UP B MAKE 6\nENDATA"),
+        "p.sto": DEMAND.replace("ENDATA", " PL B MAKE\nENDATA"),
+    },
+}
+
+
+def write_plant(folder, files):
+    for name, text in ({"p.cor": PLANT, "p.tim": PERIODS, "p.sto": DEMAND} | files).items():
+        (folder / name).write_text(text)
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_the_dialects_give_one_model(dialect, tmp_path):
+    """Each unit above 4 costs 2 and saves 2.5, so 10 are built: 20 + (4 + 10) / 2."""
+    write_plant(tmp_path, DIALECTS[dialect])
+    problem = raylp.read(tmp_path / next(iter(DIALECTS[dialect])))
+    assert raylp.solve(problem).objective == pytest.approx(27)
+    assert bool(problem.warnings) == (dialect == "no ENDATA")
+
+
+def test_the_three_files_can_be_named_and_a_core_alone_is_noticed(cli, tmp_path):
+    write_plant(tmp_path, {"p.mps": PLANT, "a.txt": PLANT, "b.txt": PERIODS, "c.txt": DEMAND})
+    answer = cli("solve", "a.txt", "--time-file", "b.txt", "--stoch-file", "c.txt", "--json")
+    assert answer.json["objective"] == pytest.approx(27)
+    alone = cli("solve", "p.mps", "--json")
+    assert alone.json["objective"] == pytest.approx(12) and "name p.sto" in alone.err
+
+
+def test_info_describes_a_tree_that_is_too_large_to_list(cli, tmp_path):
+    facts = cli("info", write_tree(tmp_path, 60, 2), "--json").json
+    assert facts["scenarios"].startswith("about 10^18")

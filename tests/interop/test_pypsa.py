@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support.data import collection
 
-import raylp.interop.linopy  # noqa: F401
+import raylp
+from raylp.interop.linopy import from_models, load
 
 pytestmark = [pytest.mark.ci, pytest.mark.filterwarnings("ignore")]
 
@@ -51,3 +52,53 @@ def test_a_rolling_horizon_agrees_with_highs(pypsa):
     for table, name in (("generators_t", "p"), ("buses_t", "marginal_price")):
         found, expected = (getattr(network, table)[name].to_numpy() for network in (ours, theirs))
         assert found.shape == (24, 2) and found == pytest.approx(expected, abs=1e-6)
+
+
+def weather(pypsa, path, year):
+    """Every eleventh snapshot, with the weather of other days."""
+    network, random = pypsa.Network(path), np.random.default_rng(year)
+    shares, days = network.generators_t.p_max_pu, random.integers(-20, 20)
+    shares[:] = (np.roll(shares, 8 * days, 0) * random.uniform(0.8, 1.1, 2)).clip(0, 1)
+    network.set_snapshots(network.snapshots[::11])
+    network.snapshot_weightings["objective"] *= 11
+    return network
+
+
+@pytest.mark.parametrize(("path", "expected"), collection("pypsa")[:1])
+def test_five_weather_years_agree_with_highs_on_pypsas_own_scenario_model(pypsa, path, expected):
+    shared = ["Generator-p_nom", "Link-p_nom", "Store-e_nom", "StorageUnit-p_nom"]
+    weights, years = [0.3, 0.25, 0.2, 0.15, 0.1], [weather(pypsa, path, k) for k in range(5)]
+    problem = from_models(lambda k: years[k].optimize.create_model(), 5, shared, weights)
+    result = raylp.solve(problem, "ipm")
+
+    theirs = weather(pypsa, path, 0)
+    theirs.set_scenarios({f"y{k}": weight for k, weight in enumerate(weights)})
+    for k, year in enumerate(years):
+        for name, shares in year.generators_t.p_max_pu.items():
+            theirs.generators_t.p_max_pu[f"y{k}", name] = shares
+    assert theirs.optimize(solver_name="highs") == ("ok", "optimal")
+    assert result.objective == pytest.approx(theirs.objective, rel=1e-7)
+    assert result.root.objective == pytest.approx(theirs.statistics.capex().sum() / 5, rel=1e-5)
+
+    rent = 0.0
+    for k, year in enumerate(years):
+        load(model := year.optimize.create_model(), result, k)
+        year.optimize.assign_solution()
+        year.optimize.assign_duals()
+        year.optimize.post_processing()
+        # In its own units a price is the cost of any plant that runs within its limits.
+        output, plants = year.generators_t.p, year.generators
+        limit = year.get_switchable_as_dense("Generator", "p_max_pu") * plants.p_nom_opt
+        is_marginal = ((output > 1e-3) & (output < limit - 1e-3)).to_numpy()
+        excess = (
+            year.buses_t.marginal_price[plants.bus].to_numpy() - plants.marginal_cost.to_numpy()
+        )
+        assert is_marginal.any() and abs(excess[is_marginal]).max() < 1e-5
+        hours, prices = year.snapshot_weightings.objective, year.buses_t.marginal_price.electricity
+        rent += weights[k] * (hours * prices * output.wind).sum()
+        # With the capacities held, the values and duals are an optimum of the year's own model.
+        data = model.matrices
+        is_own = ~np.isin(data.vlabels, np.concatenate([model[name].labels for name in shared]))
+        reduced = (data.c - data.dual @ data.A)[is_own]
+        assert abs(reduced).max() < 1e-5 and (data.dual * (data.A @ data.sol - data.b)).max() < 1
+    assert rent == pytest.approx((plants.capital_cost * plants.p_nom_opt).wind, rel=1e-6)

@@ -18,7 +18,8 @@ def blocks(page, languages):
     return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-SLOW = "cluster.md", "layers.md", "usage.md"  # they start Ray several times, or heavy libraries
+# They start Ray several times, or heavy libraries.
+SLOW = "cluster.md", "layers.md", "stochastic.md", "usage.md"
 WITH_CODE = [
     pytest.param(page, id=page.name, marks=pytest.mark.ci if page.name in SLOW else ())
     for page in PAGES

@@ -7,7 +7,6 @@ import signal
 import warnings
 
 import raylp
-from raylp.cli.arguments import load_start
 from support.data import DATA, EXAMPLE
 
 _WORDS = b"""nan inf -inf 1e999 1e-999 0 -1 1,5 1D3 99999999999999999999 2147483648 + - <= >= = :
@@ -55,7 +54,7 @@ def fuzz(suffix, seeds, folder):
         try:
             with warnings.catch_warnings(action="error"):
                 if stored:
-                    raylp.solve(problem, "simplex", start=load_start(path, problem))
+                    raylp.solve(problem, "simplex", start=path)
                 elif suffix == ".smps":
                     assert raylp.read(path, scenarios=(None, 7)[seed % 2]).A.shape
                 else:

@@ -55,7 +55,11 @@ class WorkerActor:
     """Ray's calls arrive on the main thread, and rounds over links on another. Whenever the driver
     abandons a round it begins a new *generation*, and no stage of an older one runs any more."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: str = "") -> None:
+        """``folder`` is the driver's. Where this node has it too, relative paths mean the same."""
+        if os.path.isdir(folder) and not ray.get_runtime_context().runtime_env.get("working_dir"):
+            os.chdir(folder)
+            sys.path.append(folder)
         self._worker, self._stages = Worker(), dict[int, Any]()
         self._at_work, self._generation = threading.Lock(), 0
         self._settings = ExitStack()

@@ -7,6 +7,7 @@ from typing import Any
 
 from ray import cloudpickle
 
+from raylp.engine.cluster.wire import code_of
 from raylp.engine.stages import Stage
 
 _ON_EVERY_NODE = ("raylp", "raylp_plugins", "ray", "numpy", "scipy")
@@ -27,8 +28,7 @@ class Shipper:
                 if name not in already and _must_travel(name, module, package):
                     cloudpickle.register_pickle_by_value(module)
                     self._registered.append(module)
-        packed: bytes = cloudpickle.dumps(stage)
-        return packed
+        return code_of(stage)
 
     def close(self) -> None:
         for module in self._registered:
@@ -43,4 +43,5 @@ def _must_travel(name: str, module: object, package: str) -> bool:
     path, top = str(vars(module).get("__file__")), name.partition(".")[0]
     if module.__name__ != name or top in _ON_EVERY_NODE or not path.endswith(".py"):
         return False
-    return top == package or not (path.startswith(_LIBRARIES) or "site-packages" in path)
+    is_installed = path.startswith(_LIBRARIES) or "site-packages" in path or "dist-packages" in path
+    return top == package or not is_installed

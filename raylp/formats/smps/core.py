@@ -9,6 +9,8 @@ from raylp.model.arrays import Vector
 
 BY_COLUMN, BY_ROW = ("c", "lower", "upper"), ("rhs", "range")
 _BOUNDS = {"LO": ("lower",), "UP": ("upper",), "FX": ("lower", "upper")}
+_BOUNDS |= {"MI": ("lower",), "PL": ("upper",), "FR": ("lower", "upper")}
+OPEN_BOUNDS = {"MI": (-np.inf,), "PL": (np.inf,), "FR": (-np.inf, np.inf)}
 
 
 class Core:

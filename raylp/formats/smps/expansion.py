@@ -4,7 +4,7 @@ tree."""
 import math
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from raylp.model import InputError, Problem
 from raylp.model.arrays import Indices, Vector
 from raylp.model.block import Block
 from raylp.model.block_problem import MOST_BLOCKS, BlockProblem, Division
+from raylp.model.labels import with_labels
 
 _MOST_ENTRIES = 2 * 10**10  # some terabytes: a larger tree is surely meant to be sampled
 _ENOUGH_SUBTREES, _TOO_MANY_SUBTREES = 256, 20_000  # the paths to the latter are some megabytes
@@ -38,14 +39,26 @@ class _Template(NamedTuple):
     entry_rows: Indices
     entry_columns: Indices
     entry_periods: Indices
+    names: tuple[tuple[str, ...], tuple[str, ...]]
+    """Of the columns, and of the rows."""
 
 
 class _Nodes(NamedTuple):
-    """Some nodes side by side. The columns of ``A`` begin with those of their ancestors."""
+    """Some nodes side by side. The columns of ``A`` begin with those of their ancestors, and
+    ``c`` has the probabilities in it."""
 
     c: Vector
     A: Any
     bounds: tuple[Vector, Vector, Vector, Vector]
+    names: tuple[tuple[str, ...], tuple[str, ...]]
+    probability: float
+    """Of the first node."""
+    first_costs: Vector
+
+
+class TooManyScenarios(InputError):
+    scenarios: str
+    """Their number, or its order of magnitude."""
 
 
 def expanded(
@@ -60,17 +73,11 @@ def expanded(
             f"{counts[-1]:,}" if counts[-1] < 10**12 else f"about 10^{math.log10(counts[-1]):.0f}"
         )
         advice = "ask for fewer" if sample else "--scenarios N (scenarios=N) solves a sample of N"
-        raise text.error(f"has {many} scenarios, too many to list; {advice}")
+        error = TooManyScenarios(f"has {many} scenarios, too many to list; {advice}", text.path)
+        error.scenarios = many
+        raise error
     subtrees = _Subtrees(text.path, tree, templates)
-    (c, A, bounds), problem = subtrees.root(), core.problem
-    rows, columns = (
-        [
-            name
-            for period in range(len(subtrees.trunk))
-            for name in np.array(list(names), object)[of == period]
-        ]
-        for names, of in ((core.rows, periods.of_row), (core.columns, periods.of_column))
-    )
+    (c, A, bounds, (columns, rows), *_), problem = subtrees.root(), core.problem
     details: dict[str, Any] = {"name": problem.name, "row_names": rows, "column_names": columns}
     details |= {"sense": problem.sense, "offset": problem.offset}
     try:
@@ -84,6 +91,7 @@ def expanded(
         )
     blocks = BlockProblem(root, subtrees, len(subtrees.branches))
     blocks.divide = subtrees.divided
+    blocks._sample = {"scenarios": sample, "seed": seed} if sample else None
     return blocks
 
 
@@ -93,6 +101,7 @@ def _templates(text: Text, core: Core, periods: Periods) -> list[_Template]:
         row, column = list(core.rows)[rows[late][0]], list(core.columns)[columns[late][0]]
         raise text.error(f"row {quoted(row)} uses column {quoted(column)} of a later period")
     within, templates, starts = np.zeros(len(core.columns), np.intp), [], core.starts
+    column_names, row_names = (np.array(list(names), object) for names in (core.columns, core.rows))
     for period in range(len(periods.names)):
         own_rows, own_columns = (np.flatnonzero(of == period) for of in periods[1:])
         within[own_columns], own = np.arange(len(own_columns)), periods.of_row[rows] == period
@@ -105,6 +114,7 @@ def _templates(text: Text, core: Core, periods: Periods) -> list[_Template]:
                 own_rows.searchsorted(rows[own]),
                 within[columns[own]],
                 periods.of_column[columns[own]],
+                (tuple(column_names[own_columns]), tuple(row_names[own_rows])),
             )
         )
     return templates
@@ -163,18 +173,19 @@ class _Subtrees:
         """``ancestors`` are the blocks between the trunk and the first of the nodes."""
         above = self._templates[: len(self.trunk) + len(ancestors)]
         widths = [template.by_column.shape[1] for template in above]
-        (c, A, bounds), ends = (
-            self._side_by_side(nodes, widths),
-            np.cumsum(widths)[len(self.trunk) - 1 :],
-        )
+        c, A, bounds, names, weight, first_costs = self._side_by_side(nodes, widths)
+        ends = np.cumsum(widths)[len(self.trunk) - 1 :]
         on_ancestors = zip(
             ancestors, (A[:, start:stop] for start, stop in pairwise(ends)), strict=True
         )
         uses = {ancestor: P for ancestor, P in on_ancestors if P.nnz}
+        own = np.append(first_costs, c[len(first_costs) :] / (weight or 1.0))
         try:
-            return Block(c, A[:, ends[-1] :], A[:, : ends[0]], *bounds, uses=uses)
+            block = Block(own, A[:, ends[-1] :], A[:, : ends[0]], *bounds, uses=uses, weight=weight)
         except InputError as error:
-            raise InputError(error.cause, self._path) from None
+            raise InputError(with_labels(error, *names[::-1]).cause, self._path) from None
+        block._costs, block._names = c, names  # its nodes repeat their names
+        return block
 
     def _below(self, top: Node) -> Iterator[Node]:
         """Depth first, so that the latest node of each period is an ancestor of what follows."""
@@ -192,9 +203,13 @@ class _Subtrees:
         """``widths`` are the numbers of the ancestors' columns."""
         first_columns, rows, columns = np.zeros(len(self._templates), np.intp), 0, sum(widths)
         first_columns[: len(widths)], parts = np.cumsum(widths) - widths, []
+        templates, weight, first_costs = list[_Template](), 1.0, np.zeros(0)
         for period, probability, values, _ in nodes:
             own, first_columns[period] = self._templates[period], columns
             c, *box = values[own.by_column]
+            if not templates:
+                weight, first_costs = probability, c
+            templates.append(own)
             places = rows + own.entry_rows, first_columns[own.entry_periods] + own.entry_columns
             parts.append(
                 (
@@ -211,4 +226,8 @@ class _Subtrees:
             np.concatenate, zip(*parts, strict=True)
         )
         A = sparse.csr_array((entries, (i, j)), shape=(rows, columns))
-        return _Nodes(c, A, (*row_bounds(kinds, rhs, ranges), lower, upper))
+        bounds, names = (*row_bounds(kinds, rhs, ranges), lower, upper), templates[0].names
+        if templates[1:]:
+            sides = zip(*(template.names for template in templates), strict=True)
+            names = tuple(chain(*next(sides))), tuple(chain(*next(sides)))
+        return _Nodes(c, A, bounds, names, weight, first_costs)

@@ -63,5 +63,8 @@ def lines_of(
             yield Line(text, at, section, words)
         else:
             raise text.error(f"section {quoted(words[0])} is not one that raylp reads", at)
-    if section[:1] != ["ENDATA"]:
+    if section[:1] == ["ENDATA"]:
+        return
+    if section[:1] in ([], [title]) or not text.content.endswith(b"\n"):
         raise text.error("is truncated: it ends without ENDATA", text.last_line)
+    text.warn("it ends without ENDATA, so check that it is whole", text.last_line)

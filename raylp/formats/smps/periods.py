@@ -1,5 +1,6 @@
 """The time file: which period each row and column belongs to."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,13 @@ class Periods(NamedTuple):
     of_column: Indices
 
     def named(self, line: Line, name: str) -> int:
-        if name not in self.names:
+        """PySP calls the second period ``PERIOD2``, whatever the time file does."""
+        if name in self.names:
+            return self.names.index(name)
+        counted = re.fullmatch(r"PERIOD([1-9]\d{0,5})", name)
+        if not (counted and int(counted[1]) <= len(self.names)):
             raise line.error(f"the time file has no period {quoted(name)}")
-        return self.names.index(name)
+        return int(counted[1]) - 1
 
     def of_positions(self, core: Core) -> Indices:
         rows = [row for row, _ in core.entries]

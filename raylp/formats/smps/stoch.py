@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from raylp.formats.smps.core import Core
+from raylp.formats.smps.core import OPEN_BOUNDS, Core
 from raylp.formats.smps.lines import Line, lines_of
 from raylp.formats.smps.periods import Periods
 from raylp.formats.smps.trees import IndependentTree, ListedTree, Scenario, Tree, Variable
@@ -93,9 +93,11 @@ class _StochReader:
         return outcome
 
     def _scenario(self, line: Line) -> _Outcome:
-        if len(line.words) != 5 or line.words[1] in self.scenarios:
+        if len(line.words) == 6:  # SCIP adds a lower bound on the scenario's objective
+            line.value(5, finite=False)
+        if len(line.words) not in (5, 6) or line.words[1] in self.scenarios:
             raise line.expected("SC, a new scenario's name, its parent, a probability and a period")
-        _, name, parent, _, period = line.words
+        _, name, parent, _, period = line.words[:5]
         if parent not in self._numbers and parent.strip("'\"").upper() != "ROOT":
             raise line.error(f"the parent {quoted(parent)} is neither ROOT nor an earlier scenario")
         first, number = self._periods.named(line, period), self._numbers.get(parent, -1)
@@ -105,6 +107,11 @@ class _StochReader:
 
     def _add_changes(self, line: Line, changes: dict[int, float]) -> None:
         core, words = self._core, line.words
+        if len(words) in (3, 4) and words[0].upper() in OPEN_BOUNDS and core.is_bound(line):
+            changes.update(
+                zip(core.bound_positions(line), OPEN_BOUNDS[words[0].upper()], strict=True)
+            )
+            return
         if len(words) == 4 and core.is_bound(line):
             found = [(core.bound_positions(line), line.value(3, finite=False))]
         elif len(words) in (3, 5):
@@ -113,7 +120,7 @@ class _StochReader:
                 (core.positions(line, words[0], words[at]), line.value(at + 1)) for at in places
             ]
         else:
-            raise line.expected("a column, a row and a value, or a bound of type UP, LO or FX")
+            raise line.expected("a column, a row and a value, or a bound")
         for positions, value in found:
             for position in positions:
                 if position in changes:

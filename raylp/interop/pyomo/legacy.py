@@ -99,6 +99,13 @@ def _results(result: Result, linear: LinearModel) -> Any:
     results.solver.name, results.solver.status = "raylp", opt.SolverStatus(status)
     results.solver.termination_condition = opt.TerminationCondition(condition)
     results.solver.message, results.solver.wallclock_time = result.message, result.seconds
+    facts = results.problem
+    facts.number_of_variables = facts.number_of_continuous_variables = len(variables)
+    facts.number_of_constraints, facts.number_of_nonzeros = len(rows), problem.A.nnz
+    facts.number_of_objectives, facts.sense = (
+        1,
+        core.maximize if problem.sense == "max" else core.minimize,
+    )
     if result.status is Status.OPTIMAL:
         results.problem.lower_bound = results.problem.upper_bound = result.objective
     elif status != "aborted" or not has_solution(result):

@@ -1,11 +1,13 @@
 """A Pyomo model as a ``Problem``."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo import core
 from pyomo.common.collections import ComponentMap
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import identify_variables
 from pyomo.core.kernel.sos import ISOS
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
@@ -30,7 +32,17 @@ def _refuse_unknown_components(model: Any) -> None:
                 raise InputError(f"{part.name} ({kind.__name__}) is no linear constraint; {advice}")
 
 
-def read_model(model: Any, *, relax: bool) -> LinearModel:
+def _without_coefficients(model: Any, known: Any, bodies: list[tuple[Any, Any]]) -> list[Any]:
+    """Pyomo drops a term whose coefficient is 0, but its variable still needs a value."""
+    declared = model.component_data_objects(core.Var, descend_into=True)
+    if all(variable.fixed or variable in known for variable in declared):
+        return []
+    used = (identify_variables(body, include_fixed=False) for _, body in bodies)
+    return [variable for variables in used for variable in variables if variable not in known]
+
+
+def read_model(model: Any, *, relax: bool, also: Iterable[Any] = ()) -> LinearModel:
+    """The variables in ``also`` get a column even if nothing uses them."""
     _refuse_unknown_components(model)
     objectives = list(model.component_data_objects(core.Objective, active=True))
     if len(objectives) > 1:
@@ -38,7 +50,8 @@ def read_model(model: Any, *, relax: bool) -> LinearModel:
     constraints = model.component_data_objects(core.Constraint, active=True)
     rows = [row for row in constraints if row.has_lb() or row.has_ub()]
     place, columns, values, starts, constants = ComponentMap(), [], [], [0], []
-    for part, body in [(row, row.body) for row in rows] + [(o, o.expr) for o in objectives]:
+    bodies = [(row, row.body) for row in rows] + [(o, o.expr) for o in objectives]
+    for part, body in bodies:
         terms = generate_standard_repn(body, quadratic=False)
         if not terms.is_linear():
             raise InputError(f"{part.name} is not linear")
@@ -46,6 +59,8 @@ def read_model(model: Any, *, relax: bool) -> LinearModel:
         values += terms.linear_coefs
         starts.append(len(columns))
         constants.append(float(terms.constant))
+    for variable in (*also, *_without_coefficients(model, place, bodies)):
+        place.setdefault(variable, len(place))
     variables, m = list(place), len(rows)
     for variable in variables:
         if not (relax or variable.is_continuous()):
