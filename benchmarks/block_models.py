@@ -4,7 +4,7 @@ import runpy
 import tempfile
 import threading
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from functools import partial
 from itertools import count
@@ -12,10 +12,19 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from scipy import sparse
 
 import raylp
-from benchmarks.measure import apart, data_folder, header, line, megabytes, shuffled, timed
+from benchmarks.measure import (
+    apart,
+    beyond_the_optimum,
+    data_folder,
+    header,
+    line,
+    megabytes,
+    shuffled,
+    timed,
+    with_a_ray,
+)
 from raylp.blockwise.verify import verify
 from raylp.engine.launch import Placement, keep_ray, open_ray
 from raylp.engine.registry import find
@@ -62,46 +71,6 @@ def from_function(args: Namespace) -> None:
         line(f"{scenarios * _ENTRIES_A_SCENARIO:,}", workers, *run.value)
 
 
-def _changed(problem: raylp.Problem, root: raylp.Problem, change: Callable) -> raylp.Problem:
-    def block(k: int) -> raylp.Block:
-        old = problem.maker.function(k)
-        names = "c", "A", "shared", "row_lower", "row_upper", "lower", "upper"
-        return raylp.Block(**{name: getattr(old, name) for name in names} | change(k, old))
-
-    return raylp.Problem.from_blocks(root, block, problem.count)
-
-
-def _infeasible_twin(problem: raylp.Problem, optimum: float) -> raylp.Problem:
-    """A linking row asks for an objective a little better than the optimum."""
-    root = problem.root
-    target = optimum - root.offset - 1e-3 * (1 + abs(optimum))
-    rows = np.append(root.row_lower, -np.inf), np.append(root.row_upper, target)
-    cut = raylp.Problem(root.c, sparse.vstack((root.A, [root.c])), *rows, root.lower, root.upper)
-
-    def linking(k: int, block: raylp.Block) -> dict:
-        return {"linking": sparse.vstack((sparse.csr_array((root.rows, block.columns)), [block.c]))}
-
-    return _changed(problem, cut, linking)
-
-
-def _unbounded_twin(problem: raylp.Problem) -> raylp.Problem:
-    """A shared column cancels a column of each of ten blocks, at a small gain."""
-    root, chosen = problem.root, range(0, problem.count, -(-problem.count // 10))
-    costs = sum(problem.maker.function(k).c.max() for k in chosen)
-    box = np.append(root.lower, 0.0), np.append(root.upper, np.inf)
-    A = sparse.hstack((root.A, sparse.csr_array((root.rows, 1))))
-    wider = raylp.Problem(
-        np.append(root.c, -1.001 * costs), A, root.row_lower, root.row_upper, *box
-    )
-
-    def cancelling(k: int, block: raylp.Block) -> dict:
-        ray = (np.arange(block.columns) == block.c.argmax()) * float(k in chosen)
-        shared = sparse.hstack((block.shared, -(block.A @ ray)[:, None]))
-        return {"shared": shared, "upper": np.where(ray, np.inf, block.upper)}
-
-    return _changed(problem, wider, cancelling)
-
-
 def _losing_an_actor() -> raylp.Method:
     import ray
 
@@ -135,7 +104,7 @@ def stochastic(args: Namespace) -> None:
         solve = partial(raylp.solve, method="ipm", workers=2, vertex="off")
         with keep_ray(2, None):
             result = solve(problem)
-            twins = _infeasible_twin(problem, result.objective), _unbounded_twin(problem)
+            twins = beyond_the_optimum(problem, result.objective), with_a_ray(problem)
             others = [solve(twin, time_limit=4 * result.seconds) for twin in twins]
         ratios = (f"{other.status}, {other.seconds / result.seconds:.2f} times" for other in others)
         entries = problem.root.A.nnz + sum(g.entries for g in problem.maker.groups(problem.count))

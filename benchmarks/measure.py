@@ -18,6 +18,8 @@ import numpy as np
 import raylp
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.block_twins import beyond_the_optimum as beyond_the_optimum
+from support.block_twins import with_a_ray as with_a_ray
 from support.shuffling import shuffled as shuffled
 from support.twins import infeasible_twin, unbounded_twin
 

@@ -9,7 +9,7 @@ Primal-Dual Algorithms in Convex Optimization".
 
 import numpy as np
 
-from raylp import Method, Point, Stalled, add, stage
+from raylp import InputError, Method, Point, add, stage
 
 STEPS_A_CHECK = 50
 MOST_STEPS = 50_000
@@ -58,7 +58,7 @@ class BlockwisePdhg(Method):
 
     def iterate(self, lp, start):
         if (root := lp.root) is None:
-            raise Stalled("it needs a model in blocks")
+            raise InputError("it needs a model in blocks")
         x, y = start.x, np.zeros(root.A.shape[0]) if start.y is None else start.y
         by_column, by_row, gradient = lp.run(begin, start.parts)
         by_column, by_row = by_column + abs(root.A).sum(0), by_row + abs(root.A).sum(1)

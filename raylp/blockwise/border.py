@@ -22,6 +22,7 @@ from raylp.model import Program, program_of, sign_of
 from raylp.model.arrays import Indices, Matrix, Vector, as_csr, stack_rows, union
 from raylp.model.block import Bordered, from_quarters
 from raylp.model.block_maker import Made
+from raylp.model.layout import Layout
 from raylp.model.rounding import largest_bound, uncrossed_bounds
 
 _BORDER = -1
@@ -59,8 +60,9 @@ class _Plan(NamedTuple):
     largest_bound: float
 
 
-def distribute(made: MadeBlocks, tol: float) -> GroupedProblem:
-    """The problem to minimise. The blocks give way to its groups."""
+def distribute(made: MadeBlocks, tol: float, *, whole_root: bool = False) -> GroupedProblem:
+    """The problem to minimise. The blocks give way to its groups, which with ``whole_root`` adopt
+    nothing."""
     problem, scheduler, layout = made.problem, made.scheduler, made.layout
     couplings, n = made.census.couplings, problem.root.columns
     ceded = union(np.zeros(0, np.intp), *(each.places(layout.columns) for each in couplings))
@@ -68,7 +70,8 @@ def distribute(made: MadeBlocks, tol: float) -> GroupedProblem:
     bound = max(made.census.largest_bound, largest_bound(root))
     changes: dict[str, Any] = uncrossed_bounds(root, bound)
     root = replace(root, **changes)
-    sides = np.split(_find_owners(made), [n])
+    owners = np.full(n + root.A.shape[0], _BORDER) if whole_root else _find_owners(made)
+    sides = np.split(owners, [n])
     columns, rows = (np.flatnonzero(side == _BORDER) for side in sides)
 
     def places(starts: Indices, side: Indices, ceded: Indices) -> Iterator[Places]:
@@ -197,4 +200,6 @@ def _adopt(span: Span, plan: _Plan) -> Group:
         as_csr("linking", linking),
     )
     joined = joined._replace(**uncrossed_bounds(joined, plan.largest_bound))
-    return Group(span.number, joined, location, span.reservation)
+    is_as_made = not (len(columns) or len(rows)) and plan.starts is None
+    starts = Layout.of(0, 0, span.made.sizes) if is_as_made else None
+    return Group(span.number, joined, location, span.reservation, starts=starts)

@@ -149,10 +149,12 @@ class MadeBlocks:
     census: Census
 
     @classmethod
-    def on(cls, scheduler: Scheduler, problem: BlockProblem) -> "MadeBlocks":
+    def on(
+        cls, scheduler: Scheduler, problem: BlockProblem, *, may_divide: bool = True
+    ) -> "MadeBlocks":
         root, backend = problem.root, scheduler.backend
         in_background = _is_limited_here(scheduler)
-        maker, division = problem.maker, problem.divide() if problem.divide else None
+        maker, division = problem.maker, problem.divide() if problem.divide and may_divide else None
         if division:
             maker = maker._replace(function=division.function, count=division.count)
         spans = _spans(scheduler, maker, in_background=in_background)
@@ -184,6 +186,12 @@ class MadeBlocks:
         return replace(
             self, lease=lease, spans=spans, census=census._replace(sizes=[], descriptions=[])
         )
+
+    @property
+    def is_two_stage(self) -> bool:
+        """Whether the blocks share nothing but the root's columns."""
+        is_linked = (self.census.last[self.problem.root.columns :] >= 0).any()
+        return not (self.census.couplings or is_linked)
 
     @property
     def fingerprint(self) -> str:

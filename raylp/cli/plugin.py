@@ -19,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     new = actions.add_parser("new", help="write a package with a working method and its test")
     new.add_argument("name", metavar="NAME")
     new.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="default: NAME")
+    new.add_argument("--blocks", action="store_true", help="start a method for models in blocks")
     check = actions.add_parser("check", help="run the conformance kit")
     check.add_argument("name", metavar="NAME_OR_FILE")
     check.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
@@ -26,10 +27,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    return _new(args.name, args.output or Path(args.name)) if args.action == "new" else _check(args)
+    if args.action == "check":
+        return _check(args)
+    return _new(args.name, args.output or Path(args.name), "blocks" if args.blocks else "method")
 
 
-def _new(name: str, folder: Path) -> int:
+def _new(name: str, folder: Path, method: str) -> int:
     name = name.lower()
     if not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name):
         raise InputError(f"{name!r} cannot name a package: use letters, digits, - and _")
@@ -38,9 +41,17 @@ def _new(name: str, folder: Path) -> int:
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise InputError("exists already; nothing was written", folder)
     module, kind = f"raylp_{name.replace('-', '_')}", re.sub("[-_]", "", name.title())
-    if keyword.iskeyword(kind) or kind in ("Method", "Point", "Iterator", "Vector"):
+    if keyword.iskeyword(kind) or kind in (
+        "Method",
+        "Point",
+        "Iterator",
+        "Vector",
+        "Stalled",
+        "WarmSolver",
+        "InputError",
+    ):
         kind += "Method"
-    targets = {"pyproject": "pyproject.toml", "method": f"{module}.py", "test": f"test_{module}.py"}
+    targets = {"pyproject": "pyproject.toml", method: f"{module}.py", "test": f"test_{module}.py"}
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

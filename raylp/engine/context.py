@@ -42,7 +42,8 @@ TIME_UP = Status.TIME_LIMIT, "the time was up; allow more, or try another method
 
 class Context:
     """Plugins see it as ``lp.context`` and ``block.context``. They may use ``poll``, ``wait_for``,
-    ``map``, ``phase``, ``log``, ``reserve``, ``threads`` and ``stride``."""
+    ``map``, ``phase``, ``log``, ``note``, ``reserve``, ``threads``, ``stride``, ``work`` and
+    ``forecast``."""
 
     def __init__(
         self, time_limit: float | None = None, threads: int = 1, log: Log | None = None
@@ -63,6 +64,7 @@ class Context:
         self.forecast: float | None = None
         """The work at which the method expects to end, once it can tell; 0 if it cannot."""
         self.timings: dict[str, float] = {}
+        self.notes: list[str] = []
         self.author, self._phase = "", ""
         self.activity: str | Callable[[], str] = "iterating"
         self.line_due = 0.0 if log else math.inf
@@ -122,6 +124,10 @@ class Context:
             if progress:
                 self.line_due = seconds + min(1 + seconds / 10, 30)
             self._log(self.author, text, seconds)
+
+    def note(self, text: str) -> None:
+        """Add a line to the result's notes, once. In a stage it has no effect."""
+        self.notes += [text] * (text not in self.notes)
 
     def call_back(self, call: Callable[[], R]) -> R:
         """Run the user's code. The rounds that it asks for are no part of the method's work."""

@@ -1,12 +1,14 @@
 """What a worker holds of a model in blocks."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from raylp.engine.block import RowBlock
-from raylp.model.arrays import Indices, Vector, compressed
+from raylp.model.arrays import Indices, Matrix, Vector, compressed
 from raylp.model.block import Bordered
+from raylp.model.layout import Layout
 from raylp.model.program import VECTORS
 
 
@@ -51,6 +53,23 @@ class GroupReduction(Protocol):
         """The field of the data that became ``value``."""
 
 
+class Subproblem(NamedTuple):
+    """Some of a group's blocks side by side. ``columns`` and ``rows`` are their places in the
+    group, and ``starts`` has each one's first column and row here, and then the totals."""
+
+    c: Vector
+    A: Matrix
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    shared: Matrix
+    linking: Matrix
+    columns: Indices | slice
+    rows: Indices | slice
+    starts: Layout
+
+
 class Group(RowBlock):
     """Several blocks as one. ``data`` is what the ``reductions`` have left of the user's.
 
@@ -65,6 +84,7 @@ class Group(RowBlock):
         location: Location,
         reservation: object,
         reductions: tuple[GroupReduction, ...] = (),
+        starts: Layout | None = None,
     ) -> None:
         data = data._replace(**{name: compressed(getattr(data, name)) for name in VECTORS})
         super().__init__(data.A, data.row_lower, data.row_upper)
@@ -73,6 +93,19 @@ class Group(RowBlock):
         self.c, self.lower, self.upper = data.c, data.lower, data.upper
         self.shared, self.linking = data.shared, data.linking
         self.store: dict[int, Any] = {}
+        self._starts = starts or Layout(np.array([0, len(data.c)]), np.array([0, self.rows]))
+        self.count = self._starts.blocks
+        """For a method that ``decomposes``: how many of the user's blocks it holds."""
+
+    def take(self, blocks: int | Sequence[int]) -> Subproblem:
+        """One of those, or several in ascending order, counted from the group's first."""
+        numbers = np.arange(self.count)[np.atleast_1d(blocks)]
+        sizes = np.array([np.diff(starts)[numbers] for starts in self._starts])
+        columns, rows = (_places(starts, numbers) for starts in self._starts)
+        sides = self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]
+        joins = self.shared[rows], self.linking[:, columns]
+        A, starts = self.A[rows][:, columns], Layout.of(0, 0, sizes.T)
+        return Subproblem(self.c[columns], A, *sides, *joins, columns, rows, starts)
 
     def reduced(self, step: GroupReduction, data: Bordered) -> "Group":
         steps = (*self.reductions, step)
@@ -86,3 +119,10 @@ class Group(RowBlock):
         for step in reversed(self.reductions[depth:]):
             value = step.before(self, name, value)
         return value
+
+
+def _places(starts: Indices, numbers: Indices) -> Indices | slice:
+    if (np.diff(numbers) == 1).all():
+        return slice(starts[numbers[0]], starts[numbers[-1] + 1])
+    sizes = starts[numbers + 1] - starts[numbers]
+    return np.arange(sizes.sum()) + (starts[numbers] - np.cumsum(sizes) + sizes).repeat(sizes)

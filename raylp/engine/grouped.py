@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from raylp.engine.border import Border
 from raylp.engine.group import Group
-from raylp.engine.reducers import concatenate, first
+from raylp.engine.reducers import add, concatenate, first
 from raylp.engine.scheduler import Scheduler
 from raylp.engine.sharded import Lease, ShardedProblem
 from raylp.engine.split import AnyVector, SplitVector, each
@@ -126,11 +128,23 @@ class _MethodsView(ShardedProblem):
         self.root, self.tol, self.partitioned = lp.root, lp.tol, True
         self.shape, self.rows, self.columns = lp.shape, lp.rows, lp.columns
 
+    def border(self) -> Border:
+        """The root's columns and rows, which are the first here."""
+        (m, n), A = self.root.A.shape, self.run(_linking)
+        return Border(
+            np.arange(n), np.arange(m), sparse.hstack([self.root.A, *A], "csr"), self.blocks
+        )
+
     def __getattr__(self, name: str) -> Any:
         if name not in VECTORS:
             return object.__getattribute__(self, name)
         setattr(self, name, read_only(np.append(getattr(self.root, name), self.run(_vector, name))))
         return getattr(self, name)
+
+
+@stage(reduce=add)
+def _linking(group: Group) -> list[Matrix]:
+    return [group.linking]
 
 
 @stage(reduce=concatenate)

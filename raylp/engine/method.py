@@ -36,12 +36,17 @@ class Method(ABC):
     blockwise: ClassVar[bool] = False
     """True if it can work where ``lp.root`` is set, with every long vector left on the workers.
     Other methods get a model in blocks with its vectors gathered."""
+    decomposes: ClassVar[bool] = False
+    """True if it works only on a model in blocks, and needs them as the user made them: ``lp.root``
+    is the whole root, and nothing is presolved or scaled. It implies ``blockwise``."""
     Options: ClassVar[type] = dataclass(frozen=True)(type("Options", (), {}))
     options: Any
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()
+        if cls.decomposes:
+            cls.blockwise = True
 
     def __init__(self, options: Mapping[str, object] | None = None) -> None:
         self.options = (
@@ -52,7 +57,8 @@ class Method(ABC):
     def iterate(self, lp: ShardedProblem, start: Point) -> Iterator[Point]:
         """Yield one point an iteration. ``start.x`` is within its bounds, but may violate rows;
         ``start.y`` holds the duals of an earlier answer, if there is one, and ``start.basis``
-        its basis. After an update of a tracker, ``start.phase`` is that of the last point."""
+        its basis. After an update of a tracker, ``start.phase`` is that of the last point. Raise
+        ``InputError`` to decline a problem; ``auto`` then tries another method."""
 
     def prepare(self, lp: ShardedProblem) -> Any:
         """A solver object with what depends on the matrix alone, such as an ordering or a factor.

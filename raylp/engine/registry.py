@@ -13,6 +13,7 @@ from raylp.engine.worker import plugin_failure
 from raylp.model import InputError, PluginError, unknown
 
 GROUP = "raylp.methods"
+_IN_FILE: dict[str, type[Method]] = {}
 
 
 @dataclass
@@ -60,7 +61,10 @@ def working() -> list[type[Method]]:
 
 
 def find(name: str) -> type[Method]:
+    """An installed method, or else one of the file that was last loaded."""
     entries = [entry for entry in installed() if entry.name == name.lower()]
+    if not entries and name.lower() in _IN_FILE:
+        return _IN_FILE[name.lower()]
     if not entries:
         raise InputError(unknown("method", name, {"auto", *(e.name for e in installed())}))
     entry = min(entries, key=lambda entry: bool(entry.clash))
@@ -90,6 +94,8 @@ def load_file(path: Path) -> list[type[Method]]:
     methods = [v for v in vars(module).values() if _is_method(v) and v.__module__ == name]
     if not methods:
         raise InputError("defines no subclass of raylp.Method with an iterate method", path)
+    _IN_FILE.clear()
+    _IN_FILE.update({method.name.lower(): method for method in methods})
     return list(dict.fromkeys(methods))
 
 

@@ -65,6 +65,7 @@ def _result(claim: Claim, rest: dict[str, Any]) -> Result:
         residuals=Residuals(**errors["residuals"]),
         violations=Violations(**errors["violations"]),
         certificate=_certificate(claim),
+        bound=facts.get("bound"),
         message=facts.get("message", ""),
         notes=tuple(facts.get("notes", ())),
         warnings=tuple(facts.get("warnings", ())),

@@ -46,6 +46,7 @@ def document(
         "format_version": VERSION,
         "status": result.status.value,
         "objective": finite(result.objective),
+        **({} if result.bound is None else {"bound": finite(result.bound)}),
         "sense": problem.sense,
         **{key: getattr(result, key) for key in ("method", "iterations", "seconds", "backend")},
         "workers": result.workers,

@@ -39,6 +39,8 @@ class Point:
     state: Any = None
     """Whatever else the method needs to go on from here. If workers are lost, ``iterate`` is called
     again, and ``start`` is a copy of a recent point with its ``state``."""
+    bound: float | None = None
+    """No feasible point has a lower ``c.x``. It is reported, and not checked."""
 
 
 @dataclass(slots=True, eq=False)

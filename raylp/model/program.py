@@ -19,6 +19,10 @@ class Shape:
     columns: int
     entries: int
     dense: bool
+    blocks: int = 0
+    """Set only for a method that ``decomposes``, where the blocks share nothing but ``shared``
+    columns."""
+    shared: int = 0
 
     @classmethod
     def of(cls, A: Matrix) -> "Shape":

@@ -151,6 +151,9 @@ class Result:
     timings: dict[str, float] = field(default_factory=dict, repr=False)
     """Seconds by phase: ``read``, which came before ``seconds`` began, and ``start-up``,
     ``presolve``, ``order``, ``method``, ``crossover`` and ``check``, which add up to it."""
+    bound: float | None = field(default=None, repr=False)
+    """Without a proof: the method's own claim of how good any feasible point can be, if it has
+    one."""
     _names: tuple[tuple[str, ...] | None, tuple[str, ...] | None] = field(
         default=(None, None), repr=False
     )

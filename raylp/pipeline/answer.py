@@ -21,7 +21,6 @@ def handed_over(problem: Problem, result: Result, store: Path | None, *, is_larg
     """A large result maps its vectors from files. If ``store`` cannot be written, the error
     carries the result."""
     if isinstance(proof := result.certificate, SplitCertificate):
-        assert result._layout
         most = _MOST_LISTED if is_large else None
         result = replace(result, certificate=_listed(proof, result._layout, most))
     try:
@@ -63,16 +62,15 @@ def _in_memory(result: Result) -> Result:
     return with_vectors(result, {name: gather(v) for name, v in named_vectors(result).items()})
 
 
-def _listed(proof: SplitCertificate, layout: Layout, most: int | None) -> Certificate:
+def _listed(proof: SplitCertificate, layout: Layout | None, most: int | None) -> Certificate:
     blocks: set[int] = set()
 
     def members(vector: AnyVector) -> tuple[int, ...]:
         found = np.zeros(0, np.intp)
         for places, values in vector.parts():
             used = places.numbers()[values != 0]
-            blocks.update(
-                layout.blocks_of([], used) if vector.by_row else layout.blocks_of(used, [])
-            )
+            if layout:
+                blocks.update(layout.blocks_of(*(([], used) if vector.by_row else (used, []))))
             found = np.sort(np.append(found, used))[:most]
         return tuple(found.tolist())
 

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from time import perf_counter
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Attempt:
         self.stop = Stop(*CTRL_C)
         """Why it ended, if not with a verdict."""
         self.error: Exception | None = None
+        self.is_superseded = False
         self.finished_at = np.inf
         """The lane's work when it ended by itself, by which a race is decided."""
         self.last_step: Progress | None = None
@@ -84,7 +86,9 @@ class Attempt:
         context = self.session.context
         context.author, context.effort_limit = self.method.name, self.choice.effort_limit
         self.monitor.begin(self.method.name)
+        context.notes, deadline = self._notes, context.deadline
         try:
+            context.deadline = min(deadline, perf_counter() + self.choice.patience)
             self._seek_verdict(start)
             self.stop, self.finished_at = Stop(Status.STALLED, self._why_stalled()), context.work
         except Stop as stop:
@@ -95,6 +99,10 @@ class Attempt:
             kind = Declined if isinstance(error, InputError | MemoryError) else Stop
             self.error, self.stop = error, kind(Status.STALLED, str(error) or "out of memory")
             traceback.clear_frames(error.__traceback__)  # they may hold a factor's memory
+        if context.deadline < deadline:
+            context.deadline = deadline
+            if self.stop.status is Status.TIME_LIMIT:
+                self.stop = Declined(Status.STALLED, "took too long")
         self.last_step = self.monitor.end()
         history, self._iteration.history = self._iteration.history, None
         if self.incumbent.verdict:
@@ -114,14 +122,19 @@ class Attempt:
                     point_of(self.last_step)
 
     def carry_over(self, session: Session, point: Point | None) -> None:
-        """Its groups have been joined into ``session``, and ``point`` is its best, gathered."""
-        self.last_step, self.incumbent.best = None, None
+        """Its groups are gone from ``session``, and ``point`` is its best, gathered."""
+        self.last_step, self.incumbent.best, self.is_superseded = None, None, True
         if point and not isinstance(session.program.A, StoredMatrix):
             lp = ShardedProblem(session.local, session.program, session.settings.tol)
             self.incumbent = Incumbent(lp, session.offset)
             self.incumbent.check(point)
 
     def _seek_verdict(self, start: Point) -> None:
+        if self.method.decomposes and not self._stack.lp.root:
+            raise InputError(
+                f"{self.method.name} needs blocks that share only some columns, and this model "
+                "has none; try ipm or auto"
+            )
         if self._finds_plain_conflict(start):
             return
         stack = self._stack

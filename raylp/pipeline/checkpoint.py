@@ -7,6 +7,7 @@ import numpy as np
 
 from raylp.blockwise.making import MadeBlocks
 from raylp.engine.options import convert
+from raylp.engine.split import gather
 from raylp.formats.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from raylp.formats.files import ensure_writable
 from raylp.formats.parts import ensure_parts_path, holds_parts, read_parts, write_vectors
@@ -27,7 +28,7 @@ class Checkpointer:
     ) -> None:
         self._path, self._session, self._made = path, session, made
         self._interval = convert("checkpoint_interval", interval, float)
-        self._in_parts = bool(session.groups or (made and path.is_dir()))
+        self._in_parts = bool(made and (session.groups or path.is_dir()))
         (ensure_parts_path if self._in_parts else ensure_writable)(path)
         self._fingerprint = (
             made.fingerprint if made and self._in_parts else fingerprint(session.problem)
@@ -103,5 +104,5 @@ class Checkpointer:
                 self._path, problem._layout, {"x": point.x, "row_duals": y}, lambda _: facts
             )
         else:
-            parts = start.iterations, point.x, y, point.basis, start.resumes_race
+            parts = start.iterations, gather(point.x), gather(y), point.basis, start.resumes_race
             write_checkpoint(self._path, Checkpoint(self._fingerprint, *parts))

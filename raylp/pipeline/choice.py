@@ -70,20 +70,22 @@ def offers(shape: Shape, screen: str) -> list[tuple[float, Method]]:
         with suppress(Exception):  # one faulty plugin must not take auto away
             method = kind()
             seen = shape if is_whole else working_sets_for(method, shape, screen)[1]
-            effort = method.effort(seen)
+            effort = None if kind.decomposes else method.effort(seen)
             if effort is not None and method.memory(seen) <= free:
                 found.append((max(effort, 1e-9), method))
     return sorted(found, key=lambda offer: offer[0])
 
 
-def cheapest_blockwise(shape: Shape) -> Method | None:
-    """It keeps no long vector on the driver, so that its ``memory`` does not count."""
+def blockwise_offers(shape: Shape) -> list[tuple[float, Method]]:
+    """The least effort first. They keep no long vector on the driver, so that their ``memory`` does
+    not count. One that decomposes is on offer only if the shape has blocks."""
     found = []
     for kind in registry.working():
         with suppress(Exception):
-            if kind.blockwise and (effort := kind().effort(shape)) is not None:
-                found.append((effort, kind))
-    return min(found, key=lambda offer: offer[0])[1]() if found else None
+            is_apt = kind.blockwise and (shape.blocks or not kind.decomposes)
+            if is_apt and (effort := (method := kind()).effort(shape)) is not None:
+                found.append((effort, method))
+    return sorted(found, key=lambda offer: offer[0])
 
 
 def describe(shape: Shape) -> str:

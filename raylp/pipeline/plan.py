@@ -13,9 +13,10 @@ from math import log10
 import numpy as np
 
 from raylp.engine import Method, Stop
-from raylp.model import InputError, Program, Status
+from raylp.engine.context import Declined
+from raylp.model import InputError, Program, Shape, Status
 from raylp.model.arrays import StoredMatrix, is_dense, is_mostly_filled
-from raylp.pipeline.choice import cheapest_blockwise, describe, offers, working_sets_for
+from raylp.pipeline.choice import blockwise_offers, describe, offers, working_sets_for
 from raylp.pipeline.progress import Start
 from raylp.pipeline.session import Session
 
@@ -24,6 +25,7 @@ _FACTOR_SCALING = 0.5  # the power of the cores by which a factor gains on spars
 _HOPELESS_SECONDS = 1e4  # no fallback, unless nothing else is left
 _USUAL_TOL = 1e-7  # for which methods estimate their effort
 _SAMPLES_FROM_ENTRIES = 200_000  # with fewer, pivots on the dual form often end first
+_PATIENCE = 2.0  # times a rival's estimate, which is for its easiest models
 RACED = "it ended first"
 _HAS_BLOCKS = "the model has blocks, which it factors side by side"
 
@@ -37,18 +39,30 @@ class Choice:
     effort_limit: float = np.inf
     """Seconds, beyond which it should make way for the next choice of its lane."""
     may_dualise: bool = False
+    patience: float = np.inf
+    """Seconds on the clock, after which it is given up."""
 
 
 Lane = list[Choice]
 """Each choice stands in for the one before, should that decline. Several lanes are raced."""
 
 
+def choice_for_groups(session: Session, shape: Shape) -> Choice | None:
+    """How long a decomposition takes is hard to foresee, so it gets only so much time."""
+    if session.method:
+        return Choice(session.method) if session.method.blockwise else None
+    if not (offered := blockwise_offers(shape)):
+        return None
+    (_, method), *others = offered
+    if not method.decomposes:
+        return Choice(method, _HAS_BLOCKS)
+    rival = min((effort for effort, other in others if not other.decomposes), default=np.inf)
+    patience = _PATIENCE * rival / session.scheduler.backend.size**_FACTOR_SCALING
+    return Choice(method, "the model has many small blocks", patience=patience)
+
+
 def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Iterator[list[Lane]]:
-    if session.groups:
-        method = session.method or cheapest_blockwise(session.shape)
-        assert method
-        yield [[Choice(method, "" if session.method else _HAS_BLOCKS)]]
-        return
+    """For an ordinary problem."""
     if session.method:
         yield [[Choice(session.method)]]
         if session.presolved:
@@ -66,6 +80,10 @@ def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Ite
 
 def why_to_join(session: Session, stop: Stop, error: Exception | None, *, is_small: bool) -> str:
     """The plan's last resort, after an attempt on groups: the same model as an ordinary problem."""
+    if session.method and session.method.decomposes:
+        return ""
+    if isinstance(stop, Declined) and not session.method and not isinstance(error, MemoryError):
+        return f"was given up: {stop.message}"
     if isinstance(error, MemoryError):
         return "" if session.method else f"did not fit on the blocks: {error}"
     has_stalled = stop.status is Status.STALLED and not error

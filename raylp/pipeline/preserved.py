@@ -18,4 +18,5 @@ def preserved(lp: ShardedProblem, point: Point) -> Point:
     if not lp.root or isinstance(point, PreservedPoint):
         return point
     x, y, state = snapshot(point.x.clip(lp.lower, lp.upper), point.y, point.state)
-    return PreservedPoint(x, y, phase=point.phase, state=state, value=float(lp.c.dot(x)))
+    value = float(lp.c.dot(x))
+    return PreservedPoint(x, y, phase=point.phase, state=state, bound=point.bound, value=value)

@@ -30,6 +30,7 @@ class Progress:
         self.seconds = watch.context.seconds
         self._monitor, self._raw, self._undo = watch, point, lift
         self._lp = watch.stack.original
+        self._is_comparable = watch.stack.lp is self._lp  # a reduction changes the objective
 
     @cached_property
     def _point(self) -> Point:
@@ -37,7 +38,8 @@ class Progress:
             # ``fetch`` may hold on to a factor, so the point that has it must go.
             self._raw = self._raw.fetch() if self._raw.fetch else self._raw
             point = self._undo(self._raw)
-            return replace(point, x=held(point.x), y=held(point.y), state=None)
+            bound = point.bound if self._is_comparable else None
+            return replace(point, x=held(point.x), y=held(point.y), state=None, bound=bound)
         except (ScratchLost, RaylpError):  # its workers are lost, and an older point must do
             return self._monitor.snapshot_point()
 
@@ -53,6 +55,13 @@ class Progress:
     def objective(self) -> float:
         problem, lp, x = self._monitor.problem, self._lp, self._point.x
         return float(sign_of(problem) * lp.c.dot(x) if lp.root else problem.c @ x) + problem.offset
+
+    @property
+    def bound(self) -> float | None:
+        """How good any feasible point can be, if the method says. Like ``objective``, it is in the
+        problem's own sense."""
+        problem, bound = self._monitor.problem, self._point.bound
+        return None if bound is None else sign_of(problem) * bound + problem.offset
 
     @cached_property
     def residuals(self) -> Residuals:
@@ -163,7 +172,12 @@ class Monitor:
     def _show(self, progress: Progress) -> None:
         if progress.seconds >= self.context.line_due:
             with self.context.suspend():
-                figures = progress.iteration, progress.objective, progress.residuals
+                objective, found = progress.objective, progress.residuals
+                if found.gap is None and (bound := progress.bound) is not None:
+                    found = replace(
+                        found, gap=abs(objective - bound) / (1 + abs(objective) + abs(bound))
+                    )
+                figures = progress.iteration, objective, found
                 self.context.log(progress_line(progress.phase, *figures), progress=True)
         for k, callback in enumerate(self.audience.callbacks):
             if progress.seconds >= self._due[k]:

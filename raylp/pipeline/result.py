@@ -106,8 +106,9 @@ def result_of(
     ran_apart = lane.scheduler.backend.name != scheduler.backend.name
     backend, seconds = (lane.scheduler if ran_apart else scheduler).backend, session.context.seconds
     method = attempt.method if attempt else session.method
+    found = findings(problem, evidence, stop, with_basis=bool(attempt and attempt.vertices))
     return Result(
-        **findings(problem, evidence, stop, with_basis=bool(attempt and attempt.vertices)),
+        **(found | _with_bound(found, attempt, evidence)),
         **{name: vector() for name, vector in long_vectors(problem, evidence).items()},
         iterations=max((each.monitor.iterations for each in counted), default=start.iterations),
         method=method.name if method else "auto",
@@ -147,6 +148,21 @@ def findings(
         "_names": (problem.row_names, problem.column_names),
         "_layout": problem._layout,
         "_weights": problem._descriptions.weights if problem._descriptions else None,
+    }
+
+
+def _with_bound(
+    found: dict[str, Any], attempt: Attempt | None, evidence: Evidence
+) -> dict[str, Any]:
+    """A method's own bound, for a solve that has ended without a proof."""
+    step = attempt.last_step if attempt and not evidence.verdict else None
+    if not step or (bound := step.bound) is None:
+        return {}
+    gap = abs(found["objective"] - bound) / (1 + abs(found["objective"]) + abs(bound))
+    reach = f"by its own bound of {bound:.10g}, {step.method} left a gap of {gap:.2g}"
+    return {
+        "bound": bound,
+        "message": f"{found['message']}; {reach}" if evidence.is_feasible else found["message"],
     }
 
 
@@ -239,7 +255,11 @@ def _notes(session: Session, chosen: Attempt | None) -> Iterator[str]:
 
 def _warnings(session: Session, attempts: list[Attempt], evidence: Evidence) -> Iterator[str]:
     for attempt in attempts:
-        if attempt.error and not isinstance(attempt.error, ClusterError | MemoryError):
+        if (
+            attempt.error
+            and not isinstance(attempt.error, ClusterError | MemoryError)
+            and not (attempt.is_superseded and isinstance(attempt.stop, Declined))
+        ):
             yield f"{attempt.method.name} failed: {attempt.stop.message}"
     # Under a rough tol a point can be optimal with a row far off in its own units.
     fault = evidence.fault if evidence.verdict is Status.OPTIMAL else None

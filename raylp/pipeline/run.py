@@ -48,6 +48,8 @@ class Solve:
                 if self._blocks:
                     self._blocks.make()
                 self._follow_plan(self._begin())
+                if self._blocks and self._blocks.may_regroup and not context.stops:
+                    self._regroup(self._blocks, self._attempts[-1])
                 if self._blocks and session.groups and not context.stops:
                     self._fall_back(self._blocks, self._attempts[-1])
                 return self._conclude()
@@ -75,14 +77,31 @@ class Solve:
 
     def _follow_plan(self, start: Start) -> None:
         session = self._session
-        if self._blocks and session.groups:
+        if self._blocks and self._blocks.choice and session.groups:
             self._blocks.reduce()
-        elif not session.is_open:
+            self._run_lanes([[self._blocks.choice]], start)
+            return
+        if not session.is_open:
             session.open(reduce=not start.is_warm)
         for lanes in plan(session, start, self._tried):
             self._run_lanes(lanes, start)
             if session.context.stops or any(attempt.ends_the_solve for attempt in self._attempts):
                 break
+
+    def _regroup(self, blocks: Distribution, attempt: Attempt) -> None:
+        """From a decomposition that has gone badly to the next method on groups."""
+        session = self._session
+        if attempt.ends_the_solve:
+            return
+        self._start, session.notes[:] = (
+            None,
+            [f"{attempt.method.name} was given up: {attempt.stop.message}"],
+        )
+        attempt.carry_over(session, None)
+        session.scheduler.clear()
+        session.take(root_of(blocks.problem))
+        blocks.make()
+        self._follow_plan(self._begin())
 
     def _fall_back(self, blocks: Distribution, attempt: Attempt) -> None:
         """From groups to an ordinary problem, with the best point so far in hand."""
@@ -163,7 +182,8 @@ class Solve:
         session = self._session
         if not self._blocks:
             raise KeyboardInterrupt  # it came while the start was being read
-        session.take(root_of(self._blocks.problem))
+        problem = self._blocks.problem
+        session.take(root_of(problem) if problem.count else problem)
         start = start_from(session.problem, None)
         evidence = unchecked(session, start.point)
         assert evidence
@@ -172,4 +192,6 @@ class Solve:
             f", and {self._job.store} was not written" if self._job.store else ""
         )
         message = "interrupted" if result.status is Status.INTERRUPTED else result.message
-        return replace(result, message=message, warnings=(*result.warnings, warning))
+        return replace(
+            result, message=message, warnings=(*result.warnings, *[warning][: problem.count])
+        )

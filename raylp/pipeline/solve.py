@@ -15,6 +15,7 @@ from raylp.formats.parts import ensure_parts_path
 from raylp.model import Basis, InputError, Problem, Result
 from raylp.model.block_problem import BlockProblem
 from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.decomposition import Decomposition, may_decompose
 from raylp.pipeline.distribution import Distribution, root_of
 from raylp.pipeline.job import Job
 from raylp.pipeline.log import Write, closing_lines, open_log
@@ -114,12 +115,15 @@ def solve(
 
 
 def solve_job(problem: Problem, job: Job, *, raise_interrupt: bool) -> Result:
-    blocks = problem if isinstance(problem, BlockProblem) else None
-    session = Session(root_of(blocks) if blocks else problem, job.method, job.settings, job.context)
+    in_blocks = isinstance(problem, BlockProblem)
+    session = Session(
+        root_of(problem) if in_blocks else problem, job.method, job.settings, job.context
+    )
+    kind = Distribution if in_blocks else Decomposition if may_decompose(problem, job) else None
 
     def path() -> Result:
         with closing(session):
-            return Solve(session, job, Distribution(blocks, job, session) if blocks else None).run()
+            return Solve(session, job, kind(problem, job, session) if kind else None).run()
 
     return delivered(session, path, raise_interrupt=raise_interrupt)
 

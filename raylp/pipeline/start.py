@@ -57,6 +57,8 @@ def start_from(problem: Problem, start: Any, groups: GroupedProblem | None = Non
         return start
     if not groups:
         return Start(RowOrder.stored(problem).apply(start_point(problem, start)))
+    if isinstance(start, Basis):
+        start = _basic_solution(problem, start)
     if isinstance(start, Result | Point | Claim):
         return Start(split_start(problem, groups, start.x, getattr(start, "row_duals", None)))
     x = None if start is None else as_vector("start", start, None)

@@ -235,6 +235,9 @@ class SimplexSolver:
     weights from one call to the next, in which costs and bounds may differ, and rows and columns
     may have been added at the end."""
 
+    takes_growth = True
+    """So a tracker keeps it when rows or columns are added."""
+
     def __init__(self) -> None:
         self._simplex: Simplex | None = None
         self._held: Basis | None = None

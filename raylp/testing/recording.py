@@ -13,7 +13,7 @@ from raylp.engine import LocalBackend, Scheduler, ShardedProblem, Stage, first, 
 from raylp.engine.block import RowBlock, block_sources
 from raylp.engine.method import Method, points_of
 from raylp.engine.worker import block_args, plugin_failure
-from raylp.model import Point, Stalled, program_of
+from raylp.model import InputError, Point, Stalled, program_of
 from raylp.testing.samples import samples
 
 _CALLS = 150
@@ -58,13 +58,17 @@ class _Recorder(Scheduler):
 
 def record(method: Method) -> list[Call]:
     calls = []
-    for sample in samples():
+    for sample in () if method.decomposes else samples():
         with closing(LocalBackend(1)) as backend, np.errstate(all="ignore"):
             recorder = _Recorder(backend)
             lp = ShardedProblem(recorder, program_of(sample.problem), 1e-7)
             start = Point(np.full(lp.columns, 3.0))
             with suppress(_Enough, Stalled):
-                guarded("iterate", partial(_take_points, method, lp, start))
+                guarded(
+                    "iterate",
+                    partial(_take_points, method, lp, start),
+                    may_decline=method.blockwise,
+                )
             calls += recorder.calls
     return calls
 
@@ -88,7 +92,7 @@ def replay(calls: list[Call], pieces: int) -> Iterator[tuple[Stage[Any], list[Pa
         yield stage_, [Part(block, block_args(deepcopy(args), block)) for block in tables[over]]
 
 
-def guarded(name: str, work: Callable[[], Any]) -> Any:
+def guarded(name: str, work: Callable[[], Any], *, may_decline: bool = False) -> Any:
     """Turn what a plugin raises into a finding."""
     try:
         with np.errstate(all="ignore"):
@@ -96,6 +100,8 @@ def guarded(name: str, work: Callable[[], Any]) -> Any:
     except Stalled:
         raise
     except Exception as error:
+        if may_decline and isinstance(error, InputError):
+            return None
         failure = str(plugin_failure(name, error)) if "raised" not in str(error) else str(error)
         if "read-only" in failure:
             raise AssertionError(f"{failure}. Blocks are shared: change a copy.") from error

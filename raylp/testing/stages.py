@@ -12,16 +12,16 @@ from scipy import sparse
 
 from raylp.engine import Method, RowBlock
 from raylp.engine.stages import Stage, forgotten_per_row
+from raylp.testing.groups import rounds_on_groups
 from raylp.testing.recording import Call, Part, guarded, record, replay
 
 
 def check_stages_are_declared(method: Method) -> None:
     """Every stage that runs is listed in ``stages``."""
-    for call in record(method):
+    for stage in [c.stage for c in record(method)] + [r.stage for r in rounds_on_groups(method)]:
         _require(
-            call.stage in method.stages
-            or call.stage.function.__module__.startswith("raylp.engine"),
-            f"stage {call.stage.name!r} runs but is not declared. Add it to the class's stages.",
+            stage in method.stages or stage.function.__module__.startswith("raylp.engine"),
+            f"stage {stage.name!r} runs but is not declared. Add it to the class's stages.",
         )
 
 
@@ -30,15 +30,19 @@ def check_reducers_are_associative(method: Method) -> None:
     calls = record(method)
     for call, (stage, parts) in zip(calls, replay(calls, 3), strict=True):
         with _blaming_whole_vectors(call):
-            results = [_apply(stage, part) for part in parts]
-            if len(results) < 3:
-                continue
-            right_first = _combine(stage, [results[0], _combine(stage, results[1:])])
-            _require(
-                _same(_combine(stage, results), right_first),
-                f"the reducer of stage {stage.name!r} is not associative. Reduce sums, counts, "
-                "minima or maxima, and take means and differences in iterate.",
-            )
+            _require_associative(stage, [_apply(stage, part) for part in parts])
+    for stage, groups in rounds_on_groups(method):
+        _require_associative(stage, [seen.result for seen in groups])
+
+
+def _require_associative(stage: Stage[Any], results: list[Any]) -> None:
+    if len(results) >= 3:
+        right_first = _combine(stage, [results[0], _combine(stage, results[1:])])
+        _require(
+            _same(_combine(stage, results), right_first),
+            f"the reducer of stage {stage.name!r} is not associative. Reduce sums, counts, "
+            "minima or maxima, and take means and differences in iterate.",
+        )
 
 
 def check_cuts_do_not_matter(method: Method) -> None:
@@ -64,11 +68,18 @@ def check_inputs_are_left_alone(method: Method) -> None:
     for stage, (part,) in replay(record(method), 1):
         before = deepcopy(_inputs(part))
         _apply(stage, part)
-        _require(
-            _same(before, _inputs(part), 0.0),
-            f"stage {stage.name!r} changes its input, which other blocks share. Change a copy "
-            "(x = x + d, not x += d), and keep state in block.scratch.",
-        )
+        _require_unchanged(stage, before, _inputs(part))
+    for stage, groups in rounds_on_groups(method):
+        for seen in groups:
+            _require_unchanged(stage, seen.before, seen.after)
+
+
+def _require_unchanged(stage: Stage[Any], before: Any, after: Any) -> None:
+    _require(
+        _same(before, after, 0.0),
+        f"stage {stage.name!r} changes its input, which other blocks share. Change a copy "
+        "(x = x + d, not x += d), and keep state in block.scratch.",
+    )
 
 
 def check_stages_survive_a_retry(method: Method) -> None:

@@ -25,6 +25,7 @@ from raylp.linalg.gram import cholesky_solver, weighted_gram
 from raylp.linalg.ldl import QuasiDefinite
 from raylp.model.arrays import Indices, to_dense
 from raylp.simplex.solver import SimplexSolver, simplex_path
+from raylp.toolkit.warm_solver import WarmSolver
 
 __all__ = [
     "COMPILED",
@@ -43,6 +44,7 @@ __all__ = [
     "Rows",
     "SimplexSolver",
     "Surroundings",
+    "WarmSolver",
     "cholesky_solver",
     "count_halfspaces",
     "fejer_pull",

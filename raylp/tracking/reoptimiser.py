@@ -22,7 +22,6 @@ from raylp.proof.certificates import crossed_bounds
 from raylp.proof.check import check
 from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import measure
-from raylp.simplex.solver import SimplexSolver
 from raylp.tracking.updates import Tracked
 from raylp.tracking.working_rows import KeptRows, binding_rows
 
@@ -116,9 +115,9 @@ class Reoptimiser:
             self.point = last if last and last.basis else self.point
 
     def _forget(self, *, has_grown: bool = False) -> None:
-        """The matrix has changed. Only a ``SimplexSolver`` can go on with more rows and columns."""
+        """The matrix has changed. Some solvers can go on with more rows and columns."""
         kept = kept_with_matrix(self._lp) if self._lp else {}
-        if not (has_grown and all(isinstance(solver, SimplexSolver) for solver in kept.values())):
+        if not (has_grown and all(getattr(each, "takes_growth", False) for each in kept.values())):
             kept.clear()
 
     def _loaded(self, program: Program) -> ShardedProblem:

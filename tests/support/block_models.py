@@ -94,3 +94,39 @@ def random_blocks(seed, shape="apart"):
     bounds = *(side * row_units for side in sides), *(side / units for side in box)
     problem = raylp.Problem(sign * c * units, row_units[:, None] * A * units, *bounds, sense, 2.5)
     return split(problem, columns, rows)
+
+
+def random_two_stage(seed):
+    """Scenarios that often have one matrix, and often are infeasible for some first stages. Some
+    have no optimum at all, some blocks are empty, and some have no weight."""
+    random = np.random.default_rng(seed)
+    count, n, m = random.integers(1, 12), random.integers(0, 6), random.integers(0, 3)
+    x, is_alike = random.integers(-3, 4, n), seed % 2
+
+    def matrix(rows, columns, density):
+        return random.integers(-4, 5, (rows, columns)) * (random.random((rows, columns)) < density)
+
+    def around(values):
+        gaps = random.choice([0, 1, 3, 3, np.inf, np.inf], (2, len(values)))
+        signs = random.integers(-3, 4, len(values))
+        duals = np.where(np.isinf(np.where(signs > 0, *gaps)), 0, signs)
+        return (values - gaps[0], values + gaps[1]), duals
+
+    (box, c), A, blocks = around(x), matrix(m, n, 0.6), []
+    sides, y = around(A @ x)
+    c, sign, unit = c + y @ A, (1, -1)[seed % 3 == 0], 10.0 ** random.integers(-2, 4)
+    for k in range(count):
+        if not (k and is_alike):
+            W = matrix(*random.integers((0, k == 0), 7), 0.6)
+        v, T = random.integers(-3, 4, W.shape[1]), matrix(len(W), n, 0.5)
+        noise = (seed % 5 == 1) * random.integers(-1, 2, len(W))
+        (own_box, z), (rows, y) = around(v), around(W @ v + T @ x + noise)
+        weight = random.choice([0, 0.01, 1, 1, 2])
+        costs = y @ W + z + (seed % 5 == 2) * random.integers(-2, 3, len(v))
+        bounds = (unit * side for side in (*rows, *own_box))
+        blocks.append(raylp.Block(sign * costs, W, T, *bounds, weight=weight))
+        c = c + weight * y @ T
+    c = c + (seed % 5 == 3) * random.integers(-2, 3, n)
+    bounds = (unit * side for side in (*sides, *box))
+    root = raylp.Problem(sign * c, A, *bounds, ("max", "min")[sign > 0], 1.5)
+    return raylp.Problem.from_blocks(root, blocks.__getitem__, count)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from raylp.engine.cluster.shipping import Shipper
 from raylp.engine.cluster.wire import dumps
 from raylp.engine.messages import Message, unpickled
+from raylp.engine.method import Method
 from raylp.engine.stages import Stage
 from raylp.engine.worker import Request, plugin_failure
 
@@ -46,6 +47,8 @@ class Packer:
         try:
             if stage is not None and stage not in self._stages:
                 self._stages[stage] = len(self._stages) + 1, self._shipper.pack(stage)
+            for method in (arg for arg in args if Method in type(arg).__mro__):
+                self._shipper.register(type(method).__module__)
             number, code = self._stages.get(stage, (0, None))
             own = [dumps({k: r.args[k] for k in differing}) for r in others if differing]
             return Envelope(len(requests), dumps((action, table, number, common)), own, code)

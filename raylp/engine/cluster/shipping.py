@@ -21,14 +21,18 @@ class Shipper:
         self._registered: list[ModuleType] = []
 
     def pack(self, stage: Stage[Any]) -> bytes:
-        package = stage.function.__module__.partition(".")[0]
-        if package not in _ON_EVERY_NODE or stage.carries_code:
+        self.register(stage.function.__module__, carries_code=stage.carries_code)
+        return code_of(stage)
+
+    def register(self, home: str, *, carries_code: bool = False) -> None:
+        """``home`` is the module of what is about to be sent."""
+        package = home.partition(".")[0]
+        if package not in _ON_EVERY_NODE or carries_code:
             already = cloudpickle.list_registry_pickle_by_value()
             for name, module in list(sys.modules.items()):
                 if name not in already and _must_travel(name, module, package):
                     cloudpickle.register_pickle_by_value(module)
                     self._registered.append(module)
-        return code_of(stage)
 
     def close(self) -> None:
         for module in self._registered:
