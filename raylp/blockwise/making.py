@@ -18,7 +18,7 @@ from raylp.engine.context import StageContext, current_context
 from raylp.engine.sharded import Lease
 from raylp.engine.stages import item_stage
 from raylp.model import InputError, Problem, Shape
-from raylp.model.arrays import Indices, Matrix, StoredMatrix, as_csr, stack_rows
+from raylp.model.arrays import Indices, Matrix, StoredMatrix, as_csr, narrowed, stack_rows
 from raylp.model.block import Bordered
 from raylp.model.block_maker import GROUP_ENTRIES, BlockMaker, Made, size_of
 from raylp.model.block_problem import BlockProblem
@@ -111,7 +111,9 @@ def _take_census(span: Span, count: int) -> Census:
     first, last = (np.where(touched, span.number, none) for none in (count, -1))
     foreign = [couplings.outside(span.blocks)] if len(couplings.matrices) else []
     entries, bound = span.made.entries, largest_bound(data)
-    return Census([sizes], [checksum], entries, first, last, bound, foreign, [descriptions])
+    return Census(
+        [narrowed(sizes)], [checksum], entries, first, last, bound, foreign, [descriptions]
+    )
 
 
 @stage(reduce=add)
@@ -161,7 +163,7 @@ class MadeBlocks:
         for is_last_try in (False, True):
             lease, census = _make(scheduler, maker, spans)
             sizes = np.vstack(census.sizes)
-            if is_last_try or not (even := more_even(spans, sizes.sum(axis=1), backend.size)):
+            if is_last_try or not (even := more_even(spans, sizes, backend.size)):
                 break
             spans = even
             scheduler.clear()

@@ -16,17 +16,20 @@ _USED_A_GROUP = 3  # blocks that other groups use: a chain or a ring in order ha
 _SMALLER_BORDER = 0.5  # of the blocks that other groups use, which is worth making all again
 
 
-def more_even(spans: list[range], weights: Indices, workers: int) -> list[range] | None:
-    """Spans of equal measured weight, if those gain enough to make all the blocks again."""
-    before = np.append(0, np.cumsum(weights))
+def more_even(spans: list[range], sizes: Indices, workers: int) -> list[range] | None:
+    """Spans of equal measured size, if those gain enough to make all the blocks again. ``sizes``
+    has the columns and the rows of each block."""
 
     def heaviest_worker(cuts: Indices) -> int:
         shares = min(workers, len(cuts) - 1)
-        return int(np.diff(before[cuts[(len(cuts) - 1) * np.arange(shares + 1) // shares]]).max())
+        ends = cuts[(len(cuts) - 1) * np.arange(shares + 1) // shares]
+        return max(int(sizes[start:stop].sum()) for start, stop in pairwise(ends))
 
-    cuts = _even_cuts(weights, len(spans))
     now = heaviest_worker(np.array([0, *(span.stop for span in spans)]))
-    gains = now > GROUP_ENTRIES / 2 and heaviest_worker(cuts) < _WORTH_REMAKING * now
+    if now <= GROUP_ENTRIES / 2 or sizes.sum() / workers >= _WORTH_REMAKING * now:
+        return None
+    cuts = _even_cuts(sizes.sum(axis=1, dtype=np.intp), len(spans))
+    gains = heaviest_worker(cuts) < _WORTH_REMAKING * now
     return [range(*ends) for ends in pairwise(cuts.tolist())] if gains else None
 
 

@@ -99,7 +99,7 @@ def _described(descriptions: Descriptions) -> dict[str, Any]:
     weights, packs, kinds, weightless = descriptions
     arrays = {f"weightless_{k}": c for k, c in weightless.items()}
     arrays |= {f"names_{kind}": np.frombuffer(pack, np.uint8) for kind, pack in enumerate(packs)}
-    return {"weights": weights, "kinds": kinds, **arrays}
+    return {"weights": np.broadcast_to(weights, len(kinds)), "kinds": kinds, **arrays}
 
 
 def _describe(block: Block, arrays: dict[str, Any], k: int, place: int) -> None:

@@ -155,6 +155,11 @@ def compressed(vector: NDArray[Any]) -> NDArray[Any]:
     return read_only(vector)
 
 
+def narrowed(counts: NDArray[Any]) -> NDArray[Any]:
+    """In the smallest type that holds them."""
+    return counts.astype(np.min_scalar_type(counts.max(initial=0)))
+
+
 def sparse_zeros(size: int) -> Vector:
     """For a vector of which few entries will be written. NumPy's own take memory in huge pages."""
     if size < LONG:

@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from raylp.model.arrays import Indices, Vector, compressed
+from raylp.model.arrays import Indices, Vector, compressed, narrowed
 from raylp.model.block import Block
 from raylp.model.names import packed
 
 
 class Descriptions(NamedTuple):
-    """Of some blocks. ``kinds`` has each one's place in ``packs``, the distinct packed names."""
+    """Of some blocks. ``kinds`` has each one's place in ``packs``, the distinct packed names.
+    Until they are joined, one weight may stand for all."""
 
     weights: Vector
     packs: list[bytes]
-    kinds: NDArray[np.int32]
+    kinds: NDArray[Any]
     weightless: dict[int, Vector]
     """The costs of the blocks of weight 0, by number, as the whole model has lost them."""
 
@@ -25,23 +26,26 @@ class Descriptions(NamedTuple):
     def of(cls, blocks: Sequence[Block], numbers: Sequence[int]) -> "Descriptions":
         places: dict[object, int] = {}
         kinds = [places.setdefault(block._names, len(places)) for block in blocks]
+        weights = np.array([block.weight for block in blocks])
         return cls(
-            np.array([block.weight for block in blocks]),
+            weights[: 1 if weights.min() == weights.max() else None],
             list(map(packed, places)),  # type: ignore[arg-type]
-            np.array(kinds, np.int32),
+            narrowed(np.array(kinds)),
             {k: block.c for k, block in zip(numbers, blocks, strict=True) if not block.weight},
         )
 
     @classmethod
     def joined(cls, parts: Sequence["Descriptions"]) -> "Descriptions":
         places: dict[bytes, int] = {}
+        numbers = ([places.setdefault(pack, len(places)) for pack in part.packs] for part in parts)
         kinds = [
-            np.array([places.setdefault(pack, len(places)) for pack in part.packs], np.int32)[
-                part.kinds
-            ]
-            for part in parts
+            narrowed(np.array(own))[part.kinds] for own, part in zip(numbers, parts, strict=True)
         ]
-        weights = compressed(np.concatenate([part.weights for part in parts]))
+        weights = np.concatenate([part.weights for part in parts])
+        if weights.min() < weights.max():
+            weights = np.concatenate([np.broadcast_to(p.weights, len(p.kinds)) for p in parts])
+        else:
+            weights = np.broadcast_to(weights[0], sum(map(len, kinds)))
         weightless = {k: c for part in parts for k, c in part.weightless.items()}
         return cls(weights, list(places), compressed(np.concatenate(kinds)), weightless)
 

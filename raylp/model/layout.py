@@ -16,7 +16,11 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, root_columns: int, root_rows: int, sizes: Indices) -> "Layout":
         """``sizes`` has the columns and the rows of each block."""
-        return cls(*np.cumsum(np.vstack(([root_columns, root_rows], sizes)), axis=0).T.copy())
+        starts = np.empty((2, len(sizes) + 1), np.intp)
+        starts[:, 0], starts[:, 1:] = (root_columns, root_rows), sizes.T
+        for side in starts:
+            np.cumsum(side, out=side)
+        return cls(*starts)
 
     @property
     def blocks(self) -> int:

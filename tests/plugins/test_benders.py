@@ -200,7 +200,7 @@ def test_the_kit_finds_a_blockwise_method_that_fails_on_blocks():
     class Forgetful(Plain):
         stages = ()
 
-    with pytest.raises(AssertionError, match="the solve raised"):
+    with pytest.raises(AssertionError, match="raised ValueError"):
         testing.check_solves_small_problems(Whole())
     with pytest.raises(AssertionError, match="'begin' runs but is not declared"):
         testing.check_stages_are_declared(Forgetful())

@@ -63,7 +63,8 @@ def test_the_first_page_shows_the_model_and_its_answer_as_they_are(cli):
 
 def test_the_tutorial_shows_the_example_as_it_is():
     shown = [code for _, code in blocks(ROOT / "docs" / "plugins.md", "python")]
-    assert (ROOT / "examples" / "seesaw.py").read_text() in shown
+    for name in ("seesaw.py", "plain_benders.py"):
+        assert (ROOT / "examples" / name).read_text() in shown
 
 
 @pytest.mark.ci
