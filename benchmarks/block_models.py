@@ -44,12 +44,13 @@ def _watch_actors(peaks: dict[int, float]) -> None:
                     peaks[child.pid] = megabytes("VmHWM", child.pid)
 
 
-def _solve_and_verify(scenarios: int, workers: int, seed: int) -> tuple:
+def _solve_and_verify(scenarios: int, method: str, seed: int) -> tuple:
+    workers = 2
     problem, peaks = runpy.run_path(str(_EXAMPLE))["model"](scenarios, seed), {}
     threading.Thread(target=_watch_actors, args=(peaks,), daemon=True).start()
     with tempfile.TemporaryDirectory() as folder, keep_ray(workers, None):
         store = Path(folder, "answer.parts")
-        result = raylp.solve(problem, workers=workers, store=store)
+        result = raylp.solve(problem, method, workers=workers, store=store)
         actors = sum(peaks.values())
         with closing(open_ray(Placement(workers=workers), None)) as backend:
             seconds, found = timed(partial(verify, problem, read_claim(store), 1e-7, backend))
@@ -64,11 +65,11 @@ def from_function(args: Namespace) -> None:
     """examples/two_stage.py with 10^7 and 10^8 nonzeros, solved and then verified"""
     phases = "s", "making", "presolve", "order", "method", "check", "verify"
     rest = "iterations", "rounds", "s an iteration", "driver's peak MB", "actors' bytes a nonzero"
-    header("nonzeros", "actors", "status", *phases, *rest)
-    for entries, workers in ((1e7, 1), (1e7, 2), (1e8, 2)):
+    header("nonzeros", "method", "status", *phases, *rest)
+    for entries, method in ((1e7, "ipm"), (1e7, "benders"), (1e8, "benders")):
         scenarios = int(np.ceil(args.size * entries / _ENTRIES_A_SCENARIO))
-        run = apart(partial(_solve_and_verify, scenarios, workers, args.seed))
-        line(f"{scenarios * _ENTRIES_A_SCENARIO:,}", workers, *run.value)
+        run = apart(partial(_solve_and_verify, scenarios, method, args.seed))
+        line(f"{scenarios * _ENTRIES_A_SCENARIO:,}", method, *run.value)
 
 
 def _losing_an_actor() -> raylp.Method:

@@ -133,7 +133,7 @@ class Attempt:
         if self.method.decomposes and not self._stack.lp.root:
             raise InputError(
                 f"{self.method.name} needs blocks that share only some columns, and this model "
-                "has none; try ipm or auto"
+                "has none; try auto"
             )
         if self._finds_plain_conflict(start):
             return

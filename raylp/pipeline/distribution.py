@@ -18,6 +18,7 @@ from raylp.kernels import COMPILED
 from raylp.model import Basis, InputError, Problem
 from raylp.model.block_problem import BlockProblem
 from raylp.model.layout import Layout
+from raylp.pipeline.choice import blockwise_offers
 from raylp.pipeline.job import Job
 from raylp.pipeline.log import size_line
 from raylp.pipeline.plan import Choice, choice_for_groups
@@ -69,7 +70,8 @@ class Distribution:
             self._join(made, partitioned=True)
             return
         if (method := self.choice.method).decomposes and made.census.couplings:
-            raise InputError(f"{method.name} cannot solve blocks that use each other; try ipm")
+            others = " or ".join([*(other.name for _, other in blockwise_offers(shape)), "auto"])
+            raise InputError(f"{method.name} cannot solve blocks that use each other; try {others}")
         self._whole = made.whole() if self.is_small and self._wants_vertex() else None
         with session.context.phase("start-up", "joining the blocks into groups"):
             groups = distribute(

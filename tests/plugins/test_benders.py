@@ -99,7 +99,7 @@ def test_samples_and_a_start_spare_rounds():
     [
         (lambda: random_blocks(0)[0], "rows link blocks; try ipm"),
         (lambda: random_blocks(0, "chain")[0], "use each other; try ipm"),
-        (lambda: raylp.generate("tall", 20, 3), "has none; try ipm"),
+        (lambda: raylp.generate("tall", 20, 3), "has none; try auto"),
     ],
 )
 def test_what_it_cannot_treat_is_declined(problem, cause):
