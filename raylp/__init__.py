@@ -1,5 +1,6 @@
 """Linear programs on Ray, with proved answers."""
 
+from raylp.analysis.conflict import conflict
 from raylp.engine.block import RowBlock
 from raylp.engine.method import Method
 from raylp.engine.options import option
@@ -19,7 +20,6 @@ from raylp.model.point import Point
 from raylp.model.problem import Problem
 from raylp.model.program import Shape
 from raylp.model.result import Certificate, Residuals, Result, Status
-from raylp.pipeline.conflict import conflict
 from raylp.pipeline.progress import Progress
 from raylp.pipeline.solve import solve
 from raylp.simplex.ranging import ranging

@@ -13,7 +13,7 @@ from .search import Search
 from .subproblems import census, form_clusters, make_cuts
 from .trust_region import TrustRegion
 
-_CLUSTERS = 128  # each has its own cuts: more need fewer rounds, but make the master slower
+_CLUSTERS = 160  # each has its own cuts: more need fewer rounds, but make the master slower
 _THINNING = 16  # of the blocks, from one sample to the next smaller
 _LEAST_SAMPLE = 50
 _SAMPLE_GAP = 1e-4  # a sample's optimum is no nearer than this to the whole model's anyway
@@ -45,7 +45,7 @@ class Benders(Method):
         lp.context.note(f"benders solved its master by simplex, and {blocks:,} blocks by {name}")
         is_near = start.y is not None or start.phase == "cuts"
         region = TrustRegion(start.x, lp.root, largest_bound, is_near=is_near)
-        for share in () if is_near else _shares(blocks, lp.blocks):
+        for share in () if is_near else _shares(blocks):
             try:
                 self._search(lp, region, share).approach(_SAMPLE_GAP)
             except Stalled:  # a sample may have no optimum where the whole model has one
@@ -64,11 +64,11 @@ class Benders(Method):
         return 0.02 * (10 + shape.shared) + 6e-7 * shape.entries * pivots * rounds
 
 
-def _shares(blocks: int, groups: int) -> list[float]:
+def _shares(blocks: int) -> list[float]:
     """Of the blocks, in ever larger samples. Most rounds only bring the point near the optimum, and
     a sample does that at a fraction of the cost."""
     shares, share = [], 1 / _THINNING
-    while share * blocks >= max(_LEAST_SAMPLE, groups):
+    while share * blocks >= _LEAST_SAMPLE:
         shares.append(share)
         share /= _THINNING
     return shares[::-1]

@@ -30,13 +30,13 @@ class Search:
 
     def approach(self, gap: float) -> None:
         """Only bring the centre near the optimum."""
-        for point in self.points(gap, is_proved=False):
+        for point in self.points(gap):
             if point.step == 0:
                 break
         if self.value < np.inf:
             self._region.settle()
 
-    def points(self, gap: float, *, is_proved: bool = True) -> Iterator[Point]:
+    def points(self, gap: float) -> Iterator[Point]:
         """The best point after each round, and a proof whenever the gap has closed further."""
         last = None
         for round_ in count():
@@ -48,7 +48,7 @@ class Search:
             is_spent = predicted <= _ROUNDING * self._terms or _are_same(trial, last)
             if is_spent or predicted <= gap * (1 + abs(self.value)) < np.inf:
                 # The box must carry no multiplier in the proof.
-                proof = self._without_box() if is_proved else trial
+                proof = self._without_box()
                 left = (self.value - proof.value) / (1 + abs(self.value))
                 if is_spent and left > gap and self._region.widen():
                     last = None

@@ -11,8 +11,9 @@ from .subproblems import largest_finite
 SUFFICIENT = 1e-4  # of the predicted decrease, for a trial point to become the centre
 _GOOD, _LINEAR = 0.5, 0.99  # of it, for the box to grow, and to grow quickly
 _FIRST_RADIUS, _NEAR_RADIUS = 0.5, 0.02
-_MOST_SHRINKING = 4.0
-_RISES = 3  # of the objective in a row, after which a small one shrinks the box too
+_LEAST_SHRINKING, _MOST_SHRINKING = 2.0, 4.0
+_SHARP_RISE = 3.0  # times the predicted decrease, which shrinks the box at once
+_RISES = 4  # of the objective in a row, after which a small one shrinks the box too
 _RUNAWAY = 1e6  # times the largest bound in the data: from there the framework looks for a ray
 
 
@@ -31,6 +32,7 @@ class TrustRegion:
             _NEAR_RADIUS if is_near else _FIRST_RADIUS,
             0,
         )
+        self._was_accepted = False
         self._unit = float(abs(centre).mean()) if centre.any() else 1.0
 
     def _reach(self) -> Vector:
@@ -53,10 +55,12 @@ class TrustRegion:
         return bool(len(self.centre)) and self._reach().min() < self._far
 
     def move(self, x: Vector, ratio: float) -> None:
-        """``ratio`` is the actual decrease over the predicted."""
+        """``ratio`` is the actual decrease over the predicted. Two steps in a row to the edge of
+        the box show that it is too small, whatever they gain."""
         if abs(x).max(initial=0.0) > self._far:
             raise Stalled("its points ran away")
-        if ratio > _GOOD and (abs(x - self.centre) > _LINEAR * self._reach()).any():
+        is_good, self._was_accepted = ratio > _GOOD or self._was_accepted, True
+        if is_good and (abs(x - self.centre) > _LINEAR * self._reach()).any():
             self.radius *= 4 if ratio > _LINEAR and self.radius < 1 else 2
         self.centre, self._rises, unit = x, 0, float(abs(x).mean()) if len(x) else 0.0
         if unit > self._unit:  # the box has grown with its unit already
@@ -66,6 +70,7 @@ class TrustRegion:
             )
 
     def reject(self, ratio: float) -> None:
-        self._rises += ratio < 0
-        if -ratio > _RISES or (-ratio > 1 and self._rises >= _RISES):
-            self.radius, self._rises = self.radius / min(-ratio, _MOST_SHRINKING), 0
+        self._rises, self._was_accepted = self._rises + (ratio < 0), False
+        if -ratio > _SHARP_RISE or self._rises >= _RISES:
+            shrinking = min(max(-ratio, _LEAST_SHRINKING), _MOST_SHRINKING)
+            self.radius, self._rises = self.radius / shrinking, 0

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from raylp.blockwise.regrouping import more_even, neighbours
 from raylp.engine import Scheduler, add, first, maximum, minimum, stage
 from raylp.engine.border import used_columns
 from raylp.engine.context import StageContext, current_context
 from raylp.engine.sharded import Lease
 from raylp.engine.stages import item_stage
+from raylp.linalg.regrouping import more_even, neighbours
 from raylp.model import InputError, Problem, Shape
 from raylp.model.arrays import Indices, Matrix, StoredMatrix, as_csr, narrowed, stack_rows
 from raylp.model.block import Bordered

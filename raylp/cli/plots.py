@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raylp.analysis.speedup import CostModel
 from raylp.cli.geometry import GOAL, PATH, SHAPE, Figure, draw_path, low_dimensional
 from raylp.cli.output import printable
 from raylp.formats.files import atomic_writer
@@ -18,7 +19,6 @@ from raylp.model.arrays import Vector
 from raylp.model.block_problem import has_at_most
 from raylp.model.errors import InputError, missing_extra
 from raylp.pipeline.progress import Callback, Observer, Progress
-from raylp.pipeline.speedup import CostModel
 
 _FLOOR = 1e-16
 _FARTHEST_PREDICTION = 16  # times the most workers that were measured, which must stay visible

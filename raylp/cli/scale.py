@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from raylp.analysis.speedup import fit_model, time_solve
 from raylp.cli import arguments, plots
 from raylp.cli.config import merge_config
 from raylp.cli.output import complain, rounded, say, say_json, show_table
@@ -11,7 +12,6 @@ from raylp.engine.options import convert
 from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
 from raylp.model import Status
-from raylp.pipeline.speedup import fit_model, time_solve
 from raylp.pipeline.start import read_start
 
 _PARTS = ("map", "reduce", "transfer", "driver")

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, cast
 
+from raylp.analysis.conflict import conflict
 from raylp.cli import arguments, plots
 from raylp.cli.config import merge_config
 from raylp.cli.output import complain, say, say_json
@@ -17,7 +18,6 @@ from raylp.formats.files import ensure_apart
 from raylp.formats.problems import files_of
 from raylp.formats.solutions import document, ensure_solution_path, listed, write_solution
 from raylp.model import InputError, Problem, RaylpError, Result, Status
-from raylp.pipeline.conflict import conflict
 from raylp.pipeline.progress import Callback, Progress
 from raylp.pipeline.solve import solve
 from raylp.pipeline.start import read_start, start_point

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raylp.analysis.conflict import conflict
 from raylp.formats.basis import write_basis
 from raylp.formats.claims import basis_of, read_claim
 from raylp.interop.last_results import has_solution, last_result, solve_again
@@ -23,7 +24,6 @@ from raylp.model.arrays import Mask, Vector
 from raylp.model.errors import InputError, missing_extra
 from raylp.model.names import distinct
 from raylp.pipeline import solve as pipeline
-from raylp.pipeline.conflict import conflict
 
 try:
     import linopy

@@ -19,6 +19,8 @@ class Entries(NamedTuple):
     @classmethod
     def of(cls, name: str, M: Any) -> "Entries":
         """A checked copy of a dense or a sparse matrix."""
+        if type(M) is cls:
+            return M.finite(name)
         values = M if sparse.issparse(M) else as_floats(name, M)
         if len(values.shape) != 2:
             raise InputError(f"{name} must have two dimensions, but has shape {values.shape}")
@@ -36,6 +38,12 @@ class Entries(NamedTuple):
             at = finite.argmin()
             raise InputError(f"{name}[{self.rows[at]}, {self.columns[at]}] is {self.values[at]}")
         return self
+
+    def between(self, start: int, stop: int) -> "Entries":
+        """``M[:, start:stop]``"""
+        taken = np.flatnonzero((self.columns >= start) & (self.columns < stop))
+        shape = self.shape[0], int(stop - start)
+        return Entries(self.values[taken], self.rows[taken], self.columns[taken] - start, shape)
 
     def transposed(self) -> "Entries":
         return Entries(self.values, self.columns, self.rows, self.shape[::-1])

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from raylp.blockwise.scenarios import in_groups
 from raylp.kernels import COMPILED
 from raylp.linalg.two_stage import ROOT, find_scenarios
 from raylp.model import Basis, Problem, Shape
@@ -15,6 +14,7 @@ from raylp.pipeline.distribution import Distribution
 from raylp.pipeline.job import Job
 from raylp.pipeline.plan import choice_for_groups
 from raylp.pipeline.session import AUTO_THREADS_FROM
+from raylp.reductions.scenarios import in_groups
 
 _TRIES = 8  # of a first stage, for a method that was named. Each is a pass over the matrix.
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from raylp.blockwise.objectives import objectives_of
 from raylp.engine import ShardedProblem, Stop
 from raylp.engine.context import Declined
+from raylp.engine.objectives import objectives_of
 from raylp.engine.split import AnyVector, SplitVector, each
 from raylp.kernels.codes import BASIC
 from raylp.linalg import metis

@@ -14,7 +14,7 @@ from raylp.engine import Context, LocalBackend, Method, Scheduler, ShardedProble
 from raylp.engine.context import current_context
 from raylp.kernels.simplex.batch import Batch
 from raylp.model import Basis, InputError, Point, Problem, Program, Result, Stalled, Status, codes
-from raylp.model.arrays import Indices, Matrix, Vector, as_floats
+from raylp.model.arrays import Indices, Matrix, Vector, as_floats, as_vector
 from raylp.model.layout import Layout
 from raylp.model.program import VECTORS
 from raylp.pipeline.choice import MethodLike, named_method
@@ -72,7 +72,7 @@ class WarmSolver:
         ``starts``, the optimum has its ``basis``, and one may be given to start from."""
         (m, n), given = self._shape, (c, row_lower, row_upper, lower, upper)
         vectors: dict[str, Any] = {
-            name: np.broadcast_to(as_floats(name, vector), m if name.startswith("row") else n)
+            name: _sized(name, vector, m if name.startswith("row") else n)
             for name, vector in zip(VECTORS, given, strict=True)
         }
         data, point = Program(A=None, **vectors), Point(np.zeros(n), np.zeros(m))
@@ -91,6 +91,11 @@ class WarmSolver:
             whole.ray = np.zeros(len(x))
             whole.ray[columns] = claim.ray
         return whole
+
+
+def _sized(name: str, values: ArrayLike, size: int) -> Vector:
+    vector = as_floats(name, values)
+    return vector if vector.shape == (size,) else as_vector(name, vector, size, finite=False)
 
 
 def _slices(starts: Layout, block: int) -> tuple[slice, slice]:

@@ -158,7 +158,11 @@ def test_plots(cli, method, columns):
 
 def test_compare(cli):
     rows = cli("compare", EXAMPLE, "--json", "--plot", "c.png").json["results"]
-    assert [row["objective"] for row in rows] == pytest.approx([OPTIMUM] * 7)
+    assert [row["method"] for row in rows if row["status"] == "refused"] == ["benders"]
+    assert [row["objective"] for row in rows if row["objective"]] == pytest.approx([OPTIMUM] * 7)
+    plugin = "--plugin", EXAMPLE.with_name("seesaw.py")
+    rows = cli("compare", EXAMPLE, "--methods", "ipm", *plugin, "--json").json["results"]
+    assert [row["method"] for row in rows] == ["ipm", "seesaw"]
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -55,7 +55,7 @@ def test_a_chain_that_is_irreducible_already_takes_no_pivots(monkeypatch):
     problem = raylp.Problem(0.0, A, row_upper=1, lower=lower, upper=upper)
     result, runs = raylp.solve(problem), []
     spy = lambda *args, **named: runs.append(raylp.solve(*args, **named)) or runs[-1]  # noqa: E731
-    monkeypatch.setattr(sys.modules["raylp.pipeline.conflict"], "solve", spy)
+    monkeypatch.setattr(sys.modules["raylp.analysis.conflict"], "solve", spy)
     found = raylp.conflict(problem, result)
     assert found.irreducible and len(found.rows) == hours and runs[0].iterations == 0
     assert not any("presolve" in note for note in runs[0].notes)

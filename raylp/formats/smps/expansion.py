@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from raylp.engine.context import current_context
 from raylp.formats.mps import row_bounds
@@ -22,6 +21,7 @@ from raylp.model import InputError, Problem
 from raylp.model.arrays import Indices, Vector
 from raylp.model.block import Block
 from raylp.model.block_problem import MOST_BLOCKS, BlockProblem, Division
+from raylp.model.entries import Entries
 from raylp.model.labels import with_labels
 
 _MOST_ENTRIES = 2 * 10**10  # some terabytes: a larger tree is surely meant to be sampled
@@ -48,7 +48,7 @@ class _Nodes(NamedTuple):
     ``c`` has the probabilities in it."""
 
     c: Vector
-    A: Any
+    A: Entries
     bounds: tuple[Vector, Vector, Vector, Vector]
     names: tuple[tuple[str, ...], tuple[str, ...]]
     probability: float
@@ -81,7 +81,7 @@ def expanded(
     details: dict[str, Any] = {"name": problem.name, "row_names": rows, "column_names": columns}
     details |= {"sense": problem.sense, "offset": problem.offset}
     try:
-        root = Problem(c, A, *bounds, **details)
+        root = Problem(c, A.matrix(), *bounds, **details)
     except InputError as error:
         raise text.error(error.cause) from None
     if tree.has_foresight:
@@ -104,13 +104,16 @@ def _templates(text: Text, core: Core, periods: Periods) -> list[_Template]:
     column_names, row_names = (np.array(list(names), object) for names in (core.columns, core.rows))
     for period in range(len(periods.names)):
         own_rows, own_columns = (np.flatnonzero(of == period) for of in periods[1:])
-        within[own_columns], own = np.arange(len(own_columns)), periods.of_row[rows] == period
+        within[own_columns] = np.arange(len(own_columns))
+        own = np.flatnonzero(periods.of_row[rows] == period)
+        # In the order of CSR, as the checksums in stored checkpoints count on it.
+        own = own[np.lexsort((columns[own], periods.of_column[columns[own]], rows[own]))]
         templates.append(
             _Template(
                 core.kinds[own_rows],
                 np.array([starts[kind] + own_rows for kind in BY_ROW]),
                 np.array([starts[kind] + own_columns for kind in BY_COLUMN]),
-                starts["entry"] + np.flatnonzero(own),
+                starts["entry"] + own,
                 own_rows.searchsorted(rows[own]),
                 within[columns[own]],
                 periods.of_column[columns[own]],
@@ -176,12 +179,13 @@ class _Subtrees:
         c, A, bounds, names, weight, first_costs = self._side_by_side(nodes, widths)
         ends = np.cumsum(widths)[len(self.trunk) - 1 :]
         on_ancestors = zip(
-            ancestors, (A[:, start:stop] for start, stop in pairwise(ends)), strict=True
+            ancestors, (A.between(start, stop) for start, stop in pairwise(ends)), strict=True
         )
-        uses = {ancestor: P for ancestor, P in on_ancestors if P.nnz}
+        uses = {ancestor: P for ancestor, P in on_ancestors if len(P.values)}
         own = np.append(first_costs, c[len(first_costs) :] / (weight or 1.0))
+        matrices = A.between(ends[-1], A.shape[1]), A.between(0, ends[0])
         try:
-            block = Block(own, A[:, ends[-1] :], A[:, : ends[0]], *bounds, uses=uses, weight=weight)
+            block = Block(own, *matrices, *bounds, uses=uses, weight=weight)
         except InputError as error:
             raise InputError(with_labels(error, *names[::-1]).cause, self._path) from None
         block._costs, block._names = c, names  # its nodes repeat their names
@@ -225,7 +229,7 @@ class _Subtrees:
         c, lower, upper, kinds, rhs, ranges, entries, i, j = map(
             np.concatenate, zip(*parts, strict=True)
         )
-        A = sparse.csr_array((entries, (i, j)), shape=(rows, columns))
+        A = Entries(entries, i, j, (rows, columns))
         bounds, names = (*row_bounds(kinds, rhs, ranges), lower, upper), templates[0].names
         if templates[1:]:
             sides = zip(*(template.names for template in templates), strict=True)

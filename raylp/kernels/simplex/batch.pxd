@@ -19,6 +19,7 @@ cdef class Batch:
     cdef Doubles x, y, inverse
     cdef GivenDoubles unit
     cdef double cost_share, cost_unit
+    cdef long long columns, rows
     cdef object poll
 
     @cython.locals(due=double)

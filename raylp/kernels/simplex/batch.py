@@ -39,6 +39,7 @@ class Batch:
             raise ValueError("expected a first column and a first row for each problem")
         self.bases, self.has_basis = np.zeros((count, tableau.size), np.int8), ints(count)
         self.is_factored = False
+        self.columns, self.rows = np.max(first_column) + tableau.n, np.max(first_row) + tableau.m
 
     def take_vectors(self, data: Any, x: Any, y: Any) -> None:
         """``data`` has the costs and bounds, and the answers go into ``x`` and ``y``."""
@@ -46,10 +47,8 @@ class Batch:
         self.row_lower, self.row_upper, self.y = data.row_lower, data.row_upper, y
         columns = min(len(self.c), len(self.lower), len(self.upper), len(self.x))
         rows = min(len(self.row_lower), len(self.row_upper), len(self.y))
-        if np.max(self.first_column) + self.tableau.n > columns:
-            raise ValueError("a vector is too short for the problems' columns")
-        if np.max(self.first_row) + self.tableau.m > rows:
-            raise ValueError("a vector is too short for the problems' rows")
+        if columns < self.columns or rows < self.rows:
+            raise ValueError("a vector is too short for the problems")
 
     def solve_from(self, first: int, unit: Any, cost_share: float, poll: Callable[[], None]) -> int:
         """Returns the first problem that it could not solve, or else their number. Variables count

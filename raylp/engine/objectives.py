@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from raylp.engine import add
+from raylp.engine.reducers import add
 from raylp.engine.split import AnyVector, numbering, total
 from raylp.model import Problem
 from raylp.model.arrays import Indices, Vector
