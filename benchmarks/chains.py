@@ -62,15 +62,17 @@ def borders(args: Namespace) -> None:
 
 def chain_growth(args: Namespace) -> None:
     """A ring with 50 stores on two threads: ten times the weeks, and the same in one piece"""
-    header("weeks", "in blocks, s", "an iteration, ms", "in one piece, s", "time ratio")
+    titles = "in blocks, s", "making them", "an iteration, ms", "in one piece, s"
+    header("weeks", *titles, "time ratio", "without the making")
     for weeks in (52, 520):
         problem = _ring(weeks, int(50 * args.size), args.seed)
-        blocks, whole = (
-            min((proved(each, "ipm", vertex="off") for _ in range(3)), key=lambda r: r.seconds)
-            for each in (problem, as_whole(problem))
-        )
+        both = problem, as_whole(problem)
+        laps = [[proved(each, "ipm", vertex="off") for each in both] for _ in range(3)]
+        blocks, whole = (min(runs, key=lambda r: r.seconds) for runs in zip(*laps, strict=True))
         step = 1e3 * blocks.timings["method"] / blocks.iterations
-        line(weeks, blocks.seconds, step, whole.seconds, blocks.seconds / whole.seconds)
+        making = blocks.timings["start-up"]
+        ratios = (seconds / whole.seconds for seconds in (blocks.seconds, blocks.seconds - making))
+        line(weeks, blocks.seconds, making, step, whole.seconds, *ratios)
 
 
 def storage_seeds(args: Namespace) -> None:

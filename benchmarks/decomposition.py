@@ -52,7 +52,7 @@ def _scip(path: Path, limit: float) -> tuple[str, float]:
         (listed := Path(folder, "model.smps")).write_text("\n".join(names) + "\n")
         model = Model()
         model.hideOutput()
-        model.setParams({"reading/sto/usebenders": True, "limits/time": limit})
+        model.setParams({"reading/storeader/usebenders": True, "limits/time": limit})
         model.readProblem(str(listed))
         model.optimize()
         return model.getStatus(), model.getPrimalbound()

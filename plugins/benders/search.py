@@ -14,6 +14,7 @@ from .subproblems import Cut, Key, Name, make_cuts, own_part
 from .trust_region import SUFFICIENT, TrustRegion
 
 _ROUNDING = 1e-13  # of the objective's terms
+_FAR = 2e-3  # of the objective's terms: a larger predicted decrease is far from the optimum
 _CLOSER = 0.01  # of the gap, before the next proof is offered
 _MAX_IDLE_ROUNDS = 500  # without a better point
 
@@ -97,7 +98,7 @@ class Search:
             )
             self._region.move(trial.x, ratio)
         else:
-            self._region.reject(ratio)
+            self._region.reject(ratio, is_far=predicted > _FAR * self._terms)
         self._dropped += self._master.drop_idle_cuts(
             self._centres_round, has_moved=has_moved and value < np.inf
         )

@@ -45,7 +45,9 @@ class Cluster:
     def cut(self, group: Any, round_: int, x: Vector) -> Cut:
         own, shift = self.data, self.data.shared @ x
         sides = own.row_lower - shift, own.row_upper - shift
-        found = self._solver.solve(own.c, *sides, own.lower, own.upper)
+        # A new cluster starts from its neighbour's basis, which spares it a cold solve.
+        found = self._solver.solve(own.c, *sides, own.lower, own.upper, group.scratch.get("basis"))
+        group.scratch["basis"] = found.basis or group.scratch.get("basis")
         self.points[round_] = Point(found.x, ray=found.ray)
         if found.y is not None:
             self.duals[round_], weight = found.y, self._weight

@@ -12,8 +12,7 @@ SUFFICIENT = 1e-4  # of the predicted decrease, for a trial point to become the 
 _GOOD, _LINEAR = 0.5, 0.99  # of it, for the box to grow, and to grow quickly
 _FIRST_RADIUS, _NEAR_RADIUS = 0.5, 0.02
 _LEAST_SHRINKING, _MOST_SHRINKING = 2.0, 4.0
-_SHARP_RISE = 3.0  # times the predicted decrease, which shrinks the box at once
-_RISES = 4  # of the objective in a row, after which a small one shrinks the box too
+_FAR_RISES, _NEAR_RISES = 2, 3  # of the objective in a row, after which the box shrinks
 _RUNAWAY = 1e6  # times the largest bound in the data: from there the framework looks for a ray
 
 
@@ -69,8 +68,12 @@ class TrustRegion:
                 unit,
             )
 
-    def reject(self, ratio: float) -> None:
+    def reject(self, ratio: float, *, is_far: bool) -> None:
+        """Near the optimum the centre lies on kinks. Any box then shows a rise until the cuts have
+        described them, so shrinking gains little."""
         self._rises, self._was_accepted = self._rises + (ratio < 0), False
-        if -ratio > _SHARP_RISE or self._rises >= _RISES:
+        if is_far and (-ratio > 1 or self._rises >= _FAR_RISES):
             shrinking = min(max(-ratio, _LEAST_SHRINKING), _MOST_SHRINKING)
             self.radius, self._rises = self.radius / shrinking, 0
+        elif self._rises >= _NEAR_RISES:
+            self.radius, self._rises = self.radius / _LEAST_SHRINKING, 0

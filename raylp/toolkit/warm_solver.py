@@ -68,8 +68,11 @@ class WarmSolver:
         basis: Basis | None = None,
     ) -> Point:
         """The optimum with its duals; or a point with a ``farkas`` vector or a ``ray``, from the
-        first block that has no optimum. A ray does not show that any point is feasible. Without
-        ``starts``, the optimum has its ``basis``, and one may be given to start from."""
+        first block that has no optimum. A ray does not show that any point is feasible.
+
+        The optimum has its ``basis``, and one may be given to start from. Of several blocks that is
+        the basis of one, and the start of any that it fits and that has none yet.
+        """
         (m, n), given = self._shape, (c, row_lower, row_upper, lower, upper)
         vectors: dict[str, Any] = {
             name: _sized(name, vector, m if name.startswith("row") else n)
@@ -77,9 +80,9 @@ class WarmSolver:
         }
         data, point = Program(A=None, **vectors), Point(np.zeros(n), np.zeros(m))
         for kind in self._kinds:
-            if failure := kind.solve(data, point, basis if self._is_one else None):
+            if failure := kind.solve(data, point, basis):
                 return self._spread(point.x, *failure)
-        return point if self._is_one else Point(point.x, point.y)
+        return point
 
     def _spread(self, x: Vector, block: int, claim: Point) -> Point:
         columns, rows = _slices(self._starts, block)
@@ -96,6 +99,10 @@ class WarmSolver:
 def _sized(name: str, values: ArrayLike, size: int) -> Vector:
     vector = as_floats(name, values)
     return vector if vector.shape == (size,) else as_vector(name, vector, size, finite=False)
+
+
+def _fits(basis: Basis, A: Matrix) -> bool:
+    return bool(tuple(map(len, codes(basis))) == A.shape[::-1])
 
 
 def _slices(starts: Layout, block: int) -> tuple[slice, slice]:
@@ -159,7 +166,7 @@ class _ByPivots:
             firsts = (starts[self._blocks] for starts in self._starts)
             self._batch = Batch(simplex.tableau, simplex.phases.dual, *firsts)
         self._batch.is_factored = False
-        if basis:
+        if basis and _fits(basis, self._A) and (self._is_exact or not self._batch.has_basis[0]):
             simplex.start_from(basis)
         for point in chain(simplex.solve(), simplex.refine()):
             if (point.farkas is not None or point.ray is not None) and (
@@ -207,7 +214,12 @@ class _ByMethod:
             columns, rows = _slices(self._starts, block)
             own = _own_program(self._A, data, columns, rows)
             problem = Problem(own.c, own.A, own.row_lower, own.row_upper, own.lower, own.upper)
-            job = Job(self._method, settings, _Nested(outer), start=basis or last)
+            job = Job(
+                self._method,
+                settings,
+                _Nested(outer),
+                start=last or (basis if basis and _fits(basis, own.A) else None),
+            )
             result = solve_job(problem, job, raise_interrupt=True)
             outer.poll()
             if result.status is Status.STALLED and job.start:
