@@ -61,7 +61,7 @@ class Benders(Method):
         if not (COMPILED and shape.blocks):
             return None
         pivots, rounds = 1 + shape.rows / shape.blocks / 1000, 1 + shape.shared / 200
-        return 0.02 * (10 + shape.shared) + 6e-7 * shape.entries * pivots * rounds
+        return 0.008 * (10 + shape.shared) + 6e-7 * shape.entries * pivots * rounds
 
 
 def _shares(blocks: int) -> list[float]:

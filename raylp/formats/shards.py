@@ -24,17 +24,21 @@ from raylp.model.arrays import (
     Matrix,
     StoredMatrix,
     Vector,
+    as_bounds,
+    frozen,
     is_dense,
+    pieces,
     stack_rows,
     stored_entries,
 )
 from raylp.model.block_problem import as_whole
-from raylp.model.program import VECTORS
+from raylp.model.problem import OPEN_ENDS
 
 VERSION = 2
 """Of partitioned problems. Others are still written as version 1, and a model from blocks as
 version 3 or 4, by ``block_shards``."""
 MANIFEST = "manifest.json"
+_ROW_BOUNDS = "row_lower", "row_upper"
 MIN_BLOCKS = 16
 """A block is never split, so even a small problem gets enough for several workers."""
 
@@ -88,7 +92,7 @@ class ShardedMatrix(StoredMatrix):
         self.row_bounds, blocks = row_bounds, [slice(*ends) for ends in pairwise(self.cuts)]
         self._bounds_checksums = {
             name: [zlib.crc32(values[rows].data) for rows in blocks]
-            for name, values in zip(("row_lower", "row_upper"), row_bounds, strict=True)
+            for name, values in zip(_ROW_BOUNDS, row_bounds, strict=True)
         }
 
     def load_bounds(self, block: int) -> tuple[Vector, Vector]:
@@ -121,12 +125,16 @@ def read_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
     path = folder / MANIFEST
     try:
         A = ShardedMatrix(folder, manifest)
-        c, *bounds = map(A.array, VECTORS)
-        details = {key: manifest[key] for key in ("name", "row_names", "column_names")}
-        problem = Problem(c, A, *bounds, manifest["sense"], manifest["offset"], **details)  # type: ignore[call-arg]
-        as_stored = all(bound.dtype == np.float64 for bound in bounds) and A.row_order is None
-        if as_stored and all(map(np.array_equal, bounds, _row_bounds(problem))):
-            A.vouch_for(_row_bounds(problem))
+        details = {
+            key: manifest[key] for key in ("name", "sense", "offset", "row_names", "column_names")
+        }
+        problem = Problem(A.array("c"), A, 0.0, 0.0, A.array("lower"), A.array("upper"), **details)
+        (lower, lower_stands), (upper, upper_stands) = (
+            _row_bounds(A, name) for name in _ROW_BOUNDS
+        )
+        problem.row_lower, problem.row_upper = lower, upper
+        if lower_stands and upper_stands and A.row_order is None:
+            A.vouch_for((lower, upper))
         return problem
     except InputError as error:
         raise InputError(error.cause, error.path or path) from None
@@ -134,8 +142,15 @@ def read_shards(folder: Path, manifest: dict[str, Any]) -> Problem:
         raise InputError(f"is damaged: {type(error).__name__} {error}", path) from None
 
 
-def _row_bounds(problem: Problem) -> tuple[Vector, Vector]:
-    return problem.row_lower, problem.row_upper
+def _row_bounds(A: ShardedMatrix, name: str) -> tuple[Vector, bool]:
+    """With whether they stand as they are stored. A tall problem's are most of what the driver
+    holds, so they are checked piece by piece, and not copied."""
+    values, open_end = A.array(name), OPEN_ENDS[name]
+    stands = values.shape == A.shape[:1] and values.dtype == np.float64
+    parts = (values[piece] for piece in pieces(len(values)))
+    if stands and all(np.array_equal(p, as_bounds(name, p, len(p), open_end)) for p in parts):
+        return frozen(values), True
+    return as_bounds(name, values, A.shape[0], open_end), False
 
 
 def write_shards(problem: Problem, folder: Path) -> None:
