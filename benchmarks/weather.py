@@ -31,12 +31,13 @@ def _ours(years: int, hours: int) -> tuple:
     return result.objective, f"{entries:,}", result.status, result.iterations, result.seconds, peak
 
 
-def _theirs(years: int, hours: int, limit: float, solver: str) -> tuple[float, float] | None:
+def _theirs(years: int, hours: int, limit: float, solver: str) -> tuple[str, float, float]:
+    """Crossover runs only if the interior-point method leaves an imprecise answer."""
     whole = as_whole(_model(years, hours))
-    highs = peers.loaded_highs(whole, solver=solver, time_limit=limit, run_crossover="off")
+    highs = peers.loaded_highs(whole, solver=solver, time_limit=limit, run_crossover="choose")
     highs.run()
-    is_optimal = highs.modelStatusToString(highs.getModelStatus()) == "Optimal"
-    return (highs.getRunTime(), highs.getObjectiveValue()) if is_optimal else None
+    status = highs.modelStatusToString(highs.getModelStatus())
+    return status, highs.getRunTime(), highs.getObjectiveValue()
 
 
 def weather_years(args: Namespace) -> None:
@@ -47,9 +48,9 @@ def weather_years(args: Namespace) -> None:
         size, theirs = (int(years), int(8760 * args.size)), ""
         objective, *ours = apart(partial(_ours, *size)).value
         if solver:
-            found = apart(partial(_theirs, *size, args.limit, solver)).value
-            assert not found or agrees(objective, found[1]), (objective, found)
-            theirs = f"{found[0]:.3g}, {solver}" if found else f"{solver}: none in {args.limit:g}"
+            status, seconds, value = apart(partial(_theirs, *size, args.limit, solver)).value
+            assert status != "Optimal" or agrees(objective, value), (objective, value)
+            theirs = f"{seconds:.3g}, {solver}: {status}"
         line(years, *ours, theirs)
 
 

@@ -200,3 +200,21 @@ def test_names_that_share_a_long_start_are_told_apart(length, tmp_path):
         path.write_text(head + columns + tail.replace(f" {names[500]} ", f" {wrong} ", 1))
         with pytest.raises(raylp.InputError, match="unknown row"):
             raylp.read(path)
+
+
+def test_a_worker_reads_its_own_row_bounds_and_notices_other_ones(tmp_path):
+    raylp.write(whole := raylp.generate("tall", 64, 2), tmp_path / "a.shards")
+    problem = raylp.read(tmp_path / "a.shards")
+    looser = problem.replace(row_upper=problem.row_upper + 1)
+    np.save(tmp_path / "a.shards" / "row_upper.npy", whole.row_upper + 2)
+    with pytest.raises(raylp.InputError, match=r"row_upper\.npy: is damaged"):
+        raylp.solve(problem)
+    expected = raylp.solve(whole.replace(row_upper=whole.row_upper + 1)).objective
+    assert raylp.solve(looser).objective == pytest.approx(expected)
+
+
+def test_long_activities_are_joined_in_their_order(tmp_path, monkeypatch):
+    monkeypatch.setattr("raylp.proof.residuals._HELD_ONCE_FROM", 0)
+    raylp.write(whole := raylp.generate("tall", 70, 2), tmp_path / "a.shards")
+    result = raylp.solve(raylp.read(tmp_path / "a.shards"))
+    assert result.row_activities == pytest.approx(whole.A @ result.x)
