@@ -117,7 +117,7 @@ trial() {
     ray rsync-up cluster.yaml examples/farmer.py farmer.py
     on "${nodes[0]}" 'raylp-env/bin/pip install --quiet pyomo pandas'
     ray exec cluster.yaml 'RAY_ADDRESS=auto python farmer.py 6' >lacking.log 2>&1 || true
-    grep "block [0-2]: .*No module named 'pyomo'" lacking.log || { cat lacking.log; exit 1; }
+    grep "block [0-2]: .*pyomo is not installed" lacking.log || { cat lacking.log; exit 1; }
     for address in "${nodes[@]:1}"; do on "$address" 'raylp-env/bin/pip install --quiet pyomo'; done
     ray exec cluster.yaml 'RAY_ADDRESS=auto python farmer.py 6' | grep 'optimal -108390'
 
