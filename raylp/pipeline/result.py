@@ -172,7 +172,7 @@ def _objectives(session: Session, evidence: Evidence) -> Vector | None:
     if not problem._descriptions or evidence.verdict in (Status.INFEASIBLE, Status.UNBOUNDED):
         return None
     holder: Any = session.groups if isinstance(x, SplitVector) else session.whole or session.program
-    with suppress(ClusterError):
+    with suppress(RaylpError):
         return objectives_of(problem, sign_of(problem) * holder.c, x)
     return None
 
