@@ -13,15 +13,17 @@ import numpy as np
 from raylp.engine.block import RowBlock
 from raylp.engine.group import Group
 from raylp.engine.grouped import GroupedProblem
+from raylp.engine.machine import release_free_memory
 from raylp.engine.reducers import add, concatenate
 from raylp.engine.sharded import ShardedProblem
 from raylp.engine.split import AnyVector, SplitVector
 from raylp.engine.stages import PerRow, Stage, stage
 from raylp.engine.store import Part
-from raylp.model.arrays import Matrix, Vector, support
+from raylp.model.arrays import Matrix, Vector, sparse_zeros, support
 from raylp.model.products import column_products, row_products
 
 SMALL_BLOCK = 10_000  # dense entries, of which a copy is quicker than a choice of rows
+_HELD_ONCE_FROM = 1_000_000  # rows, whose copy weighs more than returning memory takes time
 
 _Product = Callable[[Matrix, Vector], tuple[Vector, Vector]]
 
@@ -38,6 +40,19 @@ def column_sums(lp: ShardedProblem, y: AnyVector) -> AnyVector:
     if isinstance(lp, GroupedProblem):
         return _over_groups(lp, y, by_row=False)
     return lp.run(combine_rows, PerRow(y))
+
+
+def joined_rows(parts: list[Vector], size: int) -> Vector:
+    """It empties ``parts`` as it goes, so that a long vector is never held twice."""
+    if size < _HELD_ONCE_FROM:
+        return np.concatenate(parts)
+    whole = sparse_zeros(size)
+    while parts:
+        size -= len(parts[-1])
+        whole[size:][: len(parts[-1])] = parts[-1]
+        parts.pop()
+        release_free_memory()
+    return whole
 
 
 def run_on_rows(

@@ -15,9 +15,8 @@ import numpy as np
 from raylp.engine import PerRow, ShardedProblem, add, stage
 from raylp.engine.block import RowBlock, activity
 from raylp.engine.grouped import vectors_of
-from raylp.engine.machine import release_free_memory
 from raylp.engine.split import AnyVector, each, numbering, total
-from raylp.engine.sums import SMALL_BLOCK, column_sums, combine_rows, row_sums
+from raylp.engine.sums import SMALL_BLOCK, column_sums, combine_rows, joined_rows, row_sums
 from raylp.kernels.errors import measure_errors, valid_duals
 from raylp.model import Point, Residuals, Violations
 from raylp.model.arrays import LONG, Indices, Vector, sparse_zeros, support
@@ -27,7 +26,6 @@ from raylp.proof.evidence import Evidence, Fault
 ROUNDING = 1e-14
 _ALLOWED = 10  # times tol: 1e-6 by default, as in Gurobi and CPLEX
 _FAR = 1e3  # a bound this many times a variable's size away cannot explain its reduced cost
-_HELD_ONCE_FROM = 1_000_000  # rows, whose copy weighs more than returning memory takes time
 _FEW = 0.01  # of a long vector of duals: then most of its pages are zeros, and need no memory
 _RESIDUE = 1e-15  # of the objectives' terms: no pair of points in doubles has a smaller gap
 
@@ -130,21 +128,8 @@ def _test_row_blocks(
     duals = None if y is None else PerRow(y)
     rows, products, sizes, values = lp.run(check_rows, x, duals, lp.tol, costs, absolute)
     columns, reduced_costs = _column_errors(lp, x, (products, sizes), lp.tol, costs)
-    activities = _joined(values, lp.rows) if values[1:] else values[0] if values else None
+    activities = joined_rows(values, lp.rows) if values[1:] else values[0] if values else None
     return _Tested(columns, rows, activities, reduced_costs)
-
-
-def _joined(parts: list[Vector], size: int) -> Vector:
-    """It empties ``parts`` as it goes, so that a long vector is never held twice."""
-    if size < _HELD_ONCE_FROM:
-        return np.concatenate(parts)
-    whole = sparse_zeros(size)
-    while parts:
-        size -= len(parts[-1])
-        whole[size:][: len(parts[-1])] = parts[-1]
-        parts.pop()
-        release_free_memory()
-    return whole
 
 
 def _test_groups(

@@ -214,7 +214,7 @@ def test_a_worker_reads_its_own_row_bounds_and_notices_other_ones(tmp_path):
 
 
 def test_long_activities_are_joined_in_their_order(tmp_path, monkeypatch):
-    monkeypatch.setattr("raylp.proof.residuals._HELD_ONCE_FROM", 0)
+    monkeypatch.setattr("raylp.engine.sums._HELD_ONCE_FROM", 0)
     raylp.write(whole := raylp.generate("tall", 70, 2), tmp_path / "a.shards")
     result = raylp.solve(raylp.read(tmp_path / "a.shards"))
     assert result.row_activities == pytest.approx(whole.A @ result.x)
