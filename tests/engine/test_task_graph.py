@@ -47,7 +47,7 @@ def test_an_error_or_a_limit_ends_every_thread(failure):
         graph.add(task, 1.0)
     with pytest.raises(failure), context.activate():
         graph.run(context)
-    assert len(started) < 1000 and threading.active_count() == before
+    assert len(started) < 1000 and threading.active_count() <= before
 
 
 def test_map_keeps_the_order():

@@ -19,12 +19,12 @@ HARD_FOR_SIMPLEX = raylp.generate("energy", 100, 4)
 
 @pytest.mark.parametrize("family", [("energy", 100, 4), ("two-stage", 60, 10)])
 def test_a_race_has_the_same_winner_on_every_run(family):
-    problem = raylp.generate(*family)
+    problem, earlier = raylp.generate(*family), set(threading.enumerate())
     results = [raylp.solve(problem, threads=threads) for threads in (2, 2, 1, 2)]
     assert_optimal(problem, results[0])
     assert len({(r.method, r.iterations, r.x.tobytes()) for r in results}) == 1
     assert results[0].method == {"energy": "ipm", "two-stage": "simplex"}[family[0]]
-    assert [thread for thread in threading.enumerate() if thread.name.startswith("raylp")] == []
+    assert set(threading.enumerate()) <= earlier
 
 
 def test_a_factor_that_costs_too_much_is_left_to_pdhg(monkeypatch):
