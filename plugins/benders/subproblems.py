@@ -58,7 +58,8 @@ class Cluster:
             return Cut("unbounded", -np.inf, 0 * x)
         y = self.duals[round_] = found.farkas
         W = group.A[own.rows][:, own.columns]
-        reduced = -(y @ W) * (abs(y @ W) > _CANCELLED * (abs(y) @ abs(W)))
+        reduced = -(y @ W)
+        reduced *= abs(reduced) > _CANCELLED * (abs(y) @ abs(W))
         violation = _bound_value(y, *sides) + _bound_value(reduced, own.lower, own.upper)
         return Cut("feasibility", violation, -(self._transposed @ y))
 

@@ -127,7 +127,8 @@ class Context:
 
     def note(self, text: str) -> None:
         """Add a line to the result's notes, once. In a stage it has no effect."""
-        self.notes += [text] * (text not in self.notes)
+        if text not in self.notes:
+            self.notes.append(text)
 
     def call_back(self, call: Callable[[], R]) -> R:
         """Run the user's code. The rounds that it asks for are no part of the method's work."""

@@ -100,7 +100,7 @@ class Group(RowBlock):
     def take(self, blocks: int | Sequence[int]) -> Subproblem:
         """One of those, or several in ascending order, counted from the group's first."""
         numbers = np.arange(self.count)[np.atleast_1d(blocks)]
-        sizes = np.array([np.diff(starts)[numbers] for starts in self._starts])
+        sizes = np.array([starts[numbers + 1] - starts[numbers] for starts in self._starts])
         columns, rows = (_places(starts, numbers) for starts in self._starts)
         sides = self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]
         joins = self.shared[rows], self.linking[:, columns]

@@ -74,10 +74,8 @@ def leaves_of(corner: Matrix, touched: list[Indices]) -> list[Leaf]:
     counts = np.bincount(np.concatenate(numbers), minlength=len(nodes))
     numbers[0] = union(numbers[0], np.flatnonzero(counts == 0))
     for group in range(count):
-        nodes["last"][numbers[group]], nodes["first"][numbers[-1 - group]] = (
-            group,
-            count - 1 - group,
-        )
+        nodes["last"][numbers[group]] = group
+        nodes["first"][numbers[-1 - group]] = count - 1 - group
     return [
         Leaf(k, count, numbers[k], nodes[numbers[k]], (rows[own], columns[own], entries.data[own]))
         for k, own in enumerate(parts)

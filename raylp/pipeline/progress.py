@@ -19,6 +19,10 @@ OUT_OF_ITERATIONS = Status.ITERATION_LIMIT, "the iterations ran out; allow more 
 _CALLBACK_STOP = Status.INTERRUPTED, "the callback stopped the solve"
 
 
+def relative_gap(objective: float, bound: float) -> float:
+    return abs(objective - bound) / (1 + abs(objective) + abs(bound))
+
+
 class Progress:
     """What a callback sees after each iteration. Values are worked out when first read, and
     ``residuals`` only during the callback."""
@@ -174,9 +178,7 @@ class Monitor:
             with self.context.suspend():
                 objective, found = progress.objective, progress.residuals
                 if found.gap is None and (bound := progress.bound) is not None:
-                    found = replace(
-                        found, gap=abs(objective - bound) / (1 + abs(objective) + abs(bound))
-                    )
+                    found = replace(found, gap=relative_gap(objective, bound))
                 figures = progress.iteration, objective, found
                 self.context.log(progress_line(progress.phase, *figures), progress=True)
         for k, callback in enumerate(self.audience.callbacks):

@@ -24,7 +24,7 @@ from raylp.pipeline.attempt import Attempt
 from raylp.pipeline.incumbent import Incumbent
 from raylp.pipeline.plan import RACED
 from raylp.pipeline.preserved import PreservedPoint
-from raylp.pipeline.progress import Start, point_of, resumed
+from raylp.pipeline.progress import Start, point_of, relative_gap, resumed
 from raylp.pipeline.session import Session
 from raylp.proof.evidence import Evidence
 from raylp.reductions.partition import RowOrder
@@ -158,7 +158,7 @@ def _with_bound(
     step = attempt.last_step if attempt and not evidence.verdict else None
     if not step or (bound := step.bound) is None:
         return {}
-    gap = abs(found["objective"] - bound) / (1 + abs(found["objective"]) + abs(bound))
+    gap = relative_gap(found["objective"], bound)
     reach = f"by its own bound of {bound:.10g}, {step.method} left a gap of {gap:.2g}"
     return {
         "bound": bound,

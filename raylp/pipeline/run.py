@@ -93,10 +93,8 @@ class Solve:
         session = self._session
         if attempt.ends_the_solve:
             return
-        self._start, session.notes[:] = (
-            None,
-            [f"{attempt.method.name} was given up: {attempt.stop.message}"],
-        )
+        self._start = None
+        session.notes[:] = [f"{attempt.method.name} was given up: {attempt.stop.message}"]
         attempt.carry_over(session, None)
         session.scheduler.clear()
         session.take(root_of(blocks.problem))
@@ -192,6 +190,5 @@ class Solve:
             f", and {self._job.store} was not written" if self._job.store else ""
         )
         message = "interrupted" if result.status is Status.INTERRUPTED else result.message
-        return replace(
-            result, message=message, warnings=(*result.warnings, *[warning][: problem.count])
-        )
+        warnings = (*result.warnings, warning) if problem.count else result.warnings
+        return replace(result, message=message, warnings=warnings)

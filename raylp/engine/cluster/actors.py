@@ -104,10 +104,13 @@ class RayBackend(Backend):
             self._add(max(_cores(ray.cluster_resources), 1))
         self._sort_by_node()
 
+    def _new_actor(self) -> Member:
+        return Member(self._actor_class.remote(os.getcwd()))
+
     def _add(self, size: int) -> None:
         """Actors that wait for a CPU are the demand that an autoscaler sees."""
         new, self.size = list(range(len(self._actors), size)), size
-        self._actors += [Member(self._actor_class.remote(os.getcwd())) for _ in new]
+        self._actors += [self._new_actor() for _ in new]
         if size > (cores := _cores(ray.cluster_resources)) and not self._cluster.is_private:
             message = (
                 "the cluster has %d CPUs; waiting up to %g s for %d (see --wait and --workers)"
@@ -136,7 +139,7 @@ class RayBackend(Backend):
     def _await(self, actor: Member) -> None:
         if actor.died:
             ray.kill(actor.handle)
-            actor = Member(self._actor_class.remote(os.getcwd()))
+            actor = self._new_actor()
         self._awaited[actor.handle.ping.remote()] = actor
 
     def _await_any(self, context: Context) -> None:
@@ -160,7 +163,7 @@ class RayBackend(Backend):
     def _restart(self, workers: list[int]) -> None:
         for worker in workers:
             ray.kill(self._actors[worker].handle)
-            self._actors[worker] = Member(self._actor_class.remote(os.getcwd()))
+            self._actors[worker] = self._new_actor()
 
     def _not_started(self, workers: list[int], seconds: float, *, patient: bool) -> list[int]:
         """Wait for new actors. One that dies is tried again: its node may have just been lost."""

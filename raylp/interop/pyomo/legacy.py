@@ -102,10 +102,8 @@ def _results(result: Result, linear: LinearModel) -> Any:
     facts = results.problem
     facts.number_of_variables = facts.number_of_continuous_variables = len(variables)
     facts.number_of_constraints, facts.number_of_nonzeros = len(rows), problem.A.nnz
-    facts.number_of_objectives, facts.sense = (
-        1,
-        core.maximize if problem.sense == "max" else core.minimize,
-    )
+    facts.number_of_objectives = 1
+    facts.sense = core.maximize if problem.sense == "max" else core.minimize
     if result.status is Status.OPTIMAL:
         results.problem.lower_bound = results.problem.upper_bound = result.objective
     elif status != "aborted" or not has_solution(result):
