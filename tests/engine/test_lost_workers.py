@@ -13,7 +13,7 @@ from queue import SimpleQueue
 import pytest
 import ray
 from support.block_models import generated
-from support.clusters import await_a_death, kill_one, loopback_cluster, sabotaged
+from support.clusters import kill_one, loopback_cluster, losing_one_of, sabotaged
 from support.data import EXAMPLE, ROOT, with_sweep
 from support.oracle import assert_optimal, close, highs_solve
 from support.random_lps import METHODS
@@ -66,8 +66,8 @@ def test_every_method_goes_on_after_a_lost_actor(cluster, method):
 @pytest.mark.parametrize("method", with_sweep(["alfamove", "pdhg"], quick=["pdhg"]))
 def test_a_lost_actor_and_then_a_lost_node(cluster, spare, method):
     def kill_a_node(actors):
-        cluster.remove_node(spare, allow_graceful=False)
-        await_a_death(actors)
+        with losing_one_of(actors):
+            cluster.remove_node(spare, allow_graceful=False)
 
     attacks = {0: kill_one, 4: kill_a_node}
     result = raylp.solve(PROBLEM, sabotaged(method, attacks), workers=2, callback=lambda _: None)
@@ -212,8 +212,8 @@ def test_a_node_that_comes_back_is_used_again(cluster, spare):
         backend = seen[0]
         sizes.append(backend.size)
         if step.iteration == 1:
-            cluster.remove_node(nodes.pop(), allow_graceful=False)
-            await_a_death(backend.actors)
+            with losing_one_of(backend.actors):
+                cluster.remove_node(nodes.pop(), allow_graceful=False)
         elif backend.size == 1 and not nodes:
             nodes.append(cluster.add_node(num_cpus=1))  # as an autoscaler would, for the demand
             ray.get(list(backend._awaited), timeout=60)
@@ -312,8 +312,8 @@ def test_an_empty_cluster_is_waited_for_at_the_start_and_after_a_loss(cluster, c
         nodes.append(cluster.add_node(num_cpus=2))
 
     def lose_all(actors):
-        cluster.remove_node(nodes.pop(), allow_graceful=False)
-        await_a_death(actors)
+        with losing_one_of(actors):
+            cluster.remove_node(nodes.pop(), allow_graceful=False)
         requests.put(True)
 
     for node in list(cluster.worker_nodes):

@@ -2,9 +2,11 @@
 
 import shutil
 import tempfile
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 from itertools import count
 
+import psutil
 import pytest
 import ray
 from ray._private import node, ray_constants
@@ -66,11 +68,20 @@ def sabotaged(name, attacks):
 
 
 def kill_one(actors):
-    ray.kill(actors[-1])
-    await_a_death(actors)
+    with losing_one_of(actors[-1:]):
+        ray.kill(actors[-1])
 
 
-def await_a_death(actors):
+@contextmanager
+def losing_one_of(actors):
+    """On leaving, one of them is dead. Ray says so some milliseconds before the process has ended,
+    and meanwhile it answers over its links, which is time enough for a small solve to end."""
+    pings = [actor.ping.remote() for actor in actors]
+    processes = [psutil.Process(identity.process) for identity in ray.get(pings)]
+    yield
     with pytest.raises(ray.exceptions.RayActorError):
         while True:
             ray.get([actor.ping.remote() for actor in actors])
+    with suppress(psutil.NoSuchProcess):
+        while all(process.status() != psutil.STATUS_ZOMBIE for process in processes):
+            time.sleep(0.001)
