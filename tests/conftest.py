@@ -72,6 +72,12 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def always_presolving(monkeypatch):
+    """No problem is so small that it goes straight to the pivots."""
+    monkeypatch.setattr("raylp.pipeline.plan._SMALL", 0)
+
+
+@pytest.fixture
 def as_if_large(monkeypatch):
     """Nothing may be gathered, and the answer comes in several waves."""
     monkeypatch.setattr(distribution, "_SMALL_ENTRIES", -1)

@@ -11,6 +11,11 @@ from raylp.toolkit import COMPILED, CentralPath, Path, from_feasible_start, rati
 from .paper import best_face, pseudoproject, walk_all_faces
 from .steepest import walk_steepest
 
+# A walk passes about a face for each column, and each costs about a pass over the entries. From
+# this product on, a walk from the nearest feasible point takes from seconds to many minutes.
+_LONG_WALK = 5e8
+_HEIGHT_A_FACE = 0.1  # on the public models, that leaves up to some thousand steps
+
 
 class AlFaMove(Method):
     """Walks the polytope's surface, always along the steepest feasible direction."""
@@ -32,6 +37,13 @@ class AlFaMove(Method):
             above=0,
             below=41,
         )
+        eta: int | None = option(
+            None,
+            "height of the apex point whose projection starts a sparse walk, or 0 for none; "
+            "default: by the model's size",
+            above=-1,
+            below=1e15,
+        )
 
     options: Options
 
@@ -41,9 +53,20 @@ class AlFaMove(Method):
                 return walk_steepest(lp, start)
             return walk_all_faces(lp, start.x, self.options.projection, self.options.max_active)
 
+        phases, height = ("start", "walk"), self._apex_height(lp.shape)
+        if height and not self.as_published and start.y is None and lp.c.any():
+            lp.context.note("alfamove began at the projection of an apex point")
         return from_feasible_start(
-            lp, start, walk, ("start", "walk"), project=not self.as_published
+            lp, start, walk, phases, project=not self.as_published, height=height
         )
+
+    def _apex_height(self, shape: Shape) -> float:
+        if shape.dense or not COMPILED:
+            return 0.0
+        if self.options.eta is not None:
+            return self.options.eta
+        is_long = shape.columns * shape.entries >= _LONG_WALK
+        return _HEIGHT_A_FACE * (shape.rows + shape.columns) if is_long else 0.0
 
     @property
     def screenable(self) -> bool:

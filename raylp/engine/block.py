@@ -12,6 +12,7 @@ from scipy import sparse
 from raylp.engine.border import Border, Parts, split
 from raylp.engine.context import Context, current_context
 from raylp.model.arrays import (
+    LONG,
     Matrix,
     StoredMatrix,
     Vector,
@@ -91,9 +92,9 @@ def forget(block: RowBlock, make: Callable[[RowBlock], object]) -> None:
 
 
 def activity(block: RowBlock, x: Vector) -> Vector:
-    """``A x``, read-only. Screening's last scan, the check and a tracker's next scan all ask for
-    the same one, and on a tall dense block it is most of their work."""
-    if not block.dense:
+    """``A x``, not to be written to. Screening's last scan, the check and a tracker's next scan all
+    ask for the same one, and on a tall dense block it is most of their work."""
+    if not block.dense or block.A.size < LONG:
         return np.asarray(block.A @ x)
     last = block._last_product
     if last is None or not np.array_equal(last[0], x):

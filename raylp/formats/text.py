@@ -1,10 +1,11 @@
 """The one place where a file becomes text: decompressed, decoded, with plain line ends."""
 
 import bz2
-import codecs
 import gzip
 import io
+import json
 import lzma
+import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -20,12 +21,6 @@ _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # What word processors and web pages put in place of a space or a minus sign.
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
 _CHUNK = 1 << 22
@@ -69,44 +64,31 @@ def text_of(path: Path, raw: bytes) -> Text:
     return text
 
 
-def encoding_of(head: bytes) -> str | None:
-    """A wide encoding, if a byte-order mark or the pattern of zero bytes shows one."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if len(head) >= 4 and (head[0] == head[2] == 0) != (head[1] == head[3] == 0):
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return None
-
-
 def normalised(raw: bytes, text: Text) -> bytes:
-    if encoding := encoding_of(raw[:4]):
-        try:
-            raw = raw.decode(encoding).encode()
-        except UnicodeError:
-            raise text.error(f"is cut short or damaged: not valid {encoding.upper()}") from None
+    if not raw.isascii() or b"\0" in raw[:4]:  # plain ASCII needs no copy
+        raw = _decoded(raw, text).encode()
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (zero := raw.find(b"\0")) >= 0:
-        raise text.error("is not a text file: it holds a zero byte", raw.count(b"\n", 0, zero) + 1)
-    if not raw.isascii():
-        decoded = _decode(raw, text)
-        for lookalike, plain in _LOOKALIKES.items():
-            decoded = decoded.replace(lookalike, plain)
-        raw = decoded.encode()
+        cause = (
+            "holds a zero byte: it is not a text file, or is UTF-16 that is cut short or damaged"
+        )
+        raise text.error(cause, raw.count(b"\n", 0, zero) + 1)
     return raw.removesuffix(b"\x1a")  # DOS's end-of-file mark
 
 
-def _decode(raw: bytes, text: Text) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-    text.warn(NOT_UTF8, line)
-    try:
-        return raw.decode("cp1252")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+def _decoded(raw: bytes, text: Text) -> str:
+    """By the first encoding that fits. A statistical guess would misread short files' names."""
+    from bs4.dammit import UnicodeDammit
+
+    found = UnicodeDammit(raw, user_encodings=[json.detect_encoding(raw), "cp1252", "latin-1"])
+    if not str(found.original_encoding).startswith("utf"):
+        valid = raw.decode(errors="replace").partition("\ufffd")[0]
+        text.warn(NOT_UTF8, len(re.findall("\r*\n|\r", valid)) + 1)
+    decoded = str(found.unicode_markup)
+    for lookalike, plain in _LOOKALIKES.items():
+        decoded = decoded.replace(lookalike, plain)
+    return decoded
 
 
 def read_bytes(path: Path) -> bytes:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from raylp.formats import limits
-from raylp.formats.text import NOT_UTF8, Text, encoding_of, normalised, read_text
+from raylp.formats.text import NOT_UTF8, Text, normalised, read_text
 from raylp.formats.versioned import require_version
 from raylp.model import InputError
 
@@ -64,8 +64,9 @@ def parse_update(line: bytes, path: Path) -> dict[str, Any]:
 
 def _arriving(stream: Any) -> Iterator[bytes]:
     limit = limits.LINE_BYTES.value + 1
-    wide = encoding_of(stream.peek(4)[:4])
-    text = io.TextIOWrapper(stream, wide, errors="replace") if wide else stream
+    encoding = json.detect_encoding(stream.peek(4)[:4])
+    is_wide = not encoding.startswith("utf-8")
+    text = io.TextIOWrapper(stream, encoding, errors="replace") if is_wide else stream
     while line := text.readline(limit):
         rest = line
         while len(rest) == limit and rest[-1:] not in ("\n", b"\n"):

@@ -10,20 +10,32 @@ from raylp.geometry.unit_faces import UnitFaces
 from raylp.geometry.walk import STEPS_BETWEEN_RETURNS, Walk
 from raylp.kernels.codes import CHANGES_A_FACE, NO_PIVOT, NOISE, PARALLEL, PAUSED, TOUCH
 from raylp.kernels.projection.surface import Descent
-from raylp.model import Point, Stalled
+from raylp.model import Basis, Point, Stalled
 from raylp.model.arrays import Vector
 from raylp.simplex.phases import SLICE_WORK
 
+# Of the costs. A degenerate point has thousands of faces that press with no force. If they went
+# for a sign that is rounding, most would have to come back one by one.
+_ZERO_MULTIPLIER = 1e-14
+
 
 class SparseWalk(Walk):
-    def __init__(self, lp: ShardedProblem, start: Point, spacing: float) -> None:
+    def __init__(
+        self, lp: ShardedProblem, start: Point, spacing: float, support: Basis | None = None
+    ) -> None:
+        """The nonbasic faces of ``support`` are those of the first direction, if it is known."""
         self._faces = faces = UnitFaces(lp)
         self._active_set = faces.active_set
         self._descent = Descent(faces.active_set, faces.lower, faces.upper)
         self._scale, self.spacing = float(np.linalg.norm(lp.c)), spacing
-        faces.guess_active_set(start.x, start.y, -lp.c, spacing, cone=True)
-        faces.set_target(-lp.c)
+        faces.active_set.zero_multiplier = _ZERO_MULTIPLIER * self._scale
         self.place(start.x)
+        if support and faces.hold_nonbasic(support):
+            # They are only very near. Moving onto them would push the point through others.
+            self.spacing = max(spacing, TOUCH)
+        else:
+            faces.guess_active_set(start.x, start.y, -lp.c, spacing, cone=True)
+        faces.set_target(-lp.c)
 
     def descend(self, flat: float = 0.0, arm: float = np.inf) -> Path:
         descent, active_set, n = self._descent, self._active_set, len(self.x)

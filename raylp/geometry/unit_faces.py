@@ -9,9 +9,10 @@ from raylp.engine.machine import free_memory
 from raylp.engine.products import whole_program
 from raylp.engine.sharded import ShardedProblem
 from raylp.kernels.arrays import checked_rows
-from raylp.kernels.codes import TOUCH
+from raylp.kernels.codes import LOWER, TOUCH, UPPER
 from raylp.kernels.projection.active_set import ActiveSet
 from raylp.linalg.rank import dependent_rows
+from raylp.model import Basis, codes
 from raylp.model.arrays import Mask, Vector, with_entries
 
 _BYTES_AN_ENTRY = 64  # of the factors, with the lists in which they are made
@@ -62,6 +63,14 @@ class UnitFaces:
             levels = np.where(signs > 0, self.lower[faces], self.upper[faces])
             if self.active_set.reset(faces, signs, 0.0 if cone else levels):
                 return
+
+    def hold_nonbasic(self, basis: Basis) -> bool:
+        """Start a cone's active set on the faces at which ``basis`` holds its variables. False if
+        they are not independent."""
+        status = np.concatenate(codes(basis))
+        faces = np.flatnonzero((status == LOWER) | (status == UPPER))
+        signs = np.where(status == LOWER, 1.0, -1.0) * (self.lower < self.upper)
+        return bool(self.active_set.reset(faces, signs[faces], 0.0))
 
     def _guesses(self, likely: Mask, equal: Mask) -> Iterator[Mask]:
         """Each is for when the one before is not independent. Bounds alone always are."""

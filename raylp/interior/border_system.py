@@ -22,6 +22,8 @@ class BorderSystem:
     shares: Any
     solution: Vector
 
+    error: Vector | None = None
+
     def __init__(self, corner: Matrix, pattern: Front, context: Context) -> None:
         self._corner, self._n = sparse.csr_array(corner), corner.shape[1]
         self._transposed, self.pivots = self._corner.T, list[Pivots]()

@@ -10,6 +10,7 @@ from raylp.engine import RowBlock, ShardedProblem, add, stage
 from raylp.engine.border import Border
 from raylp.engine.products import fetch_rows, times, transposed_times
 from raylp.interior.iterate import Iterate, soft_nodes
+from raylp.interior.iterative_system import IterativeSystem
 from raylp.interior.path import follow_path
 from raylp.interior.pieces import (
     STEPS,
@@ -99,6 +100,9 @@ class CentralPath:
             )
         else:
             yield from path(start, layout, regularisation, is_warm=is_warm)
+        if isinstance(layout, IterativeSystem) and layout.is_inexact:
+            layout.may_iterate = False  # the factor's exact directions may get farther
+            yield from path(Point(start.x), layout, regularisation)
         if not lp.partitioned and lp.rows + lp.columns + lp.shape.entries <= _MAX_PIVOTED_SIZE:
             # Regularisation may have hidden a far optimum on a faint slope.
             yield from path(Point(start.x), Pivoted(lp), _MIN_REGULARISATION, cautious=True)

@@ -236,6 +236,13 @@ class Iterate:
         primal, dual, *sums = shares
         return StepLengths(1 / max(*primal, 1e-9), 1 / max(*dual, 1e-9), *map(sum, sums))
 
+    def absorb(self, error: Vector, *, refining: bool) -> None:
+        """The solution that comes next is off by this move of the variables. Make it exact, for a
+        target that is a little off."""
+        direction = self.direction if refining else self.trial
+        self._over_bounds(self._bounds.shift_target, direction.target, error)
+        direction.row_gradient -= error[self.n :] / self._e
+
     def _expand(self, direction: Direction, solution: Vector) -> None:
         direction.dv, direction.dy = solution, solution[self.n :].copy()
         solution[self.n :] = -self._e * (direction.row_gradient + direction.dy)

@@ -17,7 +17,9 @@ from raylp.interior.pieces import (
     shift,
     take_least_squares,
 )
+from raylp.interior.preconditioners import Accuracy
 from raylp.model import Point, Stalled
+from raylp.model.arrays import Vector
 
 _LEAST_ROW_SHARE = 1e-7
 _ENDGAME_GAP = 1e-4  # before it, freed duals only run off along faces that have no interior
@@ -207,6 +209,8 @@ def _step(pieces: Pieces, progress: _Progress) -> tuple[float, float]:
     regularisation is lowered only after a direction that needed no refinement, as one that is too
     low costs a second factorisation."""
     residuals, regularisation, min_mu = progress.now, progress.regularisation, progress.least_mu()
+    allowed = _allowed_errors(pieces, progress)
+    pieces.aim_at(Accuracy(residuals.mu, *allowed / 2))
     while True:
         is_last_try = regularisation >= _MAX_REGULARISATION
         both = Regularisation(regularisation, regularisation * progress.row_share)
@@ -218,8 +222,10 @@ def _step(pieces: Pieces, progress: _Progress) -> tuple[float, float]:
         else:
             if pieces.border:  # a sparse factor of one piece counts its own work
                 pieces.lp.context.poll(factor_work)
-            lengths = _direction(pieces, residuals, factor_work, min_mu)
-            lengths, accurate, refinements = _refined(pieces, residuals, lengths)
+            lengths = _direction(
+                pieces, residuals, 0.0 if pieces.is_inexact else factor_work, min_mu
+            )
+            lengths, accurate, refinements = _refined(pieces, allowed, lengths)
             if accurate or is_last_try:
                 break
         if progress.row_share < 1:
@@ -261,13 +267,20 @@ def _direction(
     return lengths
 
 
-def _refined(
-    pieces: Pieces, residuals: Residuals, lengths: StepLengths
-) -> tuple[StepLengths, bool, int]:
-    """Refine until the direction's own errors are small beside those that it is to remove."""
+def _allowed_errors(pieces: Pieces, progress: _Progress) -> Vector:
+    """A direction's own primal and dual errors must be small beside those that it is to remove."""
+    now, first = progress.now, progress.first
+    errors = now.errors[:2]
+    if pieces.is_inexact:  # each digit is dear, and the residuals need only keep pace with mu
+        errors = np.maximum(errors, first.errors[:2] * min(now.mu / (first.mu or 1.0), 1.0))
     # Where no crossover may follow, large duals must not excuse an error in the rows.
-    sizes = np.array([residuals.primal_norm if pieces.border else residuals.norm, residuals.norm])
-    allowed = 0.1 * residuals.errors[:2] + 0.01 * min(pieces.lp.tol, _ROUGH) + _ROUNDING * sizes
+    sizes = np.array([now.primal_norm if pieces.border else now.norm, now.norm])
+    return np.asarray(0.1 * errors + 0.01 * min(pieces.lp.tol, _ROUGH) + _ROUNDING * sizes)
+
+
+def _refined(
+    pieces: Pieces, allowed: Vector, lengths: StepLengths
+) -> tuple[StepLengths, bool, int]:
     before = np.inf
     for attempt in range(_MAX_REFINEMENTS + 1):
         error = float((pieces.direction_error() / allowed).max())

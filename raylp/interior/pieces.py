@@ -17,9 +17,12 @@ from raylp.engine.border import Parts
 from raylp.interior.border_system import BorderSystem, leaves_of
 from raylp.interior.fronts import NOTHING, Front, Leaf
 from raylp.interior.iterate import Iterate, Regularisation, Residuals, StepLengths, soft_nodes
+from raylp.interior.iterative_system import IterativeSystem
+from raylp.interior.preconditioners import Accuracy
 from raylp.interior.systems import System, block_system, touched_nodes
 from raylp.model import Point, Program
 from raylp.model.arrays import Indices, Vector
+from raylp.model.point import GuidedPoint
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -105,7 +108,10 @@ def take_least_squares(piece: Piece, border: Vector, *, primal: bool) -> tuple[N
 @step(minimum, minimum, add, add, add)
 def try_direction(piece: Piece, border: Vector, *, refining: bool) -> tuple[StepLengths, Vector]:
     """End the solve, and find how far its direction can go"""
-    return piece.iterate.try_direction(piece.system.backward(border), refining=refining), NOTHING
+    solution = piece.system.backward(border)
+    if piece.system.error is not None:
+        piece.iterate.absorb(piece.system.error, refining=refining)
+    return piece.iterate.try_direction(solution, refining=refining), NOTHING
 
 
 @step(maximum)
@@ -198,6 +204,18 @@ class Pieces:
                 lp.run(analyse, data_of, start.parts, leaves)
         self._on_driver = Piece(_iterate_at(own, start), layout)
         self._on_driver.iterate.each = lp.context.map
+        self._iterative = layout if isinstance(layout, IterativeSystem) else None
+        if self._iterative:
+            self._iterative.begin(np.equal(*bounds_of(lp)))
+
+    @property
+    def is_inexact(self) -> bool:
+        """Whether conjugate gradients find the directions."""
+        return bool(self._iterative and self._iterative.is_inexact)
+
+    def aim_at(self, accuracy: Accuracy) -> None:
+        if self._iterative:
+            self._iterative.accuracy = accuracy
 
     def run(self, step: Step[P, R], *args: P.args, **named: P.kwargs) -> R:
         if not self.border:
@@ -246,4 +264,6 @@ class Pieces:
     def point(self, view: View = primal_dual) -> Point:
         """The same view of every piece: the driver's, and the groups' as its ``parts``."""
         own = view(self._on_driver.iterate)
+        if self._iterative and own.y is not None and (basis := self._iterative.basis):
+            return GuidedPoint(own.x, own.y, heaviest=basis)
         return replace(own, parts=partial(_seen_by, view)) if self.border else own

@@ -3,21 +3,27 @@
 A piece's vectors are its columns and then its rows, and so are the border's.
 """
 
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from raylp.engine import PerRow, ShardedProblem
+from raylp.engine import PerRow, ShardedProblem, current_context
 from raylp.engine.border import Parts, used_columns
 from raylp.engine.products import fetch_rows, times, transposed_times
 from raylp.interior.fronts import NOTHING, Element, Share
+from raylp.interior.iterative_system import IterativeSystem, is_dear
 from raylp.kernels import COMPILED
 from raylp.linalg.gram import cholesky_solver, weighted_gram
-from raylp.linalg.ldl import QuasiDefinite
+from raylp.linalg.ldl import Analysed, Analysis
 from raylp.model import Stalled
-from raylp.model.arrays import Indices, Matrix, Vector, to_dense
+from raylp.model.arrays import Indices, Mask, Matrix, Vector, to_dense
 
+# Of the lightest weight that a vertex needs. From ten times this, the steps grow shorter.
+_NEGLIGIBLE_WEIGHT = 1e-3
+_MOST_LEFT_OUT = 0.3  # of a direction's squared length in the Gram matrix's norm
+_REDUCING_FROM = 100  # columns: with fewer, the Gram matrix costs little more than a product
 _FILLED = 0.15  # of a matrix, from which BLAS on all of it beats sparse arithmetic
 _FEW_ROWS = 2000  # whose dense normal equations are cheap
 _THREADS_FROM = 100_000  # entries, from which the two products are worth two threads
@@ -26,6 +32,9 @@ _THREADS_FROM = 100_000  # entries, from which the two products are worth two th
 class System(Protocol):
     work: float
     """Rough nanoseconds of a factorisation."""
+    error: Vector | None = None
+    """Where the last solution is inexact: how far it moves each column and row from where its
+    duals would have them."""
 
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Any]:
         """The product with the matrix off its diagonal: this piece's part, and the border's."""
@@ -57,7 +66,13 @@ def whole_system(lp: ShardedProblem, soft: Any) -> System:
     if not COMPILED:
         return Pivoted(lp)
     no_border = sparse.csr_array((lp.rows, 0)), sparse.csr_array((0, lp.columns))
-    return Sparse(Parts(np.arange(lp.columns), A, *no_border), soft, lp)
+    parts, analysis = (
+        Parts(np.arange(lp.columns), A, *no_border),
+        Analysis(A, soft, None, lp.context),
+    )
+    direct, work = partial(Sparse, parts, analysis, lp), analysis.ordering.work
+    # Conjugate gradients may have to make way for the factor, so one that cannot fit is refused now.
+    return IterativeSystem(A, work, direct) if is_dear(work, A) and analysis.fits else direct()
 
 
 def touched_nodes(shared: Matrix, linking: Matrix) -> Indices:
@@ -74,11 +89,16 @@ def block_system(parts: Parts, soft: Any) -> System:
     return Sparse(parts, soft)
 
 
-class Tall:
-    """Eliminates the rows of a dense matrix, which stays on the workers."""
+class Tall(System):
+    """Eliminates the rows of a dense matrix, which stays on the workers.
+
+    Rows of negligible weight are left out of the Gram matrix, and their duals ignore the move.
+    After Tits, Absil and Woessner, "Constraint Reduction for Linear Programs with Many Inequality
+    Constraints"."""
 
     def __init__(self, lp: ShardedProblem) -> None:
         self._lp, self._n = lp, lp.columns
+        self._may_reduce = lp.rows > lp.columns >= _REDUCING_FROM
         self.work = 0.03 * lp.shape.entries * (lp.columns + 60) + 0.01 * lp.columns**3
 
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Vector]:
@@ -86,20 +106,35 @@ class Tall:
         return np.concatenate((columns, self._lp.run(times, own[: self._n]))), NOTHING
 
     def factor(self, diagonal: Vector) -> Vector:
-        self._weights = 1 / diagonal[self._n :]
-        gram = self._lp.run(weighted_gram, PerRow(self._weights))
-        self._solve = cholesky_solver(gram, diagonal[: self._n])
+        self._diagonal, self._weights = diagonal[: self._n], 1 / diagonal[self._n :]
+        least = 0.0
+        if self._may_reduce:
+            least = _NEGLIGIBLE_WEIGHT * np.partition(self._weights, -self._n)[-self._n]
+        self._factor_rows(self._weights >= least)
         return NOTHING
+
+    def _factor_rows(self, kept: Mask) -> None:
+        self._kept = None if kept.all() else kept
+        gram = self._lp.run(weighted_gram, PerRow(self._weights * kept))
+        self._solve = cholesky_solver(gram, self._diagonal)
 
     def forward(self, right: Vector) -> Vector:
         self._rows = right[self._n :]
         weighted = PerRow(self._rows * self._weights)
-        self._x = self._solve(self._lp.run(transposed_times, weighted) - right[: self._n])
+        self._right = self._lp.run(transposed_times, weighted) - right[: self._n]
         return NOTHING
 
     def backward(self, border: Vector) -> Vector:
-        y = (self._rows - self._lp.run(times, self._x)) * self._weights
-        return np.concatenate((self._x, y))
+        x = self._solve(self._right)
+        moves, self.error = self._lp.run(times, x), None
+        if self._kept is not None:
+            left_out = np.where(self._kept, 0.0, moves)
+            if left_out**2 @ self._weights > _MOST_LEFT_OUT * (x @ self._right):
+                self._may_reduce = False  # the heavy rows are too much alike
+                self._factor_rows(np.ones(len(moves), bool))
+                return self.backward(border)
+            moves, self.error = moves - left_out, np.append(np.zeros(self._n), left_out)
+        return np.concatenate((x, (self._rows - moves) * self._weights))
 
 
 class Pivoted(Tall):
@@ -132,7 +167,7 @@ class Pivoted(Tall):
         return self._x
 
 
-class Slacks:
+class Slacks(System):
     """Each private column has one entry, so columns and rows go by division, and what is left is
     a weighted Gram matrix of the dense border columns."""
 
@@ -167,7 +202,7 @@ class Slacks:
         return np.concatenate((self._transposed @ y / self._d - self._x, y))
 
 
-class Wide:
+class Wide(System):
     """Dense normal equations, for few rows and no border."""
 
     def __init__(self, lp: ShardedProblem, A: Vector) -> None:
@@ -194,10 +229,13 @@ class Wide:
         return np.concatenate((self._y @ self._A / self._d - self._x, self._y))
 
 
-class Sparse:
-    """A sparse factor of the piece together with those border nodes that it touches."""
+class Sparse(System):
+    """A sparse factor of the piece together with those border nodes that it touches. ``soft`` marks
+    its nodes for an analysis, unless it is that ``Analysis`` already."""
 
-    def __init__(self, parts: Parts, soft: Any, lp: ShardedProblem | None = None) -> None:
+    def __init__(
+        self, parts: Parts, soft: Mask | Analysis, lp: ShardedProblem | None = None
+    ) -> None:
         self._lp = lp if parts.own.size > _THREADS_FROM else None
         own, shared, linking = self._own, self._shared, self._linking = [
             sparse.csr_array(part) for part in parts[1:]
@@ -215,7 +253,9 @@ class Sparse:
                 [[own, shared[:, columns]], [linking[rows], None]], format="csr"
             )
         outside = np.repeat([False, True, False, True], [n, len(columns), m, len(rows)])
-        self._factor = QuasiDefinite(own, self._joined(soft) > 0, outside)
+        if not isinstance(soft, Analysis):
+            soft = Analysis(own, self._joined(soft.astype(float)) > 0, outside, current_context())
+        self._factor = Analysed(soft)
         self.work = self._factor.work
 
     def times(self, own: Vector, border: Vector) -> tuple[Vector, Share]:

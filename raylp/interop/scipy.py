@@ -9,8 +9,17 @@ import numpy as np
 from scipy import sparse
 
 from raylp.model import InputError, Problem, Result, Status
-from raylp.model.arrays import INFINITE, Matrix, Vector, as_floats, as_matrix, as_vector, stack_rows
-from raylp.model.labels import aligned, as_series, is_pandas, labels_of, leading
+from raylp.model.arrays import (
+    INFINITE,
+    Matrix,
+    Vector,
+    as_floats,
+    as_matrix,
+    as_vector,
+    is_moderate,
+    stack_rows,
+)
+from raylp.model.labels import aligned, any_pandas, as_series, is_pandas, labels_of, leading
 from raylp.pipeline.choice import MethodLike, named_method
 from raylp.pipeline.progress import Progress
 from raylp.pipeline.settings import Settings
@@ -27,6 +36,8 @@ _OUTCOMES = {
     Status.INTERRUPTED: (4, "Interrupted:"),
 }
 _SCIPY_TOLERANCE = 1e-7
+_NONNEGATIVE = (0, None)
+_SETTINGS = frozenset(field.name for field in fields(Settings))
 _IDLE_OPTIONS = [
     "simplex_dual_edge_weight_strategy",
     "mip_rel_gap",
@@ -57,7 +68,7 @@ def linprog(
     b_ub: Any = None,
     A_eq: Any = None,
     b_eq: Any = None,
-    bounds: Any = (0, None),
+    bounds: Any = _NONNEGATIVE,
     method: MethodLike = "auto",
     callback: Callable[[Any], object] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -74,27 +85,35 @@ def linprog(
 
     if integrality is not None and np.any(integrality):
         raise InputError("raylp solves continuous problems only; leave integrality out")
-    tables = (labels_of(A, "columns") for A in (A_ub, A_eq) if is_pandas(A, "DataFrame"))
-    labels = leading([labels_of(c := as_series(c)), *tables])
-    c, x0, bounds = (aligned(*pair, labels) for pair in (("c", c), ("x0", x0), ("bounds", bounds)))
-    A_ub, A_eq = aligned("A_ub", A_ub, labels, "columns"), aligned("A_eq", A_eq, labels, "columns")
-    c = as_vector("c", np.squeeze(as_floats("c", c)), None)
+    if any_pandas(c, A_ub, b_ub, A_eq, b_eq, bounds, x0):
+        tables = (labels_of(A, "columns") for A in (A_ub, A_eq) if is_pandas(A, "DataFrame"))
+        labels = leading([labels_of(c := as_series(c)), *tables])
+        c, x0, bounds = (
+            aligned(*pair, labels) for pair in (("c", c), ("x0", x0), ("bounds", bounds))
+        )
+        A_ub, A_eq = (
+            aligned("A_ub", A_ub, labels, "columns"),
+            aligned("A_eq", A_eq, labels, "columns"),
+        )
+        b_ub, b_eq = _by_rows("b_ub", b_ub, A_ub), _by_rows("b_eq", b_eq, A_eq)
+    c = as_vector("c", as_floats("c", c).squeeze(), None)
     if not len(c):
         raise InputError("the problem has no variables")
     (A_ub, b_ub), (A_eq, b_eq) = _rows("ub", A_ub, b_ub, len(c)), _rows("eq", A_eq, b_eq, len(c))
     lower, upper = _bounds(bounds, len(c))
-    # A bound of the wrong infinity is an infeasible problem to SciPy, not an error.
-    empty = (lower >= INFINITE) | (upper <= -INFINITE)
-    empty |= (b_ub <= -INFINITE).any() or (abs(b_eq) >= INFINITE).any()
-    b_ub, b_eq = np.where(b_ub <= -INFINITE, 0.0, b_ub), np.where(abs(b_eq) >= INFINITE, 0.0, b_eq)
-    problem = Problem(
-        c,
-        stack_rows([A for A in (A_ub, A_eq) if A.shape[0]] or [A_ub]),
-        np.append(np.full(len(b_ub), -np.inf), b_eq),
-        np.append(b_ub, b_eq),
-        np.where(empty, 1.0, lower),
-        np.where(empty, 0.0, upper),
-    )
+    if not (is_moderate(b_ub) and is_moderate(b_eq) and type(lower) is float):
+        # A bound of the wrong infinity is an infeasible problem to SciPy, not an error.
+        empty = (lower >= INFINITE) | (upper <= -INFINITE)
+        empty |= (b_ub <= -INFINITE).any() or (abs(b_eq) >= INFINITE).any()
+        b_ub = np.where(b_ub <= -INFINITE, 0.0, b_ub)
+        b_eq = np.where(abs(b_eq) >= INFINITE, 0.0, b_eq)
+        lower, upper = np.where(empty, 1.0, lower), np.where(empty, 0.0, upper)
+    if len(b_eq):
+        A = stack_rows([A_ub, A_eq]) if len(b_ub) else A_eq
+        row_lower = np.concatenate((np.full(len(b_ub), -np.inf), b_eq))
+        problem = Problem(c, A, row_lower, np.concatenate((b_ub, b_eq)), lower, upper)
+    else:
+        problem = Problem(c, A_ub, None, b_ub, lower, upper)
 
     def at(x: Vector | None, **more: Any) -> Any:
         if x is None:
@@ -166,19 +185,26 @@ def _sensitivities(answer: Any, result: Result, problem: Problem, split: int) ->
     }
 
 
+def _by_rows(name: str, b: Any, A: Any) -> Any:
+    return aligned(name, b := as_series(b), leading([labels_of(A), labels_of(b)]))
+
+
 def _rows(kind: str, A: Any, b: Any, columns: int) -> tuple[Matrix, Vector]:
     if A is None and b is None:
         return np.zeros((0, columns)), np.zeros(0)
-    matrix, b = as_matrix(f"A_{kind}", A, columns), as_series(b)
-    b = aligned(f"b_{kind}", b, leading([labels_of(A), labels_of(b)]))
-    levels = np.atleast_1d(np.squeeze(as_floats(f"b_{kind}", [] if b is None else b)))
-    if not sparse.issparse(A) and levels.ndim > 1 and not levels.size:
+    matrix = as_matrix(f"A_{kind}", A, columns)
+    levels = as_floats(f"b_{kind}", [] if b is None else b).squeeze()
+    levels = levels if levels.ndim else levels.reshape(1)
+    if levels.ndim > 1 and not levels.size and not sparse.issparse(A):
         levels = levels.reshape(0)
     return matrix, as_vector(f"b_{kind}", levels, matrix.shape[0])
 
 
-def _bounds(bounds: Any, columns: int) -> tuple[Vector, Vector]:
-    pairs = as_floats("bounds", (0, None) if bounds is None else bounds)
+def _bounds(bounds: Any, columns: int) -> tuple[Any, Any]:
+    """Two vectors, or for the default two numbers."""
+    if bounds is None or bounds is _NONNEGATIVE:
+        return 0.0, np.inf
+    pairs = as_floats("bounds", bounds)
     pairs = np.atleast_2d(pairs if pairs.size else [0.0, np.nan])
     if pairs.shape in ((1, 2), (2, 1)):
         pairs = pairs.reshape(1, 2).repeat(columns, axis=0)
@@ -198,7 +224,7 @@ def _settings(method: MethodLike, options: dict[str, Any]) -> dict[str, Any]:
     sides = [options.pop(f"{side}_feasibility_tolerance", None) for side in ("primal", "dual")]
     gap = options.pop("ipm_optimality_tolerance", None) or np.inf
     options.setdefault("tol", min(gap, *(side or _SCIPY_TOLERANCE for side in sides)))
-    settings = {f.name: options.pop(f.name) for f in fields(Settings) if f.name in options}
+    settings = {name: options.pop(name) for name in _SETTINGS.intersection(options)}
     settings["verbose"] = any([options.pop("disp", False), options.pop("verbose", False)])
     if named := named_method(method, None):
         own = [field.name for field in fields(named.Options) if field.name in options]

@@ -47,11 +47,11 @@ def checked_rows(A: Any) -> tuple[Ints, Ints, Doubles]:
     if rows + columns + A.size > LARGEST:
         raise MemoryError("the matrix is too large for 32-bit indices")
     if isinstance(A, np.ndarray):
-        used = A != 0
-        if used.all():
+        if np.count_nonzero(used := A != 0) == A.size:
             starts = np.arange(rows + 1, dtype=np.int32) * columns
-            numbers = np.tile(np.arange(columns, dtype=np.int32), rows)
-            return starts, numbers, checked_vector(A.ravel(), A.size)
+            every = np.empty(A.shape, np.int32)
+            every[:] = np.arange(columns)
+            return starts, every.ravel(), checked_vector(A.ravel(), A.size)
         starts = np.append(0, np.cumsum(np.count_nonzero(used, axis=1))).astype(np.int32)
         numbers = np.broadcast_to(np.arange(columns, dtype=np.int32), A.shape)
         return starts, numbers[used], A[used].astype(np.float64, copy=False)

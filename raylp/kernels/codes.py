@@ -13,6 +13,7 @@ ACTIVITY, SUBSTITUTION, DOMINANCE, DEPENDENCE = 1, 2, 4, 8
 # The steps of presolve that postsolve must undo.
 FIX, BOUND, FORCE, SUBSTITUTE, SLACK, SIDE, RELAX, MERGE_ROWS, MERGE_COLUMNS = range(9)
 
+LEAST_ROOM = 256  # entries of a list that grows, which spare a small factor all copying
 SCATTER_FLOPS = 25.0  # what BLAS does in the time of one scattered addition
 NOTHING = 1e-26  # of a vertex's largest value: the error of the extended precision itself
 

@@ -25,6 +25,8 @@ cdef class Bounds:
     @cython.locals(start=long, stop=long, k=long)
     cpdef add_gradient(self, Doubles gradient, Doubles target, tuple part)
     @cython.locals(start=long, stop=long, k=long)
+    cpdef shift_target(self, Doubles target, Doubles move, tuple part)
+    @cython.locals(start=long, stop=long, k=long)
     cpdef mehrotra_target(self, Doubles new, Doubles dv, Doubles target, double mu, tuple part)
     @cython.locals(start=long, stop=long, k=long, primal=double, dual=double, low=double, high=double)
     cpdef gondzio_target(self, Doubles new, Doubles dv, Doubles target, tuple trial, tuple part)

@@ -64,6 +64,13 @@ class Bounds:
                 residual = self.sign[k] * self.v[j] - self.h[k] - self.s[k]
                 gradient[j] += self.sign[k] * (self.z[k] * residual - target[k]) / self.s[k]
 
+    def shift_target(self, target: Any, move: Any, part: tuple[int, int]) -> None:
+        """Make it the target that a direction meets which is off by ``move``."""
+        start, stop = part
+        with cython.nogil:
+            for k in range(start, stop):
+                target[k] += self.sign[k] * self.z[k] * move[self.variable[k]]
+
     def mehrotra_target(
         self, new: Any, dv: Any, target: Any, mu: float, part: tuple[int, int]
     ) -> None:

@@ -1,5 +1,8 @@
 cimport cython
+from .pool cimport int_zeros, zeros
 from .primitives cimport Doubles, Ints
+
+cdef int LEAST_ROOM
 
 @cython.final
 cdef class Lists:

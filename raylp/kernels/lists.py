@@ -1,8 +1,12 @@
 """The rows or columns of a sparse matrix that changes, and the same sorted by their length."""
 
-import numpy as np
+import cython
 
-from .arrays import enlarged, ints
+from .arrays import enlarged
+from .codes import LEAST_ROOM
+
+if not cython.compiled:
+    from .pool import int_zeros, zeros
 
 
 class Lists:
@@ -13,8 +17,9 @@ class Lists:
     """
 
     def __init__(self, lists: int, entries: int, valued: bool = True) -> None:
-        self.begin, self.end, self.limit = ints(lists), ints(lists), ints(lists)
-        self.index, self.value = np.empty(entries, np.int32), np.empty(entries if valued else 0)
+        self.begin, self.end, self.limit = int_zeros(lists), int_zeros(lists), int_zeros(lists)
+        entries = max(entries, LEAST_ROOM)
+        self.index, self.value = int_zeros(entries), zeros(entries if valued else 1)
         self.used, self.valued = 0, valued
 
     def reserve(self, entries: int) -> int:
@@ -90,7 +95,9 @@ class Buckets:
     as its predecessor."""
 
     def __init__(self, items: int, largest: int) -> None:
-        self.first, self.following, self.previous = ints(largest + 1, -1), ints(items), ints(items)
+        self.first = int_zeros(largest + 1)
+        self.following, self.previous = int_zeros(items), int_zeros(items)
+        self.clear()
 
     def clear(self) -> None:
         for count in range(self.first.shape[0]):

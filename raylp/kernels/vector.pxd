@@ -1,4 +1,5 @@
 cimport cython
+from .pool cimport int_zeros, zeros
 from .primitives cimport Doubles, Ints
 
 cdef double MEMORY

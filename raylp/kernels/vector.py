@@ -1,8 +1,9 @@
 """A vector that knows where its entries are."""
 
-import numpy as np
+import cython
 
-from .arrays import ints
+if not cython.compiled:
+    from .pool import int_zeros, zeros
 
 MEMORY = 0.9  # the old density's weight: it changes slowly from pivot to pivot
 
@@ -11,7 +12,7 @@ class SparseVector:
     """``value`` is zero but at ``index[:count]``. ``density`` is that of its recent results."""
 
     def __init__(self, size: int) -> None:
-        self.value, self.index = np.zeros(size), ints(size)
+        self.value, self.index = zeros(size), int_zeros(size)
         self.size, self.count, self.density = size, 0, 0.0
 
     def clear(self) -> None:

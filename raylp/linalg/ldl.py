@@ -1,18 +1,46 @@
 """The sparse factor that methods use."""
 
+from contextlib import AbstractContextManager
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from raylp.engine import Context, ShardedProblem, current_context
+from raylp.engine.machine import free_memory
 from raylp.kernels.ldl.numeric import Ldl
 from raylp.kernels.ldl.symbolic import Supernodes
 from raylp.linalg.factor_tasks import FactorTasks, substitution_in_parts
-from raylp.linalg.ordering import choose_ordering
+from raylp.linalg.ordering import Ordering, choose_ordering, dissected
 from raylp.model.arrays import Mask, Matrix, Vector, as_csr, as_vector, bipartite_graph
 
 _BYTES_AN_ENTRY = 11  # with the panels' padding
+
+
+class Analysis:
+    """What comes before a factor: a first ordering, which forecasts its work."""
+
+    def __init__(self, A: Matrix, soft: Mask | None, border: Mask | None, context: Context) -> None:
+        A = as_csr("A", A)
+        (m, n), self.shape, self.graph = A.shape, A.shape, bipartite_graph(A)
+        is_column = np.arange(n + m) < n
+        soft = is_column if soft is None else as_vector("soft", soft, n + m) != 0
+        border = as_vector("border", False if border is None else border, n + m) != 0
+        with self.phase(context):
+            self.ordering = choose_ordering(self.graph, is_column, border, soft, context)
+
+    @property
+    def fits(self) -> bool:
+        return bool(_BYTES_AN_ENTRY * self.ordering.tree.entries <= free_memory())
+
+    def phase(self, context: Context) -> AbstractContextManager[None]:
+        return context.phase("order", f"ordering a factor of {sum(self.shape):,} rows and columns")
+
+    def take_ordering(self) -> Ordering:
+        """Once only, as its graph may be as large as the factor."""
+        ordering = self.ordering
+        del self.ordering
+        return ordering
 
 
 class QuasiDefinite:
@@ -33,13 +61,13 @@ class QuasiDefinite:
         border: Mask | None = None,
         lp: ShardedProblem | None = None,
     ) -> None:
-        self._lp, A = lp, as_csr("A", A)
-        (m, n), K = A.shape, bipartite_graph(A)
-        is_column, context = np.arange(n + m) < n, self._context
-        soft = is_column if soft is None else as_vector("soft", soft, n + m) != 0
-        border = as_vector("border", False if border is None else border, n + m) != 0
-        with context.phase("order", f"ordering a factor of {n + m:,} rows and columns"):
-            ordering = choose_ordering(K, is_column, border, soft, context)
+        self._lp = lp
+        self._build(Analysis(A, soft, border, self._context))
+
+    def _build(self, analysis: Analysis) -> None:
+        context, K, (m, n) = self._context, analysis.graph, analysis.shape
+        with analysis.phase(context):
+            ordering = dissected(analysis.take_ordering(), context)
             tree = ordering.tree
             context.log(f"factor: {tree.entries:,.0f} nonzeros, {tree.flops:.1e} flops")
             self._reservation = context.reserve(_BYTES_AN_ENTRY * tree.entries, "its factor")
@@ -100,3 +128,11 @@ class QuasiDefinite:
     @property
     def _context(self) -> Context:
         return self._lp.context if self._lp else current_context()
+
+
+class Analysed(QuasiDefinite):
+    """One whose analysis has been made."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._lp = None
+        self._build(analysis)

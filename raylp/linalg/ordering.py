@@ -56,8 +56,8 @@ class Ordering(NamedTuple):
 def choose_ordering(
     K: sparse.csr_array, is_column: Mask, border: Mask, soft: Mask, context: Context
 ) -> Ordering:
-    """``K`` is the graph. Only ``soft`` nodes, whose pivots are not mere regularisation, go
-    first."""
+    """The form, in the order of minimum degree. ``K`` is the graph. Only ``soft`` nodes, whose
+    pivots are not mere regularisation, go first."""
     pattern = sparse.csr_array((np.ones(K.nnz, bool), K.indices, K.indptr), shape=K.shape)
     lengths, best, searched = np.diff(K.indptr), None, 0.0
     for outer in _forms(lengths, is_column, soft & ~border):
@@ -78,15 +78,21 @@ def choose_ordering(
         ordering = Ordering(np.flatnonzero(outer), kept, graph, tree, assembly)
         best = ordering if best is None or ordering.work < best.work else best
     assert best is not None
-    if best.graph is None:
-        return best
-    dissecting = _METIS_AN_EDGE * best.graph.nnz + _METIS_A_NODE * best.tree.inner
-    if _FACTORISATIONS * NANOSECONDS_A_FLOP * best.tree.flops > 3 * dissecting:
-        context.poll(dissecting)
-        dissect = lambda part: nested_dissection(_loopless(part), context.poll)  # noqa: E731
-        dissected = best._replace(tree=_ordered(best.graph, best.tree.inner, dissect))
-        best = min(best, dissected, key=lambda ordering: ordering.work)
     return best
+
+
+def dissected(ordering: Ordering, context: Context) -> Ordering:
+    """In the order of nested dissection, if that is better, and worth the search."""
+    if (graph := ordering.graph) is None:
+        return ordering
+    work = _METIS_AN_EDGE * graph.nnz + _METIS_A_NODE * ordering.tree.inner
+    if _FACTORISATIONS * NANOSECONDS_A_FLOP * ordering.tree.flops <= 3 * work:
+        return ordering
+    context.poll(work)
+    tree = _ordered(
+        graph, ordering.tree.inner, lambda part: nested_dissection(_loopless(part), context.poll)
+    )
+    return min(ordering, ordering._replace(tree=tree), key=lambda each: each.work)
 
 
 def _eliminated(

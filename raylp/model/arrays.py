@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's data into them."""
 
+import copy
 import mmap
 from typing import Any, TypeAlias
 
@@ -19,7 +20,7 @@ INFINITE = 1e20
 """Bounds of this size or more are infinite, as in HiGHS and CPLEX."""
 LONG = 1 << 17
 """Entries from which a vector's copies are worth avoiding: they no longer fit the cache."""
-_NEVER_OVERFLOWS = 1e300  # in a sum of fewer entries than that
+_SHORT = 10_000  # entries, for which BLAS starts no threads
 
 
 class StoredMatrix:
@@ -82,8 +83,11 @@ def compact(matrix: Matrix) -> Matrix:
 
 
 def with_entries(matrix: Matrix, entries: Vector) -> Matrix:
-    """A CSR matrix of the same pattern with other values."""
-    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+    """A CSR matrix of the same pattern with other values. SciPy's constructor would check the
+    pattern again, which on a small matrix takes longer than several products."""
+    other = copy.copy(matrix)
+    other.data = entries
+    return other
 
 
 def scaled_entries(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
@@ -249,10 +253,16 @@ def _canonical(matrix: Matrix) -> Matrix:
 def as_vector(name: str, values: object, size: int | None, *, finite: bool = True) -> Vector:
     """A private, read-only vector; a scalar fills it."""
     array = _shaped(name, values, size)
-    if not (np.isfinite(array) if finite else array == array).all():
+    if not (is_moderate(array) or (np.isfinite(array) if finite else array == array).all()):
         first = int((~np.isfinite(array) if finite else np.isnan(array)).argmax())
         raise InputError(f"{name}[{first}] is {_spell(array[first])}")
     return frozen(array.copy())
+
+
+def is_moderate(array: Vector) -> bool:
+    """Whether it is short, with no NaN and nothing near ``INFINITE``. That is the usual case, and
+    this one call is several times quicker than the tests that find a fault's place."""
+    return array.size < _SHORT and bool(np.vdot(array, array) < INFINITE)
 
 
 def _shaped(name: str, values: object, size: int | None) -> Vector:
@@ -277,6 +287,8 @@ def as_bounds(name: str, values: Any, size: int, open_end: float) -> Vector:
     if type(values) is float and (abs(values) < INFINITE or values == open_end):
         return frozen(np.full(size, values) if values else np.zeros(size))
     array = _shaped(name, values, size)
+    if is_moderate(array):
+        return frozen(array.copy())
     outward = array if open_end > 0 else -array
     if size and not outward[first := int(outward.argmin())] > -INFINITE:
         cause = "NaN" if np.isnan(array[first]) else f"{array[first]:g}, which no value can meet"
@@ -308,7 +320,7 @@ def as_matrix(name: str, values: Any, columns: int) -> Matrix:
 
 def _refuse_nonfinite(name: str, matrix: Matrix) -> None:
     entries = matrix if isinstance(matrix, np.ndarray) else matrix.data
-    if entries.size < LONG and abs(entries).max(initial=0.0) < _NEVER_OVERFLOWS:
+    if is_moderate(entries):
         return
     with np.errstate(all="ignore"):  # one product finds the row, with no mask as large as A
         suspects = np.flatnonzero(~np.isfinite(matrix @ np.ones(matrix.shape[1])))

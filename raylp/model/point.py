@@ -47,3 +47,9 @@ class Point:
 class VertexPoint(Point):
     objective: tuple[float, float] = (0.0, 0.0)
     """``c.x`` before ``x`` was rounded, as the sum of two doubles."""
+
+
+@dataclass(slots=True, eq=False)
+class GuidedPoint(Point):
+    heaviest: Basis | None = None
+    """A basis of the variables that are farthest from their bounds, for crossover to begin with."""

@@ -53,6 +53,11 @@ def working_sets_for(method: Method | None, shape: Shape, screen: str) -> tuple[
     return ("rows", working_shape(shape)) if screened else ("", shape)
 
 
+def pivots_as_given(method: Method, settings: Settings) -> bool:
+    """Whether it pivots, and needs nothing done to the problem first."""
+    return method.warm_starts and not (method.wants_scaling and settings.scale)
+
+
 def wants_vertex(method: Method, seen: Shape, settings: Settings, *, at_hand: bool) -> bool:
     """``seen`` is what crossover would work on, and ``at_hand`` whether the driver may hold it."""
     if settings.vertex != "auto":

@@ -10,6 +10,7 @@ import numpy as np
 from raylp.engine import Method, ShardedProblem
 from raylp.engine.split import SplitVector, gather
 from raylp.model import Point, Program, Stalled, Status, VertexPoint
+from raylp.model.point import GuidedPoint
 from raylp.pipeline.incumbent import Incumbent
 from raylp.pipeline.session import Session
 from raylp.pipeline.working_sets import RowPricer, Solve, on_working_sets
@@ -152,6 +153,8 @@ class Finisher:
                 yield found, level
                 if self._incumbent.ends_search:
                     return
+        elif isinstance(point, GuidedPoint) and not stack.steps:
+            start = GuidedPoint(start.x, start.y, heaviest=point.heaviest)
         bottom, start = Stack(stack.original, original), replace(start, ray=None, farkas=None)
         rerun = solve if size == original_size and not evidence.ray else None
         for candidate in self._push_or_shrink(bottom, start, rerun):

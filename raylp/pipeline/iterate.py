@@ -13,6 +13,7 @@ from raylp.engine.split import AnyVector, each, snapshot
 from raylp.geometry.artificial import least_violation
 from raylp.model import Basis, Point, Stalled
 from raylp.model.arrays import Vector, lean
+from raylp.model.point import GuidedPoint
 from raylp.pipeline.history import History
 from raylp.pipeline.method_run import MethodRun
 from raylp.pipeline.progress import Monitor
@@ -193,7 +194,8 @@ def _substantiated(lp: ShardedProblem, point: Point, cleaner: Cleaner) -> Iterat
         else:
             residuals = measure(lp, Point(x, with_valid_signs(lp, point.y))).residuals
             close = max(residuals.primal, residuals.dual or 0.0) <= _GATE * lp.tol
-            yield Point(x, point.y if close else None)
+            is_guided = close and isinstance(point, GuidedPoint)
+            yield point if is_guided else Point(x, point.y if close else None)
 
 
 def _without_iterating(lp: ShardedProblem, x: Vector) -> Iterator[Point]:

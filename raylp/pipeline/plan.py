@@ -8,15 +8,24 @@ structure decides.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import log10
 
 import numpy as np
 
-from raylp.engine import Method, Stop
+from raylp.engine import Method, Stop, registry
 from raylp.engine.context import Declined
-from raylp.model import InputError, Program, Shape, Status
+from raylp.kernels import COMPILED
+from raylp.model import InputError, Problem, Program, Shape, Status
 from raylp.model.arrays import StoredMatrix, is_dense, is_mostly_filled
-from raylp.pipeline.choice import blockwise_offers, describe, offers, working_sets_for
+from raylp.pipeline.choice import (
+    blockwise_offers,
+    describe,
+    offers,
+    pivots_as_given,
+    working_sets_for,
+)
+from raylp.pipeline.job import Job
 from raylp.pipeline.progress import Start
 from raylp.pipeline.session import Session
 
@@ -26,6 +35,7 @@ _HOPELESS_SECONDS = 1e4  # no fallback, unless nothing else is left
 _USUAL_TOL = 1e-7  # for which methods estimate their effort
 _SAMPLES_FROM_ENTRIES = 200_000  # with fewer, pivots on the dual form often end first
 _PATIENCE = 2.0  # times a rival's estimate, which is for its easiest models
+_SMALL = 5000  # entries: on Netlib, presolve saves such a model less time than it takes
 RACED = "it ended first"
 _HAS_BLOCKS = "the model has blocks, which it factors side by side"
 
@@ -61,6 +71,40 @@ def choice_for_groups(session: Session, shape: Shape) -> Choice | None:
     return Choice(method, "the model has many small blocks", patience=patience)
 
 
+def choice_for_small(problem: Problem, job: Job) -> Choice | None:
+    """The method that pivots, if it would come first anyway and the problem is too small to gain by
+    presolve."""
+    settings, A = job.settings, problem.A
+    if isinstance(A, StoredMatrix) or job.start is not None or not COMPILED:
+        return None
+    shape = Shape.of(A)
+    if not shape.rows * shape.columns or max(shape.entries, sum(A.shape)) > _SMALL:
+        return None
+    if (np.count_nonzero(A) if shape.dense else shape.entries) < 2 * shape.rows:
+        return None  # so many of its rows are only bounds that presolve may leave nothing
+    if settings.placement.asks_for_ray or working_sets_for(job.method, shape, settings.screen)[0]:
+        return None
+    method = job.method
+    if not method and (kind := _first_if_pivoting(shape, tuple(registry.working()))):
+        method = kind()
+    if method and pivots_as_given(method, settings):
+        return Choice(method, "" if job.method else "the model is small", reduced=False)
+    return None
+
+
+@lru_cache(
+    maxsize=256
+)  # small problems come in loops, and asking all methods takes a tenth of each
+def _first_if_pivoting(shape: Shape, installed: tuple[type[Method], ...]) -> type[Method] | None:
+    """The method that ``auto`` would begin with, alone or in a race, if that is one that pivots."""
+    efforts = {method: effort for effort, method in offers(shape, "off")}
+    if not (pivoting := _cheapest(efforts, "warm_starts")):
+        return None
+    least = next(iter(efforts))
+    is_raced = not shape.dense and (least.factorises or least.first_order)
+    return type(pivoting) if least is pivoting or is_raced else None
+
+
 def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Iterator[list[Lane]]:
     """For an ordinary problem."""
     if session.method:
@@ -76,6 +120,12 @@ def plan(session: Session, start: Start, tried: Callable[[Method], bool]) -> Ite
     left = [m for m, effort in efforts.items() if not tried(m) and effort < _HOPELESS_SECONDS]
     for method in left[:_MAX_FALLBACKS]:
         yield [[Choice(method, "its first choice stalled or did not fit")]]
+
+
+def repeats(choice: Choice, unreduced: Choice, session: Session) -> bool:
+    """Whether it is the same method on the same problem."""
+    is_reduced = choice.reduced and session.presolved
+    return type(choice.method) is type(unreduced.method) and not is_reduced
 
 
 def why_to_join(session: Session, stop: Stop, error: Exception | None, *, is_small: bool) -> str:

@@ -206,7 +206,7 @@ def _own(vector: AnyVector) -> AnyVector:
 
 
 def _signed(duals: Vector, sign: float) -> Vector:
-    return sparing_copy(duals, support(duals), sign)
+    return sign * duals + 0.0 if len(duals) < LONG else sparing_copy(duals, support(duals), sign)
 
 
 def _objective(problem: Problem, evidence: Evidence) -> float:

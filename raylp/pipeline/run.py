@@ -5,6 +5,7 @@
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 
@@ -19,7 +20,7 @@ from raylp.pipeline.checkpoint import Checkpointer
 from raylp.pipeline.distribution import Distribution, root_of
 from raylp.pipeline.job import Job
 from raylp.pipeline.log import announce
-from raylp.pipeline.plan import Lane, plan, why_to_join
+from raylp.pipeline.plan import Lane, choice_for_small, plan, repeats, why_to_join
 from raylp.pipeline.progress import Monitor, Start
 from raylp.pipeline.race import Race
 from raylp.pipeline.result import best_of, next_start, raise_failure, result_of, unchecked
@@ -81,12 +82,25 @@ class Solve:
             self._blocks.reduce()
             self._run_lanes([[self._blocks.choice]], start)
             return
-        if not session.is_open:
-            session.open(reduce=not start.is_warm)
-        for lanes in plan(session, start, self._tried):
+        for lanes in self._open_and_plan(start):
             self._run_lanes(lanes, start)
             if session.context.stops or any(attempt.ends_the_solve for attempt in self._attempts):
                 break
+
+    def _open_and_plan(self, start: Start) -> Iterator[list[Lane]]:
+        session, small = self._session, None
+        if not session.is_open:
+            if not (self._blocks or start.iterations):
+                small = choice_for_small(session.problem, self._job)
+            if small:
+                session.open(reduce=False)
+                yield [[small]]
+            session.open(reduce=not start.is_warm)
+        for lanes in plan(session, start, self._tried):
+            if lanes := [
+                lane for lane in lanes if not (small and repeats(lane[0], small, session))
+            ]:
+                yield lanes
 
     def _regroup(self, blocks: Distribution, attempt: Attempt) -> None:
         """From a decomposition that has gone badly to the next method on groups."""
@@ -119,7 +133,7 @@ class Solve:
         self._follow_plan(self._start)
 
     def _tried(self, method: Method) -> bool:
-        return any(attempt.method is method for attempt in self._attempts)
+        return any(type(attempt.method) is type(method) for attempt in self._attempts)
 
     def _run_lanes(self, lanes: list[Lane], start: Start) -> None:
         session, context = self._session, self._session.context

@@ -75,9 +75,12 @@ class Session:
     def open(self, *, reduce: bool) -> None:
         """A start's basis and a tracker's updates need the problem as it is."""
         context, reduce = self.context, reduce and not self.has_crossed_bounds
-        spent = sum(seconds for name, seconds in context.timings.items() if name != "read")
-        context.timings["start-up"] = context.timings.get("start-up", 0.0) + context.seconds - spent
-        context.log(f"model: {size_line(self.shape)}")
+        if not self.is_open:
+            spent = sum(seconds for name, seconds in context.timings.items() if name != "read")
+            context.timings["start-up"] = (
+                context.timings.get("start-up", 0.0) + context.seconds - spent
+            )
+            context.log(f"model: {size_line(self.shape)}")
         if reduce and self.settings.presolve:
             with context.phase("presolve"), suppress(MemoryError):
                 self._presolve()

@@ -37,8 +37,9 @@ class Settings:
         return Placement(self.backend, self.workers, self.address, self.wait)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if (given := getattr(self, field.name)) is not field.default:
+        for field in _FIELDS:
+            given, default = getattr(self, field.name), field.default
+            if type(given) is not type(default) or given != default:
                 limits = field.metadata["above"], field.metadata["below"]
                 setattr(self, field.name, convert(field.name, given, _HINTS[field.name], *limits))
         if self.time_limit is not None and self.time_limit < 0:
@@ -47,4 +48,4 @@ class Settings:
             raise InputError("workers and address are for Ray; the local backend takes threads")
 
 
-_HINTS = typing.get_type_hints(Settings)
+_FIELDS, _HINTS = fields(Settings), typing.get_type_hints(Settings)

@@ -23,6 +23,7 @@ from raylp.pipeline.progress import Audience, Callback
 from raylp.pipeline.run import Solve
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
+from raylp.pipeline.short_path import solve_small
 from raylp.pipeline.start import read_start, require_problem
 
 
@@ -116,6 +117,10 @@ def solve(
 
 def solve_job(problem: Problem, job: Job, *, raise_interrupt: bool) -> Result:
     in_blocks = isinstance(problem, BlockProblem)
+    if not in_blocks and (result := copy_context().run(solve_small, problem, job)):
+        if raise_interrupt and CTRL_C in job.context.stops:
+            raise KeyboardInterrupt
+        return result
     session = Session(
         root_of(problem) if in_blocks else problem, job.method, job.settings, job.context
     )

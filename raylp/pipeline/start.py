@@ -92,11 +92,11 @@ def start_point(
             start.basis if isinstance(start.basis, Basis) and fits(start.basis, problem) else None
         )
         start = start.x
-    start = np.zeros(problem.columns) if start is None else in_order(problem, "start", start)
-    x = as_vector("start", start, None)
-    if len(x) != problem.columns:
-        x = _with_slacks(problem, x)
-    return Point(lean(x.clip(problem.lower, problem.upper)), y, basis=basis)
+    x: Vector | float = 0.0
+    if start is not None:
+        x = as_vector("start", in_order(problem, "start", start), None)
+        x = x if len(x) == problem.columns else _with_slacks(problem, x)
+    return Point(lean(np.minimum(np.maximum(x, problem.lower), problem.upper)), y, basis=basis)
 
 
 def fits(basis: Basis, problem: Problem) -> bool:

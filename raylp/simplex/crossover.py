@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raylp.engine import ShardedProblem
+from raylp.engine import Context, ShardedProblem
 from raylp.engine.products import whole_program
 from raylp.kernels.codes import BASIC, FREE, LOWER, UPPER
 from raylp.kernels.simplex.push import Push
-from raylp.model import Point, Program
+from raylp.model import Basis, Point, Program, codes
 from raylp.model.arrays import Indices, Vector
+from raylp.model.basis import basis_of
+from raylp.model.point import GuidedPoint
 from raylp.simplex.form import ComputationalForm
 from raylp.simplex.phases import pseudorandom
 from raylp.simplex.solver import Simplex
@@ -104,20 +106,39 @@ class _ComplementaryPair:
         self.near_x = x[self.near]
 
 
-def _push_to_basis(simplex: Simplex, program: Program, point: Point, budget: float) -> None:
-    """Start from a sparse basis among the variables of the most weight, and push the rest."""
+def dual_basis(program: Program, point: Point, context: Context) -> Basis:
+    """Half a crossover: a basis whose duals are optimal. The point stays where it is, so some
+    variables may be left between their bounds."""
+    simplex = Simplex(program, context)
+    _push_duals(simplex, _ComplementaryPair(simplex.form, program, point))
+    return basis_of(np.array(simplex.tableau.status), simplex.form.n)
+
+
+def _push_duals(simplex: Simplex, pair: _ComplementaryPair, first: Basis | None = None) -> None:
+    """From the ``first`` basis, or else from a sparse one among the variables of the most
+    weight."""
     form, tableau = simplex.form, simplex.tableau
-    pair = _ComplementaryPair(form, program, point)
     status = np.where(pair.is_between, FREE, np.where(pair.on_lower, LOWER, UPPER))
     between = np.flatnonzero(pair.is_between)
-    heaviest = between[np.argsort(-pair.weight[between], kind="stable")]
-    candidates = np.sort(heaviest[: _CANDIDATES_A_ROW * form.m])
-    status[simplex.independent(candidates, _CRASH_WORK * (len(tableau.index) + 1e5))] = BASIC
-    _load(simplex, status, pair)
+    if first and tuple(map(len, codes(first))) == (form.n, form.m):
+        guess = np.flatnonzero(np.concatenate(codes(first)) == BASIC)
+    else:
+        guess = between  # at a vertex that is not degenerate, they are a basis as they stand
+    if len(guess) != form.m or not _load_basis(simplex, status, guess, pair):
+        heaviest = between[np.argsort(-pair.weight[between], kind="stable")]
+        candidates = np.sort(heaviest[: _CANDIDATES_A_ROW * form.m])
+        work = _CRASH_WORK * (len(tableau.index) + 1e5)
+        _load_basis(simplex, status, simplex.independent(candidates, work), pair)
     _repair(simplex, pair)
     basic = np.asarray(tableau.basic)
     # Small reduced costs go first: they seldom meet a block, and the factor stays sparse for long.
     simplex.phases.push(Push(tableau, _by_tiers(abs(pair.d[basic]))).duals)
+
+
+def _push_to_basis(simplex: Simplex, program: Program, point: Point, budget: float) -> None:
+    form, tableau = simplex.form, simplex.tableau
+    pair = _ComplementaryPair(form, program, point)
+    _push_duals(simplex, pair, point.heaviest if isinstance(point, GuidedPoint) else None)
     _restore_distances(simplex, pair)
     # Large values go first: once they are basic, they have room for the pushes of the small ones.
     superbasic = np.flatnonzero(np.equal(tableau.status, FREE))
@@ -159,6 +180,16 @@ def _restore_distances(simplex: Simplex, pair: _ComplementaryPair) -> None:
     status[pair.near[status[pair.near] != BASIC]] = FREE
     np.asarray(tableau.basic_x)[:] = x[basic]
     tableau.set_bounds(form.lower, form.upper)
+
+
+def _load_basis(
+    simplex: Simplex, status: Indices, basic: Indices, pair: _ComplementaryPair
+) -> bool:
+    """Returns whether these variables were independent."""
+    status = status.copy()
+    status[basic] = BASIC
+    _load(simplex, status, pair)
+    return bool((np.asarray(simplex.tableau.status)[basic] == BASIC).all())
 
 
 def _load(simplex: Simplex, status: Indices, pair: _ComplementaryPair) -> None:

@@ -1,6 +1,5 @@
 """From any basis to an optimal one: the phases of the dual and primal methods, and clean-up."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -128,14 +127,14 @@ class Phases:
             self.name = "dual"
             yield from self._dual_pivots(perturbed=False)
 
-    def refactor(self, repairs: Counter[int] | None = None) -> None:
-        """A run of pivots counts its ``repairs``, since it may lead back to the basis that one
+    def refactor(self, repairs: list[int] | None = None) -> None:
+        """A run of pivots lists its ``repairs``, since it may lead back to the basis that one
         has left."""
         self.factored = False
         was_singular, self.factored = self.tableau.refactor(self.poll), True
         if was_singular and repairs is not None:
-            repairs[key := crc32(np.asarray(self.tableau.status).tobytes())] += 1
-            if repairs[key] > _MAX_SAME_REPAIRS:
+            repairs.append(key := crc32(np.asarray(self.tableau.status).tobytes()))
+            if repairs.count(key) > _MAX_SAME_REPAIRS:
                 raise Stalled("its pivots kept leading to the same singular basis")
 
     def push(self, sweep: Callable[[float], int]) -> None:
@@ -169,7 +168,7 @@ class Phases:
         yield from self._dual_pivots(perturbed=not whole)
 
     def _dual_pivots(self, perturbed: bool) -> Iterator[Event]:
-        tableau, dual, repairs = self.tableau, self.dual, Counter[int]()
+        tableau, dual, repairs = self.tableau, self.dual, list[int]()
         first, pivots_until_perturbation = tableau.pivots, 100 + 2 * tableau.m
         if not perturbed:
             self._perturb()
@@ -190,7 +189,7 @@ class Phases:
                 self._perturb()
 
     def _run_primal(self) -> Iterator[Event]:
-        tableau, primal, repairs = self.tableau, self.primal, Counter[int]()
+        tableau, primal, repairs = self.tableau, self.primal, list[int]()
         self.name = "primal"
         primal.reset_devex()
         while True:
@@ -220,13 +219,7 @@ class Phases:
 
     def _perturb(self) -> None:
         """Raise each nonbasic reduced cost by a little, unlike any other."""
-        tableau = self.tableau
-        cost, d = np.asarray(tableau.cost), np.asarray(tableau.d)
-        size = _PERTURBATION * (1 + np.minimum(abs(cost), 100.0))
-        change = size * (1 + pseudorandom(tableau.size))
-        change *= np.asarray(tableau.move)
-        cost += change
-        d += change
+        self.tableau.perturb(_PERTURBATION, pseudorandom(self.tableau.size))
 
     def _dual_ray(self) -> Iterator[Event]:
         tableau, dual = self.tableau, self.dual

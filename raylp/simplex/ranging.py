@@ -7,7 +7,7 @@ import numpy as np
 from raylp.engine import Context
 from raylp.formats.shards import in_memory
 from raylp.kernels.codes import LOWER, UPPER
-from raylp.kernels.simplex import ranges
+from raylp.kernels.simplex.ranges import Steps
 from raylp.model import InputError, Problem, Result, codes, program_of
 from raylp.model.arrays import Vector
 from raylp.simplex.solver import Simplex
@@ -55,19 +55,23 @@ def ranging(problem: Problem, result: Result) -> Ranging:
         )
         if max(primal / sizes[0], dual / sizes[1]) > _STILL_OPTIMAL:
             raise InputError("the result's basis is not optimal for this problem")
-        down, up = (steps * form.cost_unit / form.unit[:n] for steps in ranges.cost_steps(tableau))
+        steps = Steps(tableau)
+        steps.find()
+        down, up = (np.multiply([steps.cost_down, steps.cost_up], form.cost_unit) / form.unit)[
+            :, :n
+        ]
         if problem.sense == "max":
             down, up = up, down
-        lower, upper = _bound_ranges(simplex)
+        lower, upper = _bound_ranges(simplex, steps)
     costs = np.column_stack((problem.c - down, problem.c + up))
     return Ranging(costs, lower[:n], upper[:n], lower[n:], upper[n:])
 
 
-def _bound_ranges(simplex: Simplex) -> tuple[Vector, Vector]:
+def _bound_ranges(simplex: Simplex, steps: Steps) -> tuple[Vector, Vector]:
     """A bound that holds its variable takes it along. Any other may come up to the value."""
     form, tableau = simplex.form, simplex.tableau
     x, status, fixed = np.asarray(tableau.x), np.asarray(tableau.status), form.lower == form.upper
-    down, up = ranges.value_steps(tableau)
+    down, up = np.asarray(steps.value_down), np.asarray(steps.value_up)
     endless = np.full(len(x), np.inf)
     lower, upper = np.array([-endless, x]), np.array([x, endless])
     for ends, held, least, most in (

@@ -63,7 +63,7 @@ class Simplex:
             self.phases.take_over(earlier.phases)
             return
         # Without a start, all logicals are basic and each column is at its bound nearer to zero.
-        np.asarray(tableau.status)[: self.form.n][abs(program.upper) < abs(program.lower)] = UPPER
+        tableau.rest_nearest_zero(self.form.lower, self.form.upper)
 
     def update(self, program: Program, context: Context) -> None:
         """Take new costs and bounds. The scaling, the factor and the pricing weights stay."""
@@ -93,6 +93,21 @@ class Simplex:
             status[wanted] = LOWER
             status[self.independent(wanted)] = BASIC
         self.set_basis(status)
+
+    def mend_from(self, start: Point, program: Program) -> None:
+        """Go on from an optimum whose basis has lost a basic column, or a row that was not basic.
+        The first leaves its duals feasible, and the second its point, and that side is kept."""
+        assert start.basis and start.y is not None
+        form, tableau, given = self.form, self.tableau, np.concatenate(codes(start.basis))
+        self.start_from(start.basis)
+        status = np.asarray(tableau.status)
+        status[(given == BASIC) & (status != BASIC)] = FREE
+        np.asarray(tableau.x)[:] = np.append(start.x, program.A @ start.x) / form.unit
+        tableau.set_bounds(form.lower, form.upper)
+        self.phases.refactor()
+        d = np.append(program.c - start.y @ program.A, start.y) * form.unit / form.cost_unit
+        np.asarray(tableau.d)[:] = d * (given != BASIC)
+        self.phases.push(Push(tableau, np.flatnonzero(given[tableau.basic] != BASIC)).duals)
 
     def set_basis(self, status: ArrayLike) -> None:
         self.tableau.set_basis(status)
@@ -256,10 +271,14 @@ class SimplexSolver:
         else:
             simplex = self._simplex = Simplex(program, lp.context)
         if start.basis is None:
-            if (start.x != np.minimum(np.maximum(lp.lower, 0.0), lp.upper)).any():
+            if np.count_nonzero(start.x != np.minimum(np.maximum(lp.lower, 0.0), lp.upper)):
                 simplex.start_near(start.x, program.A @ start.x)
         elif start.basis is not held:
-            simplex.start_from(start.basis)
+            basic = sum(np.count_nonzero(side == BASIC) for side in codes(start.basis))
+            if basic != lp.rows and start.y is not None:
+                simplex.mend_from(start, program)
+            else:
+                simplex.start_from(start.basis)
         yield from simplex.solve(prefer)
         for point in simplex.refine():
             self._held = point.basis if simplex.holds_its_vertex else None

@@ -9,17 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from raylp.engine import Context, LocalBackend, Method, Scheduler, ShardedProblem, Stop
+from raylp.engine import Context, LocalBackend, Method, Scheduler, ShardedProblem
 from raylp.engine.machine import single_threaded_blas
 from raylp.engine.sharded import keep_with_matrix, kept_with_matrix, replace_here
 from raylp.model import Point, Problem, Program, Shape, Status, program_of, sign_of
 from raylp.model.arrays import Matrix
 from raylp.pipeline.choice import working_sets_for
-from raylp.pipeline.method_run import require_valid
-from raylp.pipeline.progress import OUT_OF_ITERATIONS
 from raylp.pipeline.settings import Settings
+from raylp.pipeline.short_path import ShortPath
 from raylp.proof.certificates import crossed_bounds
-from raylp.proof.check import check
 from raylp.proof.evidence import Evidence
 from raylp.proof.residuals import measure
 from raylp.tracking.updates import Tracked
@@ -29,15 +27,12 @@ _THREADED_FROM = 50_000  # entries: for fewer, limiting BLAS's threads costs mor
 _PRUNED_SETS, _MAX_SETS = 6, 30  # in one update; after the first of these the set only grows
 
 
-class Reoptimiser:
-    """``point`` is where the method stands on the whole problem, and ``iterations`` those of the
-    last solve."""
-
-    point: Point
-    iterations = 0
+class Reoptimiser(ShortPath):
+    """Between updates, ``point`` is one of the whole problem."""
 
     def __init__(self, method: Method, settings: Settings, context: Context) -> None:
-        self.method, self._settings = method, settings
+        super().__init__(method, settings.max_iterations, Point(np.zeros(0)))
+        self._settings = settings
         self.scheduler = Scheduler(LocalBackend(1), context)
         self._A: Matrix = None
         self._lp: ShardedProblem | None = None
@@ -64,7 +59,9 @@ class Reoptimiser:
         with context.activate(), single_threaded_blas() if is_large else nullcontext():
             offset = sign_of(problem) * problem.offset
             evidence = (
-                self._on_rows(program, offset) if self._rows else self._pivot(program, offset)
+                self._on_rows(program, offset)
+                if self._rows
+                else self.pivot(self._loaded(program), offset)
             )
         self._ended_at = self.point
         return evidence
@@ -76,7 +73,7 @@ class Reoptimiser:
         for sets in range(0 if crossed_bounds(program) else _MAX_SETS):
             self.point = rows.apply(self.point)
             try:
-                evidence = self._pivot(rows.program(program), offset)
+                evidence = self.pivot(self._loaded(rows.program(program)), offset)
             finally:
                 self.point = rows.undo(self.point)
             if not (evidence and evidence.verdict is Status.OPTIMAL):
@@ -87,32 +84,6 @@ class Reoptimiser:
             rows.choose(program, binding_rows(self.point) if sets < _PRUNED_SETS else rows.numbers)
             self._forget()
         return None
-
-    def _pivot(self, program: Program, offset: float) -> Evidence | None:
-        lp, context, last = self._loaded(program), self.scheduler.context, None
-        limit = np.inf if self._settings.max_iterations is None else self._settings.max_iterations
-        context.stride = limit - self.iterations
-        try:
-            for point in self.method.iterate(lp, self.point):
-                require_valid(self.method, point, lp)
-                last = point
-                if self.iterations + last.step > limit:
-                    raise Stop(*OUT_OF_ITERATIONS)
-                self.iterations += last.step
-                context.stride = limit - self.iterations
-                if last.y is not None or last.farkas is not None or last.ray is not None:
-                    with context.phase("check"), context.suspend():
-                        evidence = check(lp, last, offset)
-                    if evidence.verdict and (evidence.point.basis or evidence.conflict):
-                        last = last if evidence.conflict else evidence.point
-                        return evidence
-                    if last.y is None:
-                        return None  # a certificate that needs cleaning, or a ray
-                context.poll()
-            return None
-        finally:
-            last = last.fetch() if last and last.fetch else last
-            self.point = last if last and last.basis else self.point
 
     def _forget(self, *, has_grown: bool = False) -> None:
         """The matrix has changed. Some solvers can go on with more rows and columns."""

@@ -1,24 +1,12 @@
 """The result of an update, which works out its long vectors only when they are read."""
 
 from dataclasses import fields
-from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from raylp.engine import Context, Stop
 from raylp.model import Problem, Result
-from raylp.pipeline.result import findings, long_vectors, timings_of
+from raylp.pipeline.short_path import Effort, result_fields
 from raylp.proof.evidence import Evidence
-
-
-class Effort(NamedTuple):
-    """How an update was solved."""
-
-    method: str
-    iterations: int
-    rounds: int
-    notes: tuple[str, ...]
 
 
 class _OnDemand:
@@ -55,19 +43,6 @@ def update_result(
     problem: Problem, evidence: Evidence, stop: Stop | None, context: Context, effort: Effort
 ) -> Result:
     """Without a verdict there is a ``stop``."""
-    later: dict[str, Any] = long_vectors(problem, evidence)
-    later["timings"] = partial(timings_of, context.timings, seconds := context.seconds)
-    if evidence.activities is None:  # only the rows near the point were read
-        later["row_activities"] = lambda: np.asarray(problem.A @ evidence.point.x) + 0.0
-    return _UpdateResult(
-        **findings(problem, evidence, stop, with_basis=True),
-        **later,
-        method=effort.method,
-        iterations=effort.iterations,
-        rounds=effort.rounds,
-        notes=effort.notes,
-        warnings=problem.warnings,
-        backend="local",
-        workers=context.threads,
-        seconds=seconds,
-    )
+    known, later = result_fields(problem, evidence, stop, context, effort, with_basis=True)
+    known.update(later)
+    return _UpdateResult(**known)

@@ -17,7 +17,7 @@ from raylp.kernels import COMPILED
 from raylp.model import InputError, Point, Problem, Result, Status, program_of
 from raylp.model.arrays import StoredMatrix
 from raylp.model.block_problem import as_whole
-from raylp.pipeline.choice import MethodLike, named_method
+from raylp.pipeline.choice import MethodLike, named_method, pivots_as_given
 from raylp.pipeline.job import Job
 from raylp.pipeline.log import open_log
 from raylp.pipeline.plan import pivoting_method
@@ -25,11 +25,12 @@ from raylp.pipeline.progress import Audience, Callback, Start
 from raylp.pipeline.run import Solve
 from raylp.pipeline.session import Session
 from raylp.pipeline.settings import Settings
+from raylp.pipeline.short_path import Effort
 from raylp.pipeline.solve import delivered
 from raylp.pipeline.start import require_problem, start_point
 from raylp.tracking.changes import Editor, differences, patch
 from raylp.tracking.reoptimiser import Reoptimiser, unproved
-from raylp.tracking.result import Effort, update_result
+from raylp.tracking.result import update_result
 from raylp.tracking.updates import Tracked
 
 Feed = Callable[[], Mapping[str, Any] | None]
@@ -213,12 +214,7 @@ class Tracker:
             )
             method = self._method or pivoting_method(session)
             is_plain = COMPILED and is_here and not self._callbacks and settings.vertex != "off"
-            if (
-                is_plain
-                and method
-                and method.warm_starts
-                and not (method.wants_scaling and settings.scale)
-            ):
+            if is_plain and method and pivots_as_given(method, settings):
                 self._reoptimiser = Reoptimiser(method, settings, session.context)
         return self._reoptimiser
 

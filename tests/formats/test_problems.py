@@ -85,6 +85,30 @@ def test_files_as_people_save_them(tmp_path, text, how):
     assert_same(raylp.read(tmp_path / "SAVED.TXT"), raylp.read(tmp_path / "plain"))
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("µ", "utf-8"),
+        ("数", "utf-16-le"),
+        ("Größe", "utf-32"),
+        ("€œ", "cp1252"),
+        ("é\x81", "latin-1"),
+    ],
+)
+def test_names_are_read_in_each_encoding(tmp_path, name, encoding):
+    (tmp_path / "p.mps").write_bytes(MPS.replace(" x ", f" {name} ").encode(encoding))
+    problem = raylp.read(tmp_path / "p.mps")
+    assert problem.column_names == (name, "y")
+    line = 1 + MPS.partition(" x ")[0].count("\n")
+    assert (f"line {line}" in str(problem.warnings)) == ("utf" not in encoding)
+
+
+def test_wide_text_that_is_cut_short_says_so(tmp_path):
+    (tmp_path / "p.mps").write_bytes(MPS.encode("utf-16")[:-1])
+    with pytest.raises(raylp.InputError, match="UTF-16 that is cut short"):
+        raylp.read(tmp_path / "p.mps")
+
+
 def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
     (tmp_path / "p.mps").write_bytes(MPS.replace(" x ", " café ").encode("cp1252"))
     problem = raylp.read(tmp_path / "p.mps")

@@ -10,6 +10,8 @@ import raylp
 from raylp.model.program import program_of
 from raylp.reductions.presolve import presolve
 
+pytestmark = pytest.mark.usefixtures("always_presolving")
+
 
 def reducible_lp(seed):
     """Short rows and columns, copies of both, and bounds of every kind."""

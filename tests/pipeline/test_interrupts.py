@@ -184,7 +184,7 @@ def test_an_error_in_crossover_leaves_the_proved_point(monkeypatch):
     assert result.basis is None and "injected" in result.warnings[0]
 
 
-def test_ctrl_c_in_presolve_obeys_raise_interrupt(monkeypatch):
+def test_ctrl_c_in_presolve_obeys_raise_interrupt(monkeypatch, always_presolving):
     def pressed(*_):
         raise KeyboardInterrupt
 

@@ -146,7 +146,10 @@ def test_under_a_cap_on_memory_auto_goes_on_and_a_named_method_is_refused():
     assert all("GB of memory" in line and "method auto" in line for line in lines[2:])
 
 
-def test_a_stalled_method_is_not_run_again_unchanged(monkeypatch):
+@pytest.mark.parametrize("small", [0, 5000])
+def test_a_stalled_method_is_not_run_again_unchanged(monkeypatch, small):
+    """The callback keeps it from the short path, which hands every failure to the usual one."""
+    monkeypatch.setattr("raylp.pipeline.plan._SMALL", small)
     runs = []
 
     def stall(self, lp, start):
@@ -155,7 +158,9 @@ def test_a_stalled_method_is_not_run_again_unchanged(monkeypatch):
 
     for method in (Simplex, InteriorPoint):
         monkeypatch.setattr(method, "iterate", stall)
-    assert raylp.solve(raylp.generate("two-stage", 4, 3)).status == "optimal"
+    assert (
+        raylp.solve(raylp.generate("two-stage", 4, 3), callback=lambda _: None).status == "optimal"
+    )
     assert len(runs) == len(set(runs)) and "ipm" in [run[0] for run in runs]
 
 

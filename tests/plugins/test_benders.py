@@ -107,7 +107,7 @@ def test_what_it_cannot_treat_is_declined(problem, cause):
         raylp.solve(problem(), "benders")
 
 
-def test_the_scenarios_of_a_plain_model_are_found(tmp_path, monkeypatch):
+def test_the_scenarios_of_a_plain_model_are_found(tmp_path, monkeypatch, always_presolving):
     problem = shuffled(raylp.generate("two-stage", 60, 4), 0)
     raylp.solve(problem, "benders", max_iterations=3, checkpoint=tmp_path / "saved")
     result = raylp.solve(

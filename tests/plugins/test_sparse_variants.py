@@ -10,8 +10,11 @@ from support.random_lps import judged
 from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
+from raylp.engine import LocalBackend, Scheduler, ShardedProblem
 from raylp.engine.registry import find
+from raylp.geometry.steepest_walk import steepest_walk
 from raylp.geometry.unit_faces import UnitFaces
+from raylp.model import program_of
 
 
 @pytest.fixture
@@ -21,7 +24,7 @@ def always_by_path(monkeypatch):
 
 @pytest.fixture
 def always_projecting(monkeypatch):
-    monkeypatch.setattr("raylp.geometry.artificial._PROJECTING_FROM_ENTRIES", 0)
+    monkeypatch.setattr("raylp.geometry.newton._FROM_ENTRIES", 0)
 
 
 @pytest.fixture
@@ -91,6 +94,40 @@ def test_the_projected_start_leaves_the_objective_to_the_walk(always_projecting)
 
     assert raylp.solve(problem, Watched, presolve=False, scale=False).objective == 5
     assert [x for phase, x in points if phase == "start"][-1] == pytest.approx([1, 2])
+
+
+def test_a_start_below_an_apex_point_gets_right_verdicts(always_projecting):
+    assert [seed for seed in range(60) if not judged(seed, "alfamove", options={"eta": 3})] == []
+
+
+def test_the_walk_begins_at_the_projection_of_the_apex_point():
+    """The origin is feasible, so the apex point is 5 * (3, 4) / 5. Its projection is (0.5, 1.5)."""
+    problem, points = raylp.Problem([-3, -4], sparse.csr_array([[1.0, 1.0]]), None, 2), []
+
+    class Watched(find("alfamove")):
+        def iterate(self, lp, start):
+            for point in super().iterate(lp, start):
+                points.append((point.phase, point.x.copy()))
+                yield point
+
+    result = raylp.solve(problem, Watched, options={"eta": 5}, presolve=False, scale=False)
+    assert [x for phase, x in points if phase == "start"][-1] == pytest.approx([0.5, 1.5])
+    assert (result.objective, result.iterations) == (-8, 1) and "apex point" in result.notes[0]
+    assert "apex" not in str(raylp.solve(problem, "alfamove", presolve=False).notes)
+
+
+@pytest.mark.parametrize("family", ["multicommodity", "energy"])
+def test_newton_steps_find_the_first_direction_of_the_walk(family, monkeypatch):
+    problem = raylp.generate(family, 12, 4)
+    vertex = raylp.solve(problem.replace(c=np.random.default_rng(0).random(problem.columns))).x
+    lp = ShardedProblem(Scheduler(LocalBackend(1)), program_of(problem), 1e-7)
+    lp.context.stride = 1
+    monkeypatch.setattr("raylp.geometry.newton._FROM_ENTRIES", 0)
+    with lp.context.activate():
+        walks = [steepest_walk(lp, raylp.Point(vertex), project=each) for each in (False, True)]
+        singly, at_once = (next(walk.descend()).x for walk in walks)
+    assert at_once == pytest.approx(singly, abs=1e-7) and abs(singly - vertex).max() > 1e-4
+    assert walks[1]._active_set.changes < walks[0]._active_set.changes / 4
 
 
 def test_dependent_equalities_join_the_first_active_set_in_bulk(monkeypatch):

@@ -9,8 +9,12 @@ from support.oracle import assert_optimal, quiet_highs
 from support.random_lps import METHODS
 
 import raylp
+from raylp.engine import Context
 from raylp.engine.context import Stop
+from raylp.kernels.simplex import exact
+from raylp.model import program_of
 from raylp.simplex import crossover
+from raylp.simplex.solver import Simplex
 
 
 def transport(supply, demand, seed):
@@ -202,6 +206,22 @@ def test_the_basis_changes_just_beyond_each_range(part):
                 assert (
                     raylp.solve(problem.replace(**{part: vector})).basis == result.basis
                 ) == stays
+
+
+@pytest.mark.parametrize(("path", "row"), collection("netlib", lambda row: "perold" in row["file"]))
+def test_rounding_in_the_factors_shortens_no_range(path, row):
+    """The tableau's rows, worked out to 30 digits, are the oracle."""
+    problem = raylp.read(path)
+    result, simplex = raylp.solve(problem), Simplex(program_of(problem), Context())
+    form, tableau, ranges = simplex.form, simplex.tableau, raylp.ranging(problem, result).c
+    simplex.start_from(result.basis)
+    tableau.set_bounds(form.lower, form.upper)
+    simplex.phases.refactor()
+    d, move = exact.reduced_costs(tableau, form.cost)[1], np.asarray(tableau.move)
+    for j in np.flatnonzero(result.basis.columns == "basic"):
+        rates = -move * exact.reduced_costs(tableau, np.eye(1, tableau.size, j)[0])[1]
+        rise = (abs(d[rates > 1e-20]) / rates[rates > 1e-20]).min(initial=1e3)
+        assert ranges[j, 1] - problem.c[j] >= 0.99 * rise * form.cost_unit / form.unit[j] - 1e-7
 
 
 def test_ranging_on_the_command_line(cli):

@@ -14,6 +14,8 @@ import raylp
 from raylp.model import program_of
 from raylp.reductions.folding import fold
 
+pytestmark = pytest.mark.usefixtures("always_presolving")
+
 
 @pytest.mark.parametrize("method", ["auto", "ipm"])
 def test_symmetric_problems_agree_with_exact_arithmetic(method):

@@ -1,5 +1,6 @@
 """Small integer problems in disguises that mislead tolerances, judged by exact arithmetic."""
 
+from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
@@ -70,10 +71,15 @@ def symmetric_lp(seed):
     return raylp.Problem(base.c[:n].repeat(k), A, *rows, *box, base.sense)
 
 
+@contextmanager
 def always_folding():
     """A context in which even these small problems are folded."""
     limits = {"_FOLDING_FROM": 0, "_FOLDED_SHARE": np.inf}
-    return mock.patch.multiple("raylp.pipeline.session", **limits)
+    with (
+        mock.patch.multiple("raylp.pipeline.session", **limits),
+        mock.patch("raylp.pipeline.plan._SMALL", 0),
+    ):
+        yield
 
 
 def judged(problem, truth, method, **settings):

@@ -180,3 +180,22 @@ def test_removals_by_name_and_in_a_stream(cli, tmp_path):
     (tmp_path / "u.jsonl").write_text('{"remove_rows": ["wood"]}\n{"remove_columns": "tables"}')
     lines = cli("track", EXAMPLE, "--updates", "u.jsonl").out.splitlines()
     assert [json.loads(line)["objective"] for line in lines[1:]] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("by_row", [False, True], ids=["basic columns", "binding rows"])
+def test_a_removal_takes_about_the_pivots_of_the_same_change_of_bounds(by_row):
+    problem = raylp.generate("sparse", 150, 200)
+    best, pivots = raylp.solve(problem), np.zeros(2)
+    used = best.row_duals != 0 if by_row else (best.basis.columns == "basic") & (best.x > 0)
+    for k in np.flatnonzero(used)[:12].tolist():
+        sides = {"row_lower": {k: -np.inf}, "row_upper": {k: np.inf}}
+        removal = {"remove_rows" if by_row else "remove_columns": [k]}
+        results = []
+        for change in (removal, sides if by_row else {"lower": {k: 0}, "upper": {k: 0}}):
+            with Tracker(problem) as tracker:
+                tracker.solve()
+                results.append(tracker.update(**change))
+        assert results[0].status == results[1].status
+        assert results[0].objective == pytest.approx(results[1].objective)
+        pivots += [result.iterations for result in results]
+    assert 0 < pivots[0] <= 1.25 * pivots[1]

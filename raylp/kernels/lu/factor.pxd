@@ -1,4 +1,5 @@
 cimport cython
+from ..pool cimport int_zeros, zeros
 from ..lists cimport Lists
 from .markowitz cimport Elimination, Entries
 from ..primitives cimport Doubles, GivenInts, Ints, Words, bit, highest_bit, lowest_bit

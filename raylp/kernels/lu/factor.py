@@ -13,10 +13,11 @@ from typing import Any
 import cython
 import numpy as np
 
-from ..arrays import checked_vector, ints
+from ..arrays import checked_vector
 
 if not cython.compiled:
     from ..lists import Lists
+    from ..pool import int_zeros, zeros
     from ..primitives import Doubles, Ints, bit, highest_bit, lowest_bit
     from ..vector import SparseVector
     from .markowitz import Elimination, Entries
@@ -40,11 +41,11 @@ class Factor:
         slots = m + self.max_updates
         self.lower, self.lower_rows = Lists(m, 2 * m), Lists(m, 2 * m)
         self.upper, self.upper_rows = Lists(slots, 8 * m), Lists(slots, 8 * m)
-        self.etas, self.replaced = Lists(self.max_updates, 4 * m), ints(self.max_updates)
+        self.etas, self.replaced = Lists(self.max_updates, 4 * m), int_zeros(self.max_updates)
         self.eta_columns = Lists(slots, 4 * m)
         self.row_slot, self.slot_row = self.elimination.row_step, self.elimination.pivot_row
-        self.position_slot, self.slot_position = ints(m), ints(slots)
-        self.inverse, self.dense = np.zeros(slots), np.zeros(slots)
+        self.position_slot, self.slot_position = int_zeros(m), int_zeros(slots)
+        self.inverse, self.dense = zeros(slots), zeros(slots)
         self.marks = np.zeros(slots // 64 + 1, np.uint64)
         self.spike, self.partial_row = SparseVector(slots), SparseVector(slots)
         self.given = SparseVector(m)

@@ -1,8 +1,9 @@
 cimport cython
+from ..pool cimport int_zeros, zeros
 from ..lists cimport Buckets, Lists
 from ..primitives cimport Doubles, GivenDoubles, GivenInts, Ints
 
-cdef int MARKOWITZ_CANDIDATES, DENSE_FROM_ROWS, SET_ASIDE
+cdef int MARKOWITZ_CANDIDATES, DENSE_FROM_ROWS, SET_ASIDE, LEAST_ROOM
 cdef double DENSE_SHARE, WORK_BETWEEN_POLLS, CANCELLED, LONG_COLUMN
 
 @cython.final

@@ -10,11 +10,13 @@ from collections.abc import Callable
 import cython
 import numpy as np
 
-from ..arrays import enlarged, ints
+from ..arrays import enlarged
+from ..codes import LEAST_ROOM
 from .dense import factor_block
 
 if not cython.compiled:
     from ..lists import Buckets, Lists
+    from ..pool import int_zeros, zeros
     from ..primitives import Doubles, Ints
 
 MARKOWITZ_CANDIDATES = 4  # rows and columns looked at for a pivot; more hardly lessen the fill
@@ -30,8 +32,9 @@ class Entries:
     """The entries of a triangular factor, in the order in which they arise."""
 
     def __init__(self, size: int) -> None:
-        self.row, self.column = np.empty(size, np.int32), np.empty(size, np.int32)
-        self.value, self.count = np.empty(size), 0
+        size = max(size, LEAST_ROOM)
+        self.row, self.column = int_zeros(size), int_zeros(size)
+        self.value, self.count = zeros(size), 0
 
     def reserve(self, more: int) -> int:
         if self.count + more > self.row.shape[0]:
@@ -67,11 +70,12 @@ class Elimination:
         self.start, self.index, self.value = start, index, value
         self.m, self.width, self.logicals = m, width, len(start) - 1 - m
         self.threshold, self.pivot_tolerance, self.selecting = 0.1, 1e-11, selecting
-        self.pivot_row, self.pivot_column, self.diagonal = ints(m), ints(m), np.zeros(m)
-        self.row_step, self.column_step = ints(m), ints(width)
-        self.row_count, self.column_count = ints(m), ints(width)
-        self.stack, self.seen = ints(max(m, width)), ints(m, -1)
-        self.largest, self.multiplier = np.zeros(width), np.zeros(m)
+        self.pivot_row, self.pivot_column, self.diagonal = int_zeros(m), int_zeros(m), zeros(m)
+        self.row_step, self.column_step = int_zeros(m), int_zeros(width)
+        self.row_count, self.column_count = int_zeros(m), int_zeros(width)
+        self.stack, self.seen = int_zeros(max(m, width)), int_zeros(m)
+        self.seen[:] = -1
+        self.largest, self.multiplier = zeros(width), zeros(m)
         self.columns, self.rows = Lists(width, 4 * m), Lists(m, 4 * m, valued=False)
         self.by_row, self.by_column = Buckets(m, width), Buckets(width, m)
         self.lower, self.upper = Entries(4 * m), Entries(4 * m)
@@ -425,7 +429,7 @@ class Elimination:
         return 0
 
     def _finish_densely(self, poll: Callable[[], None]) -> int:
-        rows, columns = ints(self.open_rows), ints(self.open_columns)
+        rows, columns = int_zeros(self.open_rows), int_zeros(self.open_columns)
         block = np.zeros((self.open_columns, self.open_rows))
         at = 0
         for i in range(self.m):

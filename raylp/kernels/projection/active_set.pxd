@@ -11,6 +11,7 @@ cdef int CHANGES_BETWEEN_POLLS
 cdef class ActiveSet:
     cdef readonly int n, size, count
     cdef readonly long changes
+    cdef public double zero_multiplier
     cdef Ints start, index, basic
     cdef Doubles entry
     cdef readonly Doubles target, value, multiplier, sign

@@ -39,7 +39,8 @@ SINGLE_PIVOT = 1e-18  # and of those that were taken one by one
 
 class ActiveSet:
     """``sign`` is that which an active face's multiplier must have: +1 on a lower side, -1 on an
-    upper, and 0 on an equality. ``changes`` counts the faces that have come or gone."""
+    upper, and 0 on an equality. Up to ``zero_multiplier``, a wrong one is let pass. ``changes``
+    counts the faces that have come or gone."""
 
     def __init__(
         self, start: Ints, index: Ints, entry: Doubles, n: int, poll: Callable[[], None]
@@ -57,6 +58,7 @@ class ActiveSet:
         self.factor = Factor(self.start, self.index, self.entry, size)
         self.column, self.residual = SparseVector(size), SparseVector(size)
         self.count = self.changes = 0
+        self.zero_multiplier = 0.0
 
     def _fill(self, start: Ints, index: Ints, entry: Doubles) -> int:
         """The columns of the variables' values and of the rows' multipliers, and then ``-I``."""
@@ -201,7 +203,7 @@ class ActiveSet:
     def drop_wrong_signs(self) -> int:
         """Release the faces that pull instead of pressing, the worst first."""
         while True:
-            worst, least = -1, 0.0
+            worst, least = -1, -self.zero_multiplier
             for k in range(self.size):
                 if self.sign[k] * self.multiplier[k] < least:
                     worst, least = k, self.sign[k] * self.multiplier[k]

@@ -1,4 +1,5 @@
 cimport cython
+from ..pool cimport int_zeros, zeros
 from libc.math cimport INFINITY
 from .pricing cimport CandidateList
 from ..primitives cimport Doubles, Ints
@@ -21,6 +22,7 @@ cdef class Dual:
     cdef int flips
     cdef bint is_network, favours_short_rows
 
+    cdef bint _is_like_a_network(self) except -1
     @cython.locals(worst=double)
     cpdef double remove_infeasibility(self, bint shift_costs, bint flip_bounds) noexcept nogil
     cpdef void compute_merits(self) noexcept nogil

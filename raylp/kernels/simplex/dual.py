@@ -6,14 +6,13 @@ After Koberstein, "The Dual Simplex Method, Techniques for a Fast and Stable Imp
 from __future__ import annotations
 
 import cython
-import numpy as np
 
-from ..arrays import ints
 from ..codes import DONE, FREE, LOWER, NO_PIVOT, PAUSED, REFACTOR, UPPER
 
 if not cython.compiled:
     from math import inf as INFINITY
 
+    from ..pool import int_zeros, zeros
     from ..vector import SparseVector
     from .pricing import CandidateList
     from .tableau import Tableau
@@ -35,14 +34,20 @@ class Dual:
 
     def __init__(self, tableau: Tableau) -> None:
         self.tableau, m, size = tableau, tableau.m, tableau.size + 1
-        self.weight, self.candidate_rows = np.ones(m), CandidateList(m)
-        self.alpha, self.reduced_cost = np.empty(size), np.empty(size)
-        self.candidate, self.group_end = ints(size), ints(size)
+        self.weight, self.candidate_rows = zeros(m), CandidateList(m)
+        self.weight[:] = 1.0
+        self.alpha, self.reduced_cost = zeros(size), zeros(size)
+        self.candidate, self.group_end = int_zeros(size), int_zeros(size)
         self.tau, self.flipped = SparseVector(m), SparseVector(m)
         self.leaving_row, self.infeasibility, self.flips = -1, 0.0, 0
-        is_short = len(tableau.value) - m <= NETWORK_COLUMN * tableau.n
-        self.is_network = is_short and bool((np.abs(tableau.value) == 1).all())
-        self.favours_short_rows = False
+        self.is_network, self.favours_short_rows = self._is_like_a_network(), False
+
+    def _is_like_a_network(self) -> bool:
+        entries = self.tableau.value.shape[0]
+        for p in range(entries):
+            if abs(self.tableau.value[p]) != 1:
+                return False
+        return bool(entries - self.tableau.m <= NETWORK_COLUMN * self.tableau.n)
 
     def remove_infeasibility(self, shift_costs: bool, flip_bounds: bool) -> float:
         """Mend wrongly signed reduced costs by a move to the other bound, or else by changing the

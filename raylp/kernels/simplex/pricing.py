@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import cython
-import numpy as np
-
-from ..arrays import ints
 
 if not cython.compiled:
+    from ..pool import int_zeros, zeros
     from ..primitives import Doubles
 
 MIN_LENGTH = 64  # of a list: a longer one costs more each pivot, and is made less often
@@ -17,8 +15,8 @@ class CandidateList:
     """While ``valid``, every item whose merit is above ``cutoff`` is among ``items``."""
 
     def __init__(self, size: int) -> None:
-        self.merit, self.sample = np.zeros(size), np.zeros(size)
-        self.items, self.listed = ints(size), ints(size)
+        self.merit, self.sample = zeros(size), zeros(size)
+        self.items, self.listed = int_zeros(size), int_zeros(size)
         self.size, self.count, self.cutoff, self.valid = size, 0, 0.0, False
 
     def expect(self, changes: int) -> None:

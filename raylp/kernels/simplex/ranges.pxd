@@ -1,20 +1,22 @@
 cimport cython
 from libc.math cimport INFINITY
-from ..primitives cimport Doubles, Ints, scrambled
+from ..primitives cimport Doubles, scrambled
 from .tableau cimport Tableau
 
 cdef int BASIC, FREE
-cdef double ROUNDING, TINY
+cdef double ROUNDING, RESIDUALS, TINY, NOTHING
 
-cdef void _add_error(Tableau tableau, int at, double term) noexcept nogil
-cdef void _scramble_errors(Tableau tableau) noexcept nogil
-cdef void _column_errors(Tableau tableau) noexcept nogil
-cdef void _rho_errors(Tableau tableau, Ints position) noexcept nogil
-@cython.locals(error=double)
-cdef double _pivot_row_error(Tableau tableau, int j) noexcept nogil
+cdef void _add_term(Tableau tableau, int at, double term) noexcept nogil
+cdef void _column_errors(Tableau tableau, int j) noexcept nogil
 
-@cython.locals(position=Ints, down=Doubles, up=Doubles, step=double)
-cpdef tuple cost_steps(Tableau tableau)
+@cython.final
+cdef class Steps:
+    cdef Tableau tableau
+    cdef readonly Doubles cost_down, cost_up, value_down, value_up
 
-@cython.locals(down=Doubles, up=Doubles, to_lower=double, to_upper=double)
-cpdef tuple value_steps(Tableau tableau)
+    cpdef int find(self) except -1
+    @cython.locals(has_errors=bint, doubtful=long)
+    cdef void _take_column(self, int j) noexcept nogil
+    @cython.locals(rate=double, to_lower=double, to_upper=double, to_entry=double, up=double, down=double,
+                   cost_up=double, cost_down=double, moves_less=bint)
+    cdef inline bint _shorten(self, int i, int j, bint trial) noexcept nogil

@@ -1,121 +1,118 @@
 """How far one cost or one nonbasic value can change before an optimal basis stops being so.
 
 An entry of the tableau counts however small it is, unless rounding could have made it. To tell, the
-basis is solved once more, for errors of the size that rounding leaves in each term.
+basis is solved once more, for errors of the size that rounding leaves in each term. That is done
+only for a column in which such a small entry would decide a step.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import cython
 import numpy as np
 
-from ..arrays import ints
-from ..codes import BASIC, FREE
+from ..codes import BASIC, FREE, NOTHING
 
 if not cython.compiled:
     from math import inf as INFINITY
 
-    from ..primitives import Ints, scrambled
+    from ..primitives import scrambled
     from .tableau import Tableau
 
 ROUNDING = 1e-13  # of a term, with room for a sample of the errors that is small by chance
-TINY = 1e-40  # entries that the solves drop
+RESIDUALS = 100.0  # times the solve's own, which shows what the factors have added
+TINY = 1e-40  # entries that the solves drop: the error of the least entry that counts
 
 
-def _add_error(tableau: Tableau, at: int, term: float) -> None:
+def _add_term(tableau: Tableau, at: int, term: float) -> None:
+    """``scatter`` holds the residual meanwhile."""
     if tableau.work.value[at] == 0:
         tableau.work.put(at, TINY)
     tableau.work.value[at] += ROUNDING * abs(term)
+    tableau.scatter[at] += term
 
 
-def _scramble_errors(tableau: Tableau) -> None:
+def _column_errors(tableau: Tableau, j: int) -> None:
+    """Leave in ``work`` a sample of the errors in ``column``, which is that of variable ``j``."""
+    tableau.work.clear()
+    for p in range(tableau.start[j], tableau.start[j + 1]):
+        _add_term(tableau, tableau.index[p], -tableau.value[p])
+    for k in range(tableau.column.count):
+        i = tableau.column.index[k]
+        for p in range(tableau.start[tableau.basic[i]], tableau.start[tableau.basic[i] + 1]):
+            _add_term(tableau, tableau.index[p], tableau.column.value[i] * tableau.value[p])
     for k in range(tableau.work.count):
         at = tableau.work.index[k]
         word = scrambled(at, 1)
         tableau.work.value[at] *= (1 + (word & 1023) / 1024.0) * (1 if word & 1024 else -1)
-
-
-def _column_errors(tableau: Tableau) -> None:
-    """Leave in ``work`` a sample of the errors in ``column``."""
-    tableau.work.clear()
-    for k in range(tableau.column.count):
-        i = tableau.column.index[k]
-        for p in range(tableau.start[tableau.basic[i]], tableau.start[tableau.basic[i] + 1]):
-            _add_error(tableau, tableau.index[p], tableau.column.value[i] * tableau.value[p])
-    _scramble_errors(tableau)
+        tableau.work.value[at] += RESIDUALS * tableau.scatter[at]
+        tableau.scatter[at] = 0.0
     tableau.factor.ftran(tableau.work, entering=False)
 
 
-def _rho_errors(tableau: Tableau, position: Ints) -> None:
-    """Leave in ``work`` a sample of the errors in ``rho``."""
-    tableau.work.clear()
-    for k in range(tableau.rho.count):
-        i = tableau.rho.index[k]
-        for p in range(tableau.row_split[i], tableau.row_start[i + 1]):
-            j = tableau.row_index[p]
-            if tableau.status[j] == BASIC:
-                _add_error(tableau, position[j], tableau.rho.value[i] * tableau.row_value[p])
-    _scramble_errors(tableau)
-    tableau.factor.btran(tableau.work, leaving=False)
+class Steps:
+    """How far each column's cost can fall and rise, and how far each nonbasic variable can before a
+    basic one meets a bound. Both come from one solve for each nonbasic column."""
 
+    def __init__(self, tableau: Tableau) -> None:
+        self.tableau, tableau.factor.tiny = tableau, TINY
+        steps = np.full((4, tableau.size), INFINITY)
+        self.cost_down, self.cost_up, self.value_down, self.value_up = steps
 
-def _pivot_row_error(tableau: Tableau, j: int) -> float:
-    error = 0.0
-    for p in range(tableau.start[j], tableau.start[j + 1]):
-        i = tableau.index[p]
-        error += abs(tableau.value[p]) * (
-            abs(tableau.work.value[i]) + ROUNDING * abs(tableau.rho.value[i])
+    def find(self) -> int:
+        with cython.nogil:
+            for j in range(self.tableau.size):
+                if self.tableau.status[j] != BASIC:
+                    self._take_column(j)
+        return 0
+
+    def _take_column(self, j: int) -> None:
+        move, has_errors = self.tableau.move[j], False
+        if self.tableau.status[j] == FREE or move > 0:
+            self.cost_down[j] = max(move * self.tableau.d[j], 0.0)
+        if self.tableau.status[j] == FREE or move < 0:
+            self.cost_up[j] = max(move * self.tableau.d[j], 0.0)
+        self.tableau.load_column(j)
+        self.tableau.factor.ftran(self.tableau.column, entering=False)
+        doubtful = 0
+        for k in range(self.tableau.column.count):
+            i = self.tableau.column.index[k]
+            if abs(self.tableau.column.value[i]) > self.tableau.pivot_tolerance:
+                self._shorten(i, j, trial=False)
+            elif abs(self.tableau.column.value[i]) > NOTHING:
+                self.tableau.pivot_index[doubtful] = i
+                doubtful += 1
+        for k in range(doubtful):
+            i = self.tableau.pivot_index[k]
+            if not has_errors and self._shorten(i, j, trial=True):
+                _column_errors(self.tableau, j)
+                has_errors = True
+            if has_errors and abs(self.tableau.column.value[i]) > abs(self.tableau.work.value[i]):
+                self._shorten(i, j, trial=False)
+
+    def _shorten(self, i: int, j: int, trial: bool) -> bool:
+        """Whether the tableau's entry in this row and column shortens a step. Unless it is a
+        ``trial``, it does so."""
+        alpha, basic, move = (
+            self.tableau.column.value[i],
+            self.tableau.basic[i],
+            self.tableau.move[j],
         )
-    return error
-
-
-def cost_steps(tableau: Tableau) -> tuple[Any, Any]:
-    """How far each column's cost can fall, and rise."""
-    down, up = np.full(tableau.n, INFINITY), np.full(tableau.n, INFINITY)
-    position, tableau.factor.tiny = ints(tableau.size), TINY
-    np.asarray(position)[np.asarray(tableau.basic)] = np.arange(tableau.m)
-    with cython.nogil:
-        for j in range(tableau.n):
-            if tableau.status[j] == FREE or tableau.move[j] > 0:
-                down[j] = max(tableau.move[j] * tableau.d[j], 0.0)
-            if tableau.status[j] == FREE or tableau.move[j] < 0:
-                up[j] = max(tableau.move[j] * tableau.d[j], 0.0)
-        for row in range(tableau.m):
-            basic = tableau.basic[row]
-            if basic >= tableau.n:
-                continue
-            tableau.btran_unit(row)
-            tableau.price()
-            _rho_errors(tableau, position)
-            for k in range(tableau.pivot_count):
-                other, alpha = tableau.pivot_index[k], tableau.pivot_value[k]
-                if abs(alpha) > min(tableau.pivot_tolerance, _pivot_row_error(tableau, other)):
-                    step = max(tableau.move[other] * tableau.d[other], 0.0) / abs(alpha)
-                    if tableau.move[other] * alpha >= 0:
-                        up[basic] = min(up[basic], step)
-                    if tableau.move[other] * alpha <= 0:
-                        down[basic] = min(down[basic], step)
-    return np.asarray(down), np.asarray(up)
-
-
-def value_steps(tableau: Tableau) -> tuple[Any, Any]:
-    """How far each nonbasic variable can fall, and rise, before a basic one meets a bound."""
-    down, up = np.full(tableau.size, INFINITY), np.full(tableau.size, INFINITY)
-    tableau.factor.tiny = TINY
-    with cython.nogil:
-        for j in range(tableau.size):
-            if tableau.status[j] == BASIC:
-                continue
-            tableau.ftran_column(j)
-            _column_errors(tableau)
-            for k in range(tableau.column.count):
-                i = tableau.column.index[k]
-                alpha = tableau.column.value[i]
-                if abs(alpha) > min(tableau.pivot_tolerance, abs(tableau.work.value[i])):
-                    to_lower = max(tableau.basic_x[i] - tableau.basic_lower[i], 0.0) / abs(alpha)
-                    to_upper = max(tableau.basic_upper[i] - tableau.basic_x[i], 0.0) / abs(alpha)
-                    up[j] = min(up[j], to_lower if alpha > 0 else to_upper)
-                    down[j] = min(down[j], to_upper if alpha > 0 else to_lower)
-    return np.asarray(down), np.asarray(up)
+        rate, x = 1 / abs(alpha), self.tableau.basic_x[i]
+        to_lower = max(x - self.tableau.basic_lower[i], 0.0) * rate
+        to_upper = max(self.tableau.basic_upper[i] - x, 0.0) * rate
+        up, down = to_lower if alpha > 0 else to_upper, to_upper if alpha > 0 else to_lower
+        to_entry = max(move * self.tableau.d[j], 0.0) * rate
+        if basic >= self.tableau.n or self.tableau.lower[j] == self.tableau.upper[j]:
+            to_entry = INFINITY
+        cost_up = to_entry if move * alpha >= 0 else INFINITY
+        cost_down = to_entry if move * alpha <= 0 else INFINITY
+        if trial:
+            moves_less = up < self.value_up[j] or down < self.value_down[j]
+            return moves_less or cost_up < self.cost_up[basic] or cost_down < self.cost_down[basic]  # type: ignore[no-any-return]
+        self.value_up[j], self.value_down[j] = (
+            min(self.value_up[j], up),
+            min(self.value_down[j], down),
+        )
+        self.cost_up[basic] = min(self.cost_up[basic], cost_up)
+        self.cost_down[basic] = min(self.cost_down[basic], cost_down)
+        return True

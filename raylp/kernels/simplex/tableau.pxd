@@ -1,4 +1,5 @@
 cimport cython
+from ..pool cimport int_zeros, zeros
 from libc.math cimport INFINITY
 from ..lu.factor cimport Factor
 from ..lu.markowitz cimport Elimination
@@ -28,6 +29,10 @@ cdef class Tableau:
     cpdef int set_basis(self, object given) except -1
     @cython.locals(low=GivenDoubles, high=GivenDoubles, was_fixed=bint)
     cpdef int set_bounds(self, object lower, object upper) except -1
+    @cython.locals(low=GivenDoubles, high=GivenDoubles)
+    cpdef int rest_nearest_zero(self, object lower, object upper) except -1
+    @cython.locals(drawn=GivenDoubles, change=double)
+    cpdef int perturb(self, double share, object draws) except -1
     @cython.locals(given=GivenDoubles)
     cpdef int set_cost(self, object cost) except -1
     @cython.locals(found=long)

@@ -12,7 +12,7 @@ from typing import Any
 import cython
 import numpy as np
 
-from ..arrays import checked_numbers, checked_vector, ints
+from ..arrays import checked_numbers, checked_vector
 from ..codes import BASIC, FREE, LOWER, PAUSED, REFACTOR, UPPER
 
 if not cython.compiled:
@@ -20,6 +20,7 @@ if not cython.compiled:
 
     from ..lu.factor import Factor
     from ..lu.markowitz import Elimination
+    from ..pool import int_zeros, zeros
     from ..primitives import Doubles, Ints
     from ..vector import SparseVector
 
@@ -47,16 +48,21 @@ class Tableau:
         m = len(start) - 1
         size, entries = n + m, len(index) + m
         self.m, self.n, self.size = m, n, size
-        self.start, self.row_start, self.row_split = ints(size + 2), ints(m + 1), ints(m)
-        self.index, self.row_index = np.empty(entries, np.int32), np.empty(entries, np.int32)
-        self.value, self.row_value = np.empty(entries), np.empty(entries)
+        self.start, self.row_start, self.row_split = (
+            int_zeros(size + 2),
+            int_zeros(m + 1),
+            int_zeros(m),
+        )
+        self.index, self.row_index = int_zeros(entries), int_zeros(entries)
+        self.value, self.row_value = zeros(entries), zeros(entries)
         self._fill(start, index, value)
         self.start = self.start[: size + 1]
-        self.lower, self.upper, self.cost, self.x, self.d, self.move = np.zeros((6, size))
-        self.scatter, self.pivot_value = np.zeros(size), np.zeros(size + 1)
-        self.pivot_index, self.pivot_count = ints(size + 1), 0
-        self.basic_x, self.basic_lower, self.basic_upper = np.zeros((3, m))
-        self.basic, self.status = ints(m), ints(size)
+        self.lower, self.upper, self.cost = zeros(size), zeros(size), zeros(size)
+        self.x, self.d, self.move = zeros(size), zeros(size), zeros(size)
+        self.scatter, self.pivot_value = zeros(size), zeros(size + 1)
+        self.pivot_index, self.pivot_count = int_zeros(size + 1), 0
+        self.basic_x, self.basic_lower, self.basic_upper = zeros(m), zeros(m), zeros(m)
+        self.basic, self.status = int_zeros(m), int_zeros(size)
         for i in range(self.m):
             self.basic[i], self.status[self.n + i] = self.n + i, BASIC
         if earlier is None or not self._take_over(earlier):
@@ -140,6 +146,22 @@ class Tableau:
                 self._partition()
         return 0
 
+    def rest_nearest_zero(self, lower: Any, upper: Any) -> int:
+        """Give each column the status of that bound which is nearer to zero."""
+        low, high = checked_vector(lower, self.size), checked_vector(upper, self.size)
+        for j in range(self.n):
+            self.status[j] = UPPER if abs(high[j]) < abs(low[j]) else LOWER
+        return 0
+
+    def perturb(self, share: float, draws: Any) -> int:
+        """Raise each nonbasic reduced cost by about this share of its cost, and by its draw."""
+        drawn = checked_vector(draws, self.size)
+        for j in range(self.size):
+            change = share * (1 + min(abs(self.cost[j]), 100.0)) * (1 + drawn[j]) * self.move[j]
+            self.cost[j] += change
+            self.d[j] += change
+        return 0
+
     def set_cost(self, cost: Any) -> int:
         given = checked_vector(cost, self.size)
         for j in range(self.size):
@@ -210,7 +232,8 @@ class Tableau:
 
     def refactor(self, poll: Callable[[], None]) -> int:
         """Factor afresh. Returns how many dependent variables had to leave the basis."""
-        before = np.array(self.basic)
+        before = int_zeros(self.m)
+        before[:] = self.basic
         missing = self.factor.factor(self.basic, poll)
         if missing:
             for i in range(self.m):
