@@ -39,6 +39,7 @@ _DIVERGED = 10.0  # times the other objective: weak duality forbids that of a so
 _SURE = 1e-3  # of tol: crossover needs fewer pivots from a closer point
 _QUICK = 0.5  # of the complementarity: while a step leaves less, it is worth going past tol
 _ROUNDING = 1e-14  # of the iterate's size, which no refinement can get below
+_INTERPRETER_WORK = 1e6  # nanoseconds of a step, whatever its size
 _ROUGH = 1e-6  # a tol above this is followed by no crossover
 
 
@@ -209,6 +210,7 @@ def _step(pieces: Pieces, progress: _Progress) -> tuple[float, float]:
     regularisation is lowered only after a direction that needed no refinement, as one that is too
     low costs a second factorisation."""
     residuals, regularisation, min_mu = progress.now, progress.regularisation, progress.least_mu()
+    pieces.lp.context.poll(_INTERPRETER_WORK)
     allowed = _allowed_errors(pieces, progress)
     pieces.aim_at(Accuracy(residuals.mu, *allowed / 2))
     while True:

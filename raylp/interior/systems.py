@@ -71,7 +71,7 @@ def whole_system(lp: ShardedProblem, soft: Any) -> System:
         Analysis(A, soft, None, lp.context),
     )
     direct, work = partial(Sparse, parts, analysis, lp), analysis.ordering.work
-    # Conjugate gradients may have to make way for the factor, so one that cannot fit is refused now.
+    # Conjugate gradients may have to make way, so a factor that cannot fit is refused now.
     return IterativeSystem(A, work, direct) if is_dear(work, A) and analysis.fits else direct()
 
 

@@ -2,9 +2,10 @@
 
 import copy
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
+from operator import call
 from typing import Any
 
 from raylp.engine import Context, LocalBackend, Method, Scheduler, Stage
@@ -176,8 +177,10 @@ class Session:
         own_geometry = not self.settings.scale or (self.method and self.method.as_published)
         rules = TRIVIAL_RULES if own_geometry else ALL_RULES
         poll = self.context.poll
-        step = presolve(program, poll, rules)
-        folded = fold(program, poll) if not own_geometry and self._may_fold() else None
+        searches: list[Callable[[], Any]] = [partial(presolve, program, poll, rules)]
+        searches += [partial(fold, program, poll)] if not own_geometry and self._may_fold() else []
+        step, *others = self.context.map(call, searches)  # side by side, on two threads
+        folded = others[0] if others else None
         if (
             folded
             and folded.program.A.size < _FOLDED_SHARE * (step.program if step else program).A.size
