@@ -130,7 +130,7 @@ def block_seeds(args: Namespace) -> None:
     with keep_ray(5, None):
         for family, rows, columns in (("two-stage", 600, 15), ("energy", 4000, 10)):
             results = []
-            for seed in range(args.seed, args.seed + int(20 * args.size)):
+            for seed in range(args.seed, args.seed + max(1, int(20 * args.size))):
                 problem = shuffled(raylp.generate(family, rows, columns, seed), seed)
                 method = _losing_an_actor() if seed % 2 else "ipm"
                 results.append(

@@ -78,7 +78,7 @@ def chain_growth(args: Namespace) -> None:
 def storage_seeds(args: Namespace) -> None:
     """ipm with no crossover on the shuffled shards of ten seeds of `energy` at 4,000 hours"""
     header("seed", "status", "iterations", "s", "worst violation")
-    for seed in range(args.seed, args.seed + int(10 * args.size)):
+    for seed in range(args.seed, args.seed + max(1, int(10 * args.size))):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "energy.shards")
             raylp.write(shuffled(raylp.generate("energy", 4000, 10, seed), seed), path)

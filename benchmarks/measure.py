@@ -122,10 +122,17 @@ def data_folder(args: Namespace) -> Path:
     return Path(args.data)
 
 
-def listed(args: Namespace, name: str) -> Iterator[tuple[Path, dict[str, str]]]:
+def every_listed(args: Namespace, name: str) -> list[tuple[Path, dict[str, str]]]:
     folder = data_folder(args) / name
     with (folder / "expected.tsv").open() as file:
-        yield from ((folder / row["file"], row) for row in csv.DictReader(file, delimiter="\t"))
+        return [(folder / row["file"], row) for row in csv.DictReader(file, delimiter="\t")]
+
+
+def listed(args: Namespace, name: str) -> list[tuple[Path, dict[str, str]]]:
+    """All of a collection, or as many as ``--models`` says, drawn by the seed."""
+    models = every_listed(args, name)
+    drawn = np.random.default_rng(args.seed).permutation(len(models))[: args.models]
+    return [models[k] for k in sorted(drawn)]
 
 
 def solvable_models(args: Namespace, name: str) -> Iterator[tuple[str, raylp.Problem, float]]:
@@ -139,6 +146,11 @@ def solvable_models(args: Namespace, name: str) -> Iterator[tuple[str, raylp.Pro
 
 def twins_of(problem: raylp.Problem, optimum: float) -> dict[str, raylp.Problem]:
     return {"infeasible": infeasible_twin(problem, optimum), "unbounded": unbounded_twin(problem)}
+
+
+def mean(ratios: list[float]) -> float | str:
+    """Geometric. A sample may have none."""
+    return statistics.geometric_mean(ratios) if ratios else ""
 
 
 def header(*titles: str) -> None:

@@ -12,7 +12,7 @@ from scipy import linalg, optimize
 from threadpoolctl import threadpool_limits
 
 import raylp
-from benchmarks.measure import agrees, data_folder, header, line, listed, proved, timed
+from benchmarks.measure import agrees, data_folder, header, line, listed, mean, proved, timed
 from benchmarks.peers import highs
 
 SMALL = 1100  # columns
@@ -114,7 +114,7 @@ def _against_highs(args: Namespace, columns: int) -> None:
             else:
                 every.append(seconds / timed(highs(problem), args.repeats if seconds < 1 else 1)[0])
                 small += every[-1:] if problem.columns <= SMALL else []
-        figures = len(small), geometric_mean(small), len(every), geometric_mean(every)
+        figures = len(small), mean(small), len(every), mean(every)
         line(method, *figures, ", ".join(missed))
 
 

@@ -8,7 +8,7 @@ from raylp_plugins.sm6 import centred
 from scipy import sparse
 
 import raylp
-from benchmarks.measure import header, line, listed, violation
+from benchmarks.measure import every_listed, header, line, violation
 
 _KLEE_MINTY = {5: (9e-13, 0.2), 6: (2e-13, 2), 7: (8e-12, 13), 8: (8e-12, 126), 9: (2e-11, 1445)}
 # Table 2's Quest value and Target error; then the rules, epsilon, eta and cutoff of its authors'
@@ -29,7 +29,7 @@ _PAPER = {"variant": "paper"}
 
 
 def _ten(args: Namespace) -> list[tuple[str, raylp.Problem, float]]:
-    known = {path.name.split(".")[0]: (path, row) for path, row in listed(args, "netlib")}
+    known = {path.name.split(".")[0]: (path, row) for path, row in every_listed(args, "netlib")}
     names = [name for name in _APEX if name in (args.only or _APEX)]
     return [(n, raylp.read(known[n][0]), float(known[n][1]["objective"])) for n in names]
 

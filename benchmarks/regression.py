@@ -7,11 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
 from typing import NamedTuple
 
 import raylp
-from benchmarks.measure import agrees, apart, header, line, listed, timed
+from benchmarks.measure import agrees, apart, header, line, listed, mean, timed
 
 BASELINE = Path(__file__).with_name("baseline.tsv")
 _GENERAL = "auto", "simplex", "ipm"
@@ -54,8 +53,8 @@ def regression(args: Namespace) -> None:
         line(
             *key,
             *(sum(map(_is_proved, side)) for side in zip(*runs, strict=True)),
-            geometric_mean([(1 + new.iterations) / (1 + old.iterations) for old, new in both]),
-            geometric_mean([new.seconds / old.seconds for old, new in both]),
+            mean([(1 + new.iterations) / (1 + old.iterations) for old, new in both]),
+            mean([new.seconds / old.seconds for old, new in both]),
             ", ".join(lost),
         )
 

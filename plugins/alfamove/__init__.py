@@ -55,7 +55,7 @@ class AlFaMove(Method):
 
         phases, height = ("start", "walk"), self._apex_height(lp.shape)
         if height and not self.as_published and start.y is None and lp.c.any():
-            lp.context.note("alfamove began at the projection of an apex point")
+            lp.context.note("alfamove sought its start by projecting an apex point")
         return from_feasible_start(
             lp, start, walk, phases, project=not self.as_published, height=height
         )

@@ -8,8 +8,8 @@ from raylp.geometry.faces import IN_CIRCLES
 from raylp.geometry.ratio import room
 from raylp.geometry.unit_faces import UnitFaces
 from raylp.geometry.walk import STEPS_BETWEEN_RETURNS, Walk
-from raylp.kernels.codes import CHANGES_A_FACE, NO_PIVOT, NOISE, PARALLEL, PAUSED, TOUCH
-from raylp.kernels.projection.surface import Descent
+from raylp.kernels.codes import CHANGES_A_FACE, DONE, NO_PIVOT, NOISE, PARALLEL, PAUSED, TOUCH
+from raylp.kernels.projection.surface import Descent, Projection
 from raylp.model import Basis, Point, Stalled
 from raylp.model.arrays import Vector
 from raylp.simplex.phases import SLICE_WORK
@@ -17,6 +17,7 @@ from raylp.simplex.phases import SLICE_WORK
 # Of the costs. A degenerate point has thousands of faces that press with no force. If they went
 # for a sign that is rounding, most would have to come back one by one.
 _ZERO_MULTIPLIER = 1e-14
+_REPAIR_WORK = 2e4  # nanoseconds an entry, which is a few times what the Newton steps took
 
 
 class SparseWalk(Walk):
@@ -30,7 +31,8 @@ class SparseWalk(Walk):
         self._scale, self.spacing = float(np.linalg.norm(lp.c)), spacing
         faces.active_set.zero_multiplier = _ZERO_MULTIPLIER * self._scale
         self.place(start.x)
-        if support and faces.hold_nonbasic(support):
+        self._is_beside_faces = bool(support and faces.hold_nonbasic(support))
+        if self._is_beside_faces:
             # They are only very near. Moving onto them would push the point through others.
             self.spacing = max(spacing, TOUCH)
         else:
@@ -71,6 +73,24 @@ class SparseWalk(Walk):
     def refactor(self) -> None:
         self._active_set.refactor()
         self._active_set.drop_wrong_signs()
+        if self._is_beside_faces:
+            self._regain_feasibility()
+
+    def _regain_feasibility(self) -> None:
+        """Newton steps leave the point a little outside faces that the walk never meets. Project a
+        short move along ``-c``, which keeps the supporting faces."""
+        faces, active_set, c = self._faces, self._active_set, self._faces.lp.c
+        values, projection = (
+            np.asarray(active_set.value),
+            Projection(active_set, faces.lower, faces.upper),
+        )
+        values[:] = np.where(active_set.active, self._levels(), values)
+        faces.set_target(self.x - c / self._scale)
+        if projection.run(_REPAIR_WORK * faces.lp.shape.entries) == DONE:
+            self.place(values[: len(c)].copy())
+        faces.poll()
+        values[np.asarray(active_set.active) != 0] = 0.0
+        faces.set_target(-c)
 
     def reach(self, d: Vector) -> float:
         faces, position = self._faces, np.asarray(self._descent.position)

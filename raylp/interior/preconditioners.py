@@ -105,7 +105,7 @@ class Preconditioner(ABC):
 
 class Diagonal(Preconditioner):
     """Where the matrix ``is_tall``, the rows are eliminated, and not the columns. That is the same
-    for the transpose, with the two sides' parts exchanged."""
+    work on the transpose, with the columns' and the rows' parts exchanged."""
 
     name = "the diagonal"
 

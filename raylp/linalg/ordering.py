@@ -28,6 +28,7 @@ _LONGER_THAN_MOST = 10.0
 # Nodes of this many times the mean degree, such as a first stage's, are dense too if they are few.
 _OUTLIER_RATIO, _OUTLIER_FROM, _OUTLIERS_SQUARED_A_NODE = 8.0, 100, 4.0
 _SHORT = 3  # entries of a node whose elimination adds no more edges than it removes
+_FEW_KEPT, _THIN = 0.1, 10.0  # a share of the nodes, and entries of those eliminated
 _CLIQUE_WORK = 400.0  # for each entry of the matrix: beyond it, normal equations are not tried
 _SEARCH_AN_EDGE, _SEARCH_A_NODE = 100.0, 700.0  # nanoseconds of minimum degree
 _METIS_AN_EDGE, _METIS_A_NODE = 600.0, 5000.0
@@ -77,6 +78,8 @@ def choose_ordering(
             tree = _ordered(graph, inner, lambda part: MinimumDegree(part).order(context.poll))
         ordering = Ordering(np.flatnonzero(outer), kept, graph, tree, assembly)
         best = ordering if best is None or ordering.work < best.work else best
+        if len(kept) < _FEW_KEPT * len(lengths) and assembly < _THIN * lengths[outer].sum():
+            break  # minimum degree would take these nodes first in any other form too
     assert best is not None
     return best
 
