@@ -15,6 +15,7 @@ from raylp.model.arrays import Indices, Mask, Vector, is_dense, with_entries
 
 IN_CIRCLES = "the cone projection went round in circles"
 _SMALL = 20_000  # entries up to which a dense product beats SciPy's sparse one
+_CHANGE_WORK = 100.0  # nanoseconds a column. Uncounted, it would keep a race's other lane waiting.
 _LARGEST_START = 3e9  # work of a first factorisation, beyond which adding faces singly is quicker
 
 
@@ -130,10 +131,10 @@ class Faces:
         self, cone: Cone, near: Mask, pulse: Callable[[], None] = lambda: None
     ) -> tuple[Vector, float]:
         """Add the sides marked ``near`` to ``cone`` until none of them blocks its direction."""
-        context = current_context()
+        context, work = current_context(), self._planes.A.size + _CHANGE_WORK * self.n
 
         def poll() -> None:
-            context.poll()
+            context.poll(work)
             pulse()
 
         steepness = self._kernel.steepest(cone._kernel, np.where(near, 0.0, 1.0), 0.0, poll)

@@ -80,10 +80,8 @@ class SparseWalk(Walk):
         """Newton steps leave the point a little outside faces that the walk never meets. Project a
         short move along ``-c``, which keeps the supporting faces."""
         faces, active_set, c = self._faces, self._active_set, self._faces.lp.c
-        values, projection = (
-            np.asarray(active_set.value),
-            Projection(active_set, faces.lower, faces.upper),
-        )
+        values = np.asarray(active_set.value)
+        projection = Projection(active_set, faces.lower, faces.upper)
         values[:] = np.where(active_set.active, self._levels(), values)
         faces.set_target(self.x - c / self._scale)
         if projection.run(_REPAIR_WORK * faces.lp.shape.entries) == DONE:

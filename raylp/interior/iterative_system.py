@@ -1,5 +1,4 @@
-"""The Newton system of a problem whose factor is dear: by conjugate gradients, while they cost
-less.
+"""The Newton system where its factor is dear: by conjugate gradients, while they cost less.
 
 The diagonal preconditioner comes first. A basis takes over from it, and the factor from that. Each
 gets a share of the factor's forecast work in every iteration, and makes way once it needs more.
@@ -23,7 +22,7 @@ from raylp.model.basis import basis_of
 # Of the factor's forecast. That is for one thread and for minimum degree, which dissection beats
 # by up to ten times in such factors. Inexact directions also need a few more iterations.
 _SHARE = 0.12
-# The steps that a share must pay for. With fewer, the factor won on every public model.
+# The steps that a share must pay for. With fewer, the factor was as quick on the models tried.
 _DIAGONAL_STEPS, _BASIS_STEPS = 50, 120
 _LAST_DIAGONAL = 2.0  # shares, with which the diagonal may end an iteration that has taken over one
 _FIRST_BASIS = 12.0  # shares, on credit: the iterations that follow it grow cheaper

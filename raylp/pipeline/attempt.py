@@ -85,6 +85,8 @@ class Attempt:
         raised, so that nothing which was proved is lost."""
         context = self.session.context
         context.author, context.effort_limit = self.method.name, self.choice.effort_limit
+        limit = self.monitor.limit
+        self.monitor.limit = min(limit, self.monitor.iterations + self.choice.max_steps)
         self.monitor.begin(self.method.name)
         context.notes, deadline = self._notes, context.deadline
         try:
@@ -99,10 +101,13 @@ class Attempt:
             kind = Declined if isinstance(error, InputError | MemoryError) else Stop
             self.error, self.stop = error, kind(Status.STALLED, str(error) or "out of memory")
             traceback.clear_frames(error.__traceback__)  # they may hold a factor's memory
-        if context.deadline < deadline:
-            context.deadline = deadline
-            if self.stop.status is Status.TIME_LIMIT:
-                self.stop = Declined(Status.STALLED, "took too long")
+        is_own_limit = {
+            Status.TIME_LIMIT: context.deadline < deadline,
+            Status.ITERATION_LIMIT: self.monitor.limit < limit,
+        }
+        context.deadline, self.monitor.limit = max(context.deadline, deadline), limit
+        if is_own_limit.get(self.stop.status):
+            self.stop = Declined(Status.STALLED, "took too long")
         self.last_step = self.monitor.end()
         history, self._iteration.history = self._iteration.history, None
         if self.incumbent.verdict:

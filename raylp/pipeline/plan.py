@@ -36,6 +36,7 @@ _USUAL_TOL = 1e-7  # for which methods estimate their effort
 _SAMPLES_FROM_ENTRIES = 200_000  # with fewer, pivots on the dual form often end first
 _PATIENCE = 2.0  # times a rival's estimate, which is for its easiest models
 _SMALL = 5000  # entries: on Netlib, presolve saves such a model less time than it takes
+_PIVOTS = 2  # for each row and column: a longer run is better off with presolve and a race
 RACED = "it ended first"
 _HAS_BLOCKS = "the model has blocks, which it factors side by side"
 
@@ -51,6 +52,8 @@ class Choice:
     may_dualise: bool = False
     patience: float = np.inf
     """Seconds on the clock, after which it is given up."""
+    max_steps: float = np.inf
+    """The same in iterations."""
 
 
 Lane = list[Choice]
@@ -88,13 +91,13 @@ def choice_for_small(problem: Problem, job: Job) -> Choice | None:
     if not method and (kind := _first_if_pivoting(shape, tuple(registry.working()))):
         method = kind()
     if method and pivots_as_given(method, settings):
-        return Choice(method, "" if job.method else "the model is small", reduced=False)
+        why, steps = "" if job.method else "the model is small", _PIVOTS * (sum(A.shape) + 25)
+        return Choice(method, why, reduced=False, max_steps=steps)
     return None
 
 
-@lru_cache(
-    maxsize=256
-)  # small problems come in loops, and asking all methods takes a tenth of each
+# Small problems come in loops, and asking every method would take a tenth of each solve.
+@lru_cache(maxsize=256)
 def _first_if_pivoting(shape: Shape, installed: tuple[type[Method], ...]) -> type[Method] | None:
     """The method that ``auto`` would begin with, alone or in a race, if that is one that pivots."""
     efforts = {method: effort for effort, method in offers(shape, "off")}

@@ -95,6 +95,8 @@ class Solve:
             if small:
                 session.open(reduce=False)
                 yield [[small]]
+                session.context.author = ""
+                small = None if isinstance(self._attempts[-1].stop, Declined) else small
             session.open(reduce=not start.is_warm)
         for lanes in plan(session, start, self._tried):
             if lanes := [

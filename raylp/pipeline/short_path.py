@@ -32,7 +32,7 @@ class ShortPath:
     """``point`` is where the method stands, and ``iterations`` are those that led there."""
 
     method: Method
-    max_iterations: int | None
+    max_iterations: float | None
     point: Point
     iterations: int = 0
 
@@ -96,7 +96,8 @@ def _proved(problem: Problem, job: Job) -> Callable[[], Result] | None:
     method, settings, context = choice.method, job.settings, job.context
     scheduler = Scheduler(LocalBackend(1), context)
     lp = ShardedProblem(scheduler, program_of(problem), settings.tol)
-    path = ShortPath(method, settings.max_iterations, start_point(problem, None))
+    limit = np.inf if settings.max_iterations is None else settings.max_iterations
+    path = ShortPath(method, min(limit, choice.max_steps), start_point(problem, None))
     with context.activate(), blas_limit_for(lp.shape):
         evidence = path.pivot(lp, sign_of(problem) * problem.offset)
     if not evidence or evidence.conflict or evidence.fault:

@@ -9,7 +9,9 @@ import pytest
 from raylp_plugins.ipm import InteriorPoint
 from raylp_plugins.simplex import Simplex
 from scipy import sparse
+from support.data import collection
 from support.oracle import assert_optimal
+from support.twins import infeasible_twin
 
 import raylp
 from raylp.engine import machine
@@ -69,6 +71,12 @@ def test_a_containers_limits_count_at_any_depth(monkeypatch, tmp_path):
         0.5,
         123456,
     )
+
+
+@pytest.mark.parametrize(("path", "row"), collection("netlib", lambda row: "sctap2" in row["file"]))
+def test_the_other_lane_starts_while_a_certificate_is_being_cleaned(path, row):
+    twin = infeasible_twin(raylp.read(path), float(row["objective"]))
+    assert raylp.solve(twin, time_limit=30).status == "infeasible"
 
 
 def test_a_lane_that_is_behind_rests_and_goes_on_if_the_other_fails(monkeypatch):

@@ -49,6 +49,14 @@ def test_limits_act_as_on_the_usual_path():
     assert_optimal(SMALL, raylp.solve(SMALL, max_iterations=whole.iterations))
 
 
+@pytest.mark.parametrize("method", ["auto", "simplex"])
+def test_a_long_run_of_pivots_makes_way_for_the_usual_plan(method, monkeypatch):
+    monkeypatch.setattr("raylp.pipeline.plan._PIVOTS", 0.02)
+    result = raylp.solve(SMALL, method)
+    assert_optimal(SMALL, result)
+    assert "is small" not in str(result.notes) and result.method == "simplex"
+
+
 def test_a_point_that_fails_the_check_is_not_returned(monkeypatch, usual):
     check = short_path.check
 
