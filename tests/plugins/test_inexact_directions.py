@@ -9,6 +9,7 @@ from support.twins import infeasible_twin, unbounded_twin
 
 import raylp
 from raylp.interior import iterative_system, systems
+from raylp.interior.iterate import Iterate
 from raylp.interior.preconditioners import Accuracy, Basic, Diagonal, OverBudget
 from raylp.simplex.solver import Simplex
 
@@ -86,6 +87,19 @@ def test_a_basis_takes_over_and_is_handed_to_crossover(factors, monkeypatch):
         assert_optimal(FLOWS, result)
         assert {BY_DIAGONAL, BY_BASIS} <= set(result.notes) and not factors
         assert result.iterations < 25
+
+
+@pytest.mark.parametrize("family", ["multicommodity", "tall"])
+def test_an_inexact_direction_meets_the_rows_and_the_duals_equations(family, factors, monkeypatch):
+    gives_way_after(monkeypatch, Diagonal, 0)
+    monkeypatch.setattr(systems, "_REDUCING_FROM", 0)
+    errors, measure = [], Iterate.direction_error
+    monkeypatch.setattr(
+        Iterate, "direction_error", lambda *a: errors.append(measure(*a)) or errors[-1]
+    )
+    problem = FLOWS if family == "multicommodity" else raylp.generate(family, 300, 30)
+    raylp.solve(problem, "ipm", max_iterations=8)
+    assert len(errors) >= 8 and np.max(errors) < 1e-7
 
 
 def test_the_factor_takes_over_from_a_basis(factors, monkeypatch):
