@@ -131,10 +131,11 @@ def _round(problem: raylp.Problem, method: str, limit: float, **settings: object
 
 def actors_and_threads(args: Namespace) -> None:
     """An iteration on two actors beside one on two threads; the median of three runs, in turn"""
-    scenarios = raylp.generate("two-stage", int(600 * args.size), 15, args.seed)
-    dense = raylp.generate("tall", int(6000 * args.size), int(1500 * args.size), args.seed)
-    made = runpy.run_path(str(_EXAMPLE))["model"](int(2000 * args.size), args.seed)
-    sparse = raylp.generate("sparse", *[int(200_000 * args.size)] * 2, args.seed)
+    size = max(args.size, 0.2)  # a smaller solve would end before it was looked at twice
+    scenarios = raylp.generate("two-stage", int(600 * size), 15, args.seed)
+    dense = raylp.generate("tall", int(6000 * size), int(1500 * size), args.seed)
+    made = runpy.run_path(str(_EXAMPLE))["model"](int(2000 * size), args.seed)
+    sparse = raylp.generate("sparse", *[int(200_000 * size)] * 2, args.seed)
     paper = {"options": {"variant": "paper"}}
     header("method", "problem", "two threads, ms", "two actors", "ratio")
     with keep_ray(2, None):

@@ -62,7 +62,9 @@ def _ours(problem: raylp.Problem, method: str, repeats: int) -> Run:
 def _race(
     args: Namespace, family: str, rows: int, columns: int, methods: tuple[str, ...] = ("auto",)
 ) -> None:
-    problem = raylp.generate(family, max(int(rows * args.size), 4 * columns), columns, args.seed)
+    problem = raylp.generate(
+        family, max(int(rows * args.size), min(rows, 100 * columns)), columns, args.seed
+    )
     name, rival = _fastest_peer(problem, proved(problem, "auto").objective, args.repeats)
     peer, *runs = in_turn(rival, *(partial(_ours, problem, m, args.repeats) for m in methods))
     title = f"{family} {problem.rows:,} x {columns}"

@@ -1,7 +1,5 @@
 """A little of every suite, for tuning between the long runs."""
 
-import os
-import signal
 import subprocess
 import sys
 from argparse import Namespace
@@ -9,11 +7,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from time import perf_counter
 
+import psutil
+
 _SECONDS = 570  # which leaves ten minutes enough room for the last suite's end
 _SMALL = "--size", "0.02", "--limit", "1", "--repeats", "1", "--models", "4"
-_LONGEST = 3  # times an even share of the time that is left, as most suites take far less
+_LEAST_SECONDS, _MOST_SECONDS = (
+    9,
+    20,
+)  # of a suite. Many take less, and leave the rest to later ones.
 _NO_MEASUREMENTS = "picture", "baseline"
-_ENDING_SECONDS = 5
+_ENDING_SECONDS = 1
 
 
 def sample(args: Namespace, suites: Sequence[str]) -> None:
@@ -23,9 +26,10 @@ def sample(args: Namespace, suites: Sequence[str]) -> None:
     deadline, failed = perf_counter() + _SECONDS, []
     while left:
         name = left.pop(0)
-        seconds = (deadline - perf_counter()) * _LONGEST / (len(left) + _LONGEST)
+        spare = deadline - perf_counter() - (_LEAST_SECONDS + _ENDING_SECONDS) * len(left)
+        seconds = min(max(spare, _LEAST_SECONDS), _MOST_SECONDS)
         command = [sys.executable, "-m", "benchmarks", name, *_SMALL, *shared]
-        process = subprocess.Popen(command, start_new_session=True)
+        process = subprocess.Popen(command)
         try:
             failed += [name] if process.wait(seconds) else []
         except subprocess.TimeoutExpired:
@@ -37,10 +41,10 @@ def sample(args: Namespace, suites: Sequence[str]) -> None:
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
-    """Ctrl-C lets it end its forks and its Ray. Whatever is left then is killed."""
-    with suppress(ProcessLookupError):
-        with suppress(subprocess.TimeoutExpired):
-            os.killpg(process.pid, signal.SIGINT)
-            process.wait(_ENDING_SECONDS)
-        os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
+    """With its forks and its Ray, which would slow the suites that follow."""
+    if process.poll() is None:
+        family = [own := psutil.Process(process.pid), *own.children(recursive=True)]
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        psutil.wait_procs(family, _ENDING_SECONDS)

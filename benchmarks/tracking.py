@@ -138,7 +138,7 @@ def loops(args: Namespace) -> None:
             continue
         problem = raylp.read(path)
         for kind, updates in _kinds(problem, args.seed).items():
-            ours, theirs = _loop(problem, islice(updates, int(_UPDATES * args.size)))
+            ours, theirs = _loop(problem, islice(updates, max(2, int(_UPDATES * args.size))))
             ratios.setdefault(kind, {})[path.name.split(".")[0]] = ours.sum() / theirs.sum()
             tails.setdefault(kind, []).extend(ours / ours.mean())
     header("new", "time ratio", "worst", "above 2", "99th percentile, over its loop's mean")

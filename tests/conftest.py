@@ -11,7 +11,7 @@ import pytest
 from raylp.cli.main import main
 from raylp.engine import store
 from raylp.model import block_problem
-from raylp.pipeline import distribution
+from raylp.pipeline import distribution, plan
 
 pytest.register_assert_rewrite("support")
 if version("ray") < "2.61":  # it reads this once, on import, and the test clusters use tokens
@@ -47,6 +47,12 @@ def quick_child_processes():
         patch.setenv("OPENBLAS_THREAD_TIMEOUT", "4")
         patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_choice_is_remembered():
+    """Some tests change the methods' estimates, or the memory that is free."""
+    plan._first_if_pivoting.cache_clear()
 
 
 class Outcome(NamedTuple):
