@@ -76,7 +76,7 @@ def test_factors_stay_on_their_actors_and_traffic_on_the_border(monkeypatch, tmp
 
     for scenarios in (64, 640):
         raylp.write(raylp.generate("two-stage", scenarios, 5), tmp_path / f"{scenarios}.shards")
-    monkeypatch.setattr(factor.QuasiDefinite, "__init__", on_the_driver)
+    monkeypatch.setattr(factor.Analysis, "__init__", on_the_driver)
     monkeypatch.setattr("raylp.formats.shards.ShardedMatrix.load", on_the_driver)
     rounds, calls, owners, call, send = [], [], set(), RayBackend.call, Link.send
 
@@ -104,7 +104,7 @@ def test_factors_stay_on_their_actors_and_traffic_on_the_border(monkeypatch, tmp
             raylp.solve(raylp.read(tmp_path / f"{scenarios}.shards"), Spy, workers=5).status
             == "optimal"
         )
-        assert len(owners) == 5 and {kind for _, kind in owners} == {"QuasiDefinite"}
+        assert len(owners) == 5 and {kind for _, kind in owners} == {"Analysed"}
     (small, _, _), (large, count, sent) = traffic
     assert large <= 1.05 * small and count <= 16
     assert sent == 2 * count  # the driver leads two branches
