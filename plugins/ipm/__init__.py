@@ -43,4 +43,7 @@ class InteriorPoint(Method):
         rank = min(shape.rows, shape.columns)
         if shape.dense:
             return 15 * (5e-4 + 2e-11 * shape.entries * (rank + 100))
-        return _TYPICAL_ITERATIONS * (5e-4 + 1e-7 * shape.entries)
+        # What even full blocks could not hold lies in the shared columns, as a regression's data
+        # do. Such entries are factored at a dense product's speed, which is five times as high.
+        in_blocks = min(shape.entries, shape.rows * shape.columns / max(shape.blocks, 1))
+        return _TYPICAL_ITERATIONS * (5e-4 + 1e-7 * in_blocks + 2e-8 * (shape.entries - in_blocks))

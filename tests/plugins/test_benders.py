@@ -126,6 +126,14 @@ def test_the_scenarios_of_a_plain_model_are_found(tmp_path, monkeypatch, always_
     assert switched.method != "benders" and "took too long" in str(switched.notes)
 
 
+@pytest.mark.parametrize("rows", [1, 2])
+def test_auto_factors_a_regression_although_its_samples_are_scenarios(rows):
+    samples, features = 20_000, 100
+    entries = rows * samples * (features + 1)
+    shape = raylp.Shape(rows * samples, samples + features, entries, False, samples, features)
+    assert [method.name for _, method in plan.blockwise_offers(shape)][:2] == ["ipm", "benders"]
+
+
 def test_auto_decomposes_many_small_blocks_and_switches_if_that_goes_badly(
     as_if_large, monkeypatch
 ):
