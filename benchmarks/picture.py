@@ -1,4 +1,4 @@
-"""The README's picture, drawn from the tables of public models in the docs."""
+"""The README's picture, drawn from the tables of public models in by-model.md."""
 
 import re
 from argparse import Namespace
@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-_DOCS = Path(__file__).parents[1] / "docs"
+_TABLES = Path(__file__).with_name("by-model.md")
+_PICTURE = Path(__file__).parents[1] / "docs" / "against-highs.png"
 _GROUPS = {"real": "tab:blue", "large": "tab:green", "hard": "tab:red"}
 
 
@@ -22,10 +23,10 @@ def _times(page: str, suite: str) -> np.ndarray:
 
 
 def picture(args: Namespace) -> None:
-    """Draws docs/against-highs.png from the tables real, large and hard in docs/performance.md"""
+    """Draws docs/against-highs.png from the tables real, large and hard in benchmarks/by-model.md"""
     from matplotlib.figure import Figure
 
-    page, figure = (_DOCS / "performance.md").read_text(), Figure((7.5, 4), layout="constrained")
+    page, figure = _TABLES.read_text(), Figure((7.5, 4), layout="constrained")
     axes, ends = figure.subplots(), np.array([0.02, 100])
     for factor, label, style in ((1, "as fast as HiGHS", "-"), (4, "4 times faster", ":")):
         axes.plot(ends, ends / factor, style, color="0.6", linewidth=1, label=label)
@@ -49,7 +50,7 @@ def picture(args: Namespace) -> None:
         axis.set_major_formatter("{x:g}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, fontsize="small")
-    figure.savefig(_DOCS / "against-highs.png", dpi=100)
+    figure.savefig(_PICTURE, dpi=100)
 
 
 SUITES = (picture,)
