@@ -110,7 +110,8 @@ def _iteration(problem: raylp.Problem, method: str, limit: float, **settings: ob
     callback = Observer(look, lambda _: 0.02)
     raylp.solve(problem, method, vertex="off", screen="off", callback=callback, **settings)
     (began, first), (ended, last) = stamps[0], stamps[-1]
-    return (ended - began) / (last - first)
+    # A shrunken model may be solved before the second look, which leaves nothing to time.
+    return (ended - began) / (last - first) if last > first else np.nan
 
 
 def _round(problem: raylp.Problem, method: str, limit: float, **settings: object) -> float:
