@@ -23,8 +23,7 @@ def _times(page: str, suite: str) -> np.ndarray:
 
 
 def picture(args: Namespace) -> None:
-    """Draws docs/against-highs.png from the tables real, large and hard in
-    benchmarks/by-model.md"""
+    """Draws docs/against-highs.png from the tables real, large and hard in by-model.md"""
     from matplotlib.figure import Figure
 
     page, figure = _TABLES.read_text(), Figure((7.5, 4), layout="constrained")

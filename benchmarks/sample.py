@@ -11,10 +11,8 @@ import psutil
 
 _SECONDS = 570  # which leaves ten minutes enough room for the last suite's end
 _SMALL = "--size", "0.02", "--limit", "1", "--repeats", "1", "--models", "4"
-_LEAST_SECONDS, _MOST_SECONDS = (
-    9,
-    20,
-)  # of a suite. Many take less, and leave the rest to later ones.
+# Of a suite. Many take less, and leave the rest to later ones.
+_LEAST_SECONDS, _MOST_SECONDS = 9, 20
 _NO_MEASUREMENTS = "picture", "baseline"
 _ENDING_SECONDS = 1
 

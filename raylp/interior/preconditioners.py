@@ -25,9 +25,8 @@ from raylp.model.arrays import Mask, Vector
 # complementarity product misses its target.
 _DIAGONAL_TOL, _BASIS_TOL = 0.03, 0.3
 _LEAST_SQUARES_TOL = 1e-3  # of the right-hand side: the start is shifted afterwards anyway
-_LEAST_WEIGHT = (
-    1e-12  # of an equality: a dependent one stays basic, and its rounding is divided by it
-)
+# Of an equality: a dependent one stays basic, and its rounding is divided by it.
+_LEAST_WEIGHT = 1e-12
 _LEAST_GAIN = 2.0  # in volume, that is worth a pivot
 _SLICES, _ROWS_A_SLICE = 8, 10_000  # at least so many, and one more for so many rows
 _FIRST_SWEEPS = 3  # as the first basis is only a guess
@@ -187,10 +186,8 @@ class Basic(Preconditioner):
     def _guess_basis(self) -> None:
         tableau = self.tableau
         heaviest = np.argsort(-self._scale, kind="stable")[: int(_CANDIDATES_A_ROW * tableau.m)]
-        candidates, status = (
-            np.sort(heaviest[~self._is_fixed[heaviest]]),
-            np.full(tableau.size, LOWER),
-        )
+        candidates = np.sort(heaviest[~self._is_fixed[heaviest]])
+        status = np.full(tableau.size, LOWER)
         status[tableau.independent(candidates, _CRASH_PIVOT, self.budget / 4, self._poll)] = BASIC
         tableau.set_basis(status)
         tableau.set_bounds(np.zeros(tableau.size), 1.0 * ~self._is_fixed)  # no fixed one enters

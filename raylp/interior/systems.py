@@ -66,10 +66,8 @@ def whole_system(lp: ShardedProblem, soft: Any) -> System:
     if not COMPILED:
         return Pivoted(lp)
     no_border = sparse.csr_array((lp.rows, 0)), sparse.csr_array((0, lp.columns))
-    parts, analysis = (
-        Parts(np.arange(lp.columns), A, *no_border),
-        Analysis(A, soft, None, lp.context),
-    )
+    parts = Parts(np.arange(lp.columns), A, *no_border)
+    analysis = Analysis(A, soft, None, lp.context)
     direct, work = partial(Sparse, parts, analysis, lp), analysis.ordering.work
     # Conjugate gradients may have to make way, so a factor that cannot fit is refused now.
     return IterativeSystem(A, work, direct) if is_dear(work, A) and analysis.fits else direct()

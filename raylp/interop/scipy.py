@@ -88,13 +88,10 @@ def linprog(
     if any_pandas(c, A_ub, b_ub, A_eq, b_eq, bounds, x0):
         tables = (labels_of(A, "columns") for A in (A_ub, A_eq) if is_pandas(A, "DataFrame"))
         labels = leading([labels_of(c := as_series(c)), *tables])
-        c, x0, bounds = (
-            aligned(*pair, labels) for pair in (("c", c), ("x0", x0), ("bounds", bounds))
-        )
-        A_ub, A_eq = (
-            aligned("A_ub", A_ub, labels, "columns"),
-            aligned("A_eq", A_eq, labels, "columns"),
-        )
+        c, x0 = aligned("c", c, labels), aligned("x0", x0, labels)
+        bounds = aligned("bounds", bounds, labels)
+        A_ub = aligned("A_ub", A_ub, labels, "columns")
+        A_eq = aligned("A_eq", A_eq, labels, "columns")
         b_ub, b_eq = _by_rows("b_ub", b_ub, A_ub), _by_rows("b_eq", b_eq, A_eq)
     c = as_vector("c", as_floats("c", c).squeeze(), None)
     if not len(c):

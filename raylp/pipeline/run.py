@@ -99,9 +99,9 @@ class Solve:
                 small = None if isinstance(self._attempts[-1].stop, Declined) else small
             session.open(reduce=not start.is_warm)
         for lanes in plan(session, start, self._tried):
-            if lanes := [
-                lane for lane in lanes if not (small and repeats(lane[0], small, session))
-            ]:
+            if small:
+                lanes = [lane for lane in lanes if not repeats(lane[0], small, session)]
+            if lanes:
                 yield lanes
 
     def _regroup(self, blocks: Distribution, attempt: Attempt) -> None:

@@ -57,9 +57,8 @@ def ranging(problem: Problem, result: Result) -> Ranging:
             raise InputError("the result's basis is not optimal for this problem")
         steps = Steps(tableau)
         steps.find()
-        down, up = (np.multiply([steps.cost_down, steps.cost_up], form.cost_unit) / form.unit)[
-            :, :n
-        ]
+        cost_steps = np.array([steps.cost_down, steps.cost_up])[:, :n]
+        down, up = cost_steps * form.cost_unit / form.unit[:n]
         if problem.sense == "max":
             down, up = up, down
         lower, upper = _bound_ranges(simplex, steps)
